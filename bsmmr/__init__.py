@@ -1,0 +1,1 @@
+"""Bayesian spatial monotone multiple regression."""

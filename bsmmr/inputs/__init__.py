@@ -1,0 +1,1 @@
+"""Tables and neighbour graphs, checked once and joined by label."""

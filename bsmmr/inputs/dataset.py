@@ -1,0 +1,68 @@
+"""Checked data, as every later stage sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+FAMILIES = ("gaussian", "binomial", "poisson", "negative-binomial")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The part that each column plays."""
+
+    response: str
+    region: str | None = None
+    increasing: tuple[str, ...] = ()
+    decreasing: tuple[str, ...] = ()
+    linear: tuple[str, ...] = ()
+    family: str = "gaussian"
+    trials: str | None = None
+    exposure: str | None = None
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The monotone covariates, in the order of every `x` array."""
+        return self.increasing + self.decreasing
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Regions and their symmetric links. Everything else refers to a region by its index in `labels`."""
+
+    labels: tuple[str, ...]
+    pairs: np.ndarray  # (pairs, 2) int64, first < second, sorted
+    weights: np.ndarray  # (pairs,) positive
+    shapes: dict[str, dict] | None = None  # a GeoJSON geometry (polygon or point) by label, where known
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of the linear design: a numeric column, or the indicator of one category."""
+
+    column: str
+    level: str | None = None
+    reference: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Complete rows in the user's units, in an order that does not depend on the file's."""
+
+    columns: Columns
+    graph: Graph
+    region: np.ndarray  # (rows,) int64
+    x: np.ndarray  # (rows, covariates)
+    y: np.ndarray  # (rows,)
+    size: np.ndarray  # (rows,) trials or exposure, else ones
+    z: np.ndarray  # (rows, terms)
+    terms: tuple[Term, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    def take(self, rows: np.ndarray) -> Dataset:
+        """The same regions and columns with some of the rows."""
+        return replace(
+            self, region=self.region[rows], x=self.x[rows], y=self.y[rows], size=self.size[rows], z=self.z[rows]
+        )

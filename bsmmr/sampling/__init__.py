@@ -1,0 +1,1 @@
+"""Settings, scaling, the problem as arrays, and the chain driver."""
