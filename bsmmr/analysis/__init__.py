@@ -1,0 +1,1 @@
+"""Answers from a posterior, in the user's names and units."""

@@ -1,0 +1,71 @@
+"""Regions and covariates by name, and the rows that describe a region."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from bsmmr.errors import InputError
+from bsmmr.inputs.dataset import Dataset
+
+# Fewer rows than this say little about where a region's covariates lie.
+FEW_ROWS = 20
+
+
+def position(kind: str, name: object, names: Sequence[str]) -> int:
+    """Where `name` stands in `names`."""
+    if str(name) in names:
+        return names.index(str(name))
+    listed = get_close_matches(str(name), names) or list(names[:8])
+    more = ", ..." if len(listed) < len(names) else ""
+    raise InputError(f"The fit has no {kind} {name!r}; choose from {', '.join(map(repr, listed))}{more}.")
+
+
+def row_counts(dataset: Dataset) -> np.ndarray:
+    return np.bincount(dataset.region, minlength=len(dataset.graph.labels))
+
+
+def region_index(dataset: Dataset, region: object) -> int:
+    """The index of a label. `None` stands for the region with the most rows."""
+    if region is None:
+        return int(row_counts(dataset).argmax())
+    return position("region", region, dataset.graph.labels)
+
+
+def region_indices(dataset: Dataset, regions: object) -> list[int]:
+    """The indices of one label or several. `None` stands for all."""
+    if regions is None:
+        return list(range(len(dataset.graph.labels)))
+    labels = [regions] if isinstance(regions, str) or not isinstance(regions, Iterable) else list(regions)
+    if not labels:
+        raise InputError("The list of regions is empty; name at least one.")
+    return [region_index(dataset, label) for label in labels]
+
+
+def rows_of(dataset: Dataset, region: int) -> slice:
+    """The rows of one region, which lie together because a dataset is sorted."""
+    first, last = np.searchsorted(dataset.region, [region, region + 1])
+    return slice(int(first), int(last))
+
+
+def reference_rows(dataset: Dataset, region: int, most: int) -> np.ndarray:
+    """Up to `most` covariate rows typical of a region: its own, or everyone's if it has few."""
+    x = dataset.x[rows_of(dataset, region)]
+    if len(x) < FEW_ROWS:
+        x = dataset.x
+    if len(x) <= most:
+        return x
+    return x[np.random.default_rng(0).choice(len(x), most, replace=False)]
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    """Up to `most` evenly spaced indices below `count`, the first and last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def covariate_headers(dataset: Dataset, taken: Iterable[str]) -> list[str]:
+    """The covariates' names, told apart from the `taken` columns of a table."""
+    taken = set(taken)
+    return [f"{name} (covariate)" if name in taken else name for name in dataset.columns.covariates]

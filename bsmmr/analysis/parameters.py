@@ -1,0 +1,42 @@
+"""The parameters that mean something apart from the surfaces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.prediction import check_share
+from bsmmr.inputs.dataset import Term
+from bsmmr.sampling.posterior import Posterior
+
+
+def term_name(term: Term) -> str:
+    return term.column if term.level is None else f"{term.column}: {term.level} (against {term.reference})"
+
+
+def scalar_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The name of each parameter, the term or region it belongs to, and its draws.
+
+    Baselines are left out: a baseline trades off against the level of its surface, and only the sum is known.
+    """
+    found = posterior.parameters()
+    for index, term in enumerate(posterior.dataset.terms):
+        yield "coefficient", term_name(term), found["coefficient"][:, index]
+    if "dispersion" in found:
+        yield "dispersion", "", found["dispersion"]
+    if "noise_sd" in found:
+        for index, label in enumerate(posterior.dataset.graph.labels):
+            yield "noise_sd", label, found["noise_sd"][:, index]
+
+
+def parameters(posterior: Posterior, *, interval: float = 0.9) -> pd.DataFrame:
+    """Posterior means and intervals of the linear coefficients, the dispersion and the noise."""
+    check_share("interval", interval)
+    tail = (1 - interval) / 2
+    rows = [
+        (name, of, float(draws.mean()), *np.quantile(draws, [tail, 1 - tail]))
+        for name, of, draws in scalar_draws(posterior)
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "of", "mean", "lower", "upper"])

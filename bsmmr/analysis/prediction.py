@@ -1,0 +1,191 @@
+"""Posterior means, bands and exceedance probabilities, for rows of new data or on a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.lookup import covariate_headers, position, region_indices, rows_of
+from bsmmr.analysis.predictive import Predictive
+from bsmmr.errors import InputError
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.settings import check_number, check_whole
+
+if TYPE_CHECKING:
+    from bsmmr.inputs.new_rows import NewRows
+
+# Rows times draws held at once: 16 MB an array, however many rows are asked for.
+BLOCK = 2_000_000
+MOST_GRID_ROWS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to work out for each row, beside the mean."""
+
+    interval: float = 0.9
+    observation: bool = False
+    exceed: float | None = None
+    quantiles: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_share("interval", self.interval)
+        check_number("exceed", self.exceed)
+        for share in self.quantiles:
+            check_share("A quantile", share)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The quantile that each column holds."""
+        tail = (1 - self.interval) / 2
+        return {"lower": tail, "upper": 1 - tail} | {f"q{share:g}": share for share in self.quantiles}
+
+    @property
+    def columns(self) -> list[str]:
+        return ["prediction", *self.shares, *([] if self.exceed is None else ["exceedance"])]
+
+
+def check_share(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.9 for 90%.")
+
+
+def predict(
+    posterior: Posterior,
+    rows: NewRows,
+    *,
+    interval: float = 0.9,
+    observation: bool = False,
+    exceed: float | None = None,
+    quantiles: Iterable[float] = (),
+) -> pd.DataFrame:
+    """The predicted columns, on the index of `rows.frame`. A `note` says why a row has no prediction."""
+    question = Question(interval, observation, exceed, _as_tuple(quantiles))
+    columns = {name: np.full(len(rows.valid), np.nan) for name in question.columns}
+    outside = np.zeros(len(rows.valid), dtype=bool)
+    z = posterior.dataset.z
+    z_low, z_high = z.min(axis=0, initial=np.inf), z.max(axis=0, initial=-np.inf)
+    for region, at in _by_region(rows):
+        for name, values in summarise(
+            posterior, region, rows.x[at], question, rows.z[at], rows.size[at]
+        ).items():
+            columns[name][at] = values
+        outside[at] = extrapolated(posterior.dataset, region, rows.x[at])
+        outside[at] |= ((rows.z[at] < z_low) | (rows.z[at] > z_high)).any(axis=1)
+    table = pd.DataFrame(columns, index=rows.frame.index)
+    table.insert(3, "extrapolated", outside)
+    if not rows.valid.all():
+        table["note"] = np.asarray(rows.reason)
+    return table
+
+
+def predict_grid(
+    posterior: Posterior,
+    region: object = None,
+    *,
+    points: int = 25,
+    at: Mapping[str, Any] | None = None,
+    interval: float = 0.9,
+    quantiles: Iterable[float] = (),
+    exceed: float | None = None,
+) -> pd.DataFrame:
+    """The expected response per trial or unit of exposure on a regular grid, with linear terms at their mean."""
+    dataset = posterior.dataset
+    question = Question(interval, False, exceed, _as_tuple(quantiles))
+    regions = region_indices(dataset, region)
+    axes = _grid_axes(dataset, points, at or {}, len(regions))
+    x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    headers = covariate_headers(dataset, ["region", "extrapolated", *question.columns])
+    parts = []
+    for index in regions:
+        place = {"region": dataset.graph.labels[index]} | dict(zip(headers, x.T, strict=True))
+        part = pd.DataFrame(place | summarise(posterior, index, x, question))
+        part.insert(len(place) + 3, "extrapolated", extrapolated(dataset, index, x))
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
+
+
+def summarise(
+    posterior: Posterior,
+    region: int,
+    x: np.ndarray,
+    question: Question,
+    z: np.ndarray | None = None,
+    size: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """The columns of `question` for rows of one region. Equal rows are worked out once."""
+    width = x.shape[1]
+    parts = [x, np.ones(len(x)) if size is None else size] + ([] if z is None else [z])
+    distinct, back = np.unique(np.column_stack(parts), axis=0, return_inverse=True)
+    columns = {name: np.empty(len(distinct)) for name in question.columns}
+    step = max(1, BLOCK // len(posterior.draws))
+    for start in range(0, len(distinct), step):
+        block = distinct[start : start + step]
+        expected = posterior.expected(region, block[:, :width], None if z is None else block[:, width + 1 :])
+        ordered = np.array(expected.T, dtype=np.float64, order="C")
+        ordered.sort(axis=1)
+        for name, values in _answer(posterior, region, ordered, block[:, width], question).items():
+            columns[name][start : start + step] = values
+    return {name: values[back.ravel()] for name, values in columns.items()}
+
+
+def extrapolated(dataset: Dataset, region: int, x: np.ndarray) -> np.ndarray:
+    """Which rows have a covariate outside the range of the region's own data."""
+    own = dataset.x[rows_of(dataset, region)]
+    return ((x < own.min(axis=0, initial=np.inf)) | (x > own.max(axis=0, initial=-np.inf))).any(axis=1)
+
+
+def _answer(
+    posterior: Posterior, region: int, ordered: np.ndarray, size: np.ndarray, question: Question
+) -> dict[str, np.ndarray]:
+    answer = {"prediction": ordered.mean(axis=1) * size}
+    if question.observation:
+        predictive = Predictive(posterior, region, ordered, size)
+        answer |= {name: predictive.quantile(share) for name, share in question.shares.items()}
+        if question.exceed is not None:
+            answer["exceedance"] = np.clip(1 - predictive.cdf(np.full(len(size), question.exceed)), 0, 1)
+        return answer
+    for name, share in question.shares.items():
+        place = share * (ordered.shape[1] - 1)
+        part = place % 1
+        answer[name] = (
+            (1 - part) * ordered[:, math.floor(place)] + part * ordered[:, math.ceil(place)]
+        ) * size
+    if question.exceed is not None:
+        answer["exceedance"] = (ordered * size[:, None] > question.exceed).mean(axis=1)
+    return answer
+
+
+def _by_region(rows: NewRows) -> Iterator[tuple[int, np.ndarray]]:
+    valid = np.flatnonzero(rows.valid)
+    valid = valid[np.argsort(rows.region[valid], kind="stable")]
+    regions, starts = np.unique(rows.region[valid], return_index=True)
+    return zip(regions.tolist(), np.split(valid, starts[1:]), strict=False)
+
+
+def _grid_axes(dataset: Dataset, points: int, at: Mapping[str, Any], regions: int) -> list[np.ndarray]:
+    check_whole("points", points, 2, MOST_GRID_ROWS)
+    axes = [np.linspace(values.min(), values.max(), points) for values in dataset.x.T]
+    for name, given in at.items():
+        values = _as_tuple(given)
+        for value in values:
+            check_number(f"at[{name!r}]", math.nan if value is None else value)
+        axes[position("monotone covariate", name, dataset.columns.covariates)] = np.array(values, dtype=float)
+    count = regions * math.prod(map(len, axes))
+    if not 0 < count <= MOST_GRID_ROWS:
+        raise InputError(
+            f"The grid would have {count:,} rows; it must have 1 to {MOST_GRID_ROWS:,}. "
+            "Change points, name a region, or fix some covariates with at={name: value}."
+        )
+    return axes
+
+
+def _as_tuple(values: Any) -> tuple:
+    return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
