@@ -1,0 +1,1 @@
+"""Simulation studies and the case study's protocol, with the models that they compare against."""

@@ -1,0 +1,31 @@
+# @package _global_
+# Section 3.1.2 of the paper: two regions that agree below a threshold at (0.5, 0.5) and differ above it.
+# Sweep design=1,2,3 with (model.p, model.q) in (1, 1), (1, 2), (0.5, 1), (-1, 1), (3, 1).
+# The paper only pictures its true surfaces; these are ours, written to its descriptions.
+
+design: 1
+designs:
+  "1": {where: (x1 > 0.5) * (x2 > 0.5), rows: 150}
+  "2": null # uniform
+  "3": {where: (x1 > 0.5) * (x2 > 0.5), rows: 25}
+
+study:
+  name: pq
+  compare: [separate]
+  simulation:
+    family: gaussian
+    neighbours: [[1, 2]]
+    regions:
+      - rows: 200
+        noise_sd: 0.2
+        focus: ${designs.${design}}
+        surface: 0.3 * x1 + 0.3 * x2 + 0.6 * (x1 > 0.5) * (x2 > 0.5)
+      - rows: 200
+        noise_sd: 0.3
+        focus: ${designs.${design}}
+        surface: 0.32 * x1 + 0.28 * x2 + (0.9 + 0.5 * x1 * x2) * (x1 > 0.5) * (x2 > 0.5)
+
+model:
+  eta: ${if_paper:2,null}
+  levels: ${if_paper:[0,2],null}
+  baseline: ${if_paper:none,car}
