@@ -1,0 +1,1 @@
+"""Everything that imports Ray, and only inside functions: its environment must be set first."""
