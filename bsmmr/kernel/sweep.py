@@ -1,0 +1,87 @@
+"""The loop: iterations, updates and the keeping of draws."""
+
+from bsmmr.kernel.jit import entry, inline, routine
+from bsmmr.kernel.parameters import update_parameters
+from bsmmr.kernel.points import slots
+from bsmmr.kernel.step import point_step
+from bsmmr.kernel.structures import (
+    CAPPED,
+    DRAWS,
+    ITERATION,
+    NEXT_UPDATE,
+    STORED_POINTS,
+    Engine,
+    Extras,
+    Hyper,
+    Parameters,
+    Plan,
+    Points,
+    Progress,
+    Record,
+)
+from bsmmr.kernel.variates import uniform
+
+
+@routine
+def _keep_draw(points: Points, parameters: Parameters, progress: Progress, record: Record) -> bool:
+    """Copy the state into the record, unless it has no room for the points."""
+    draw, stored = progress.counters[DRAWS], progress.counters[STORED_POINTS]
+    for layer in range(len(points.number)):
+        first, floor = slots(points, layer)
+        if stored + floor - first > len(record.mark):
+            return False
+        record.counts[draw, layer] = floor - first
+        for slot in range(first, floor):
+            for covariate in range(record.at.shape[1]):
+                record.at[stored, covariate] = points.at[slot, covariate]
+            record.mark[stored] = points.mark[slot]
+            stored += 1
+    for source, target in (
+        (parameters.baseline, record.baseline),
+        (parameters.precision, record.precision),
+        (parameters.coefficient, record.coefficient),
+        (parameters.scalars, record.scalars),
+    ):
+        for i in range(target.shape[1]):
+            target[draw, i] = source[i]
+    progress.counters[DRAWS], progress.counters[STORED_POINTS] = draw + 1, stored
+    return True
+
+
+@inline
+def _choose_layer(progress: Progress, surface: int, depth: int) -> int:
+    """A layer's place in the surface; `depth` while none has opened."""
+    if depth == 1:
+        return 0 if progress.share[surface] > 0.0 else 1
+    chance, place = uniform(progress.rng), 0
+    for layer in range(surface * depth, (surface + 1) * depth):
+        place += progress.share[layer] < chance
+    return place
+
+
+@entry
+def sweep(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan, record: Record, until: int) -> bool:
+    """Run up to iteration `until`. Returns False if the record must grow first."""
+    progress = engine.progress
+    counters = progress.counters
+    while True:
+        iteration = counters[ITERATION]
+        due = iteration == plan.burn_in + (counters[DRAWS] + 1) * plan.thin
+        if due and not _keep_draw(engine.points, engine.parameters, progress, record):
+            return False
+        if iteration >= until:
+            return True
+        if iteration == plan.burn_in:
+            counters[CAPPED] = 0
+        if iteration in (counters[NEXT_UPDATE], plan.burn_in):
+            update_parameters(engine, extras, hyper, plan)
+            # The other parameters have furthest to go at the start.
+            counters[NEXT_UPDATE] = iteration + min(plan.period, 1 + iteration // 50)
+        for turn in range(len(plan.turns)):
+            place = _choose_layer(progress, plan.turns[turn], engine.prior.depth)
+            if place < engine.prior.depth:
+                move, accepted = point_step(engine, plan.turns[turn], place)
+                if iteration >= plan.burn_in:
+                    progress.proposed[move] += 1
+                    progress.accepted[move] += accepted
+        counters[ITERATION] += 1

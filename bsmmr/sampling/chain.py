@@ -1,0 +1,196 @@
+"""One Markov chain, run in chunks so that Python stays in charge."""
+
+import functools
+import time
+
+import numpy as np
+from filelock import FileLock
+
+from bsmmr.errors import InputError
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.kernel import structures as kernel
+from bsmmr.kernel.jit import CACHE_FOLDER
+from bsmmr.kernel.sweep import sweep
+from bsmmr.sampling.draws import Draws
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.problem import build_problem
+from bsmmr.sampling.scaling import Scaling, fit_scaling
+from bsmmr.sampling.schedule import Schedule
+from bsmmr.sampling.settings import ModelSettings
+
+CHUNK_SECONDS = 0.05
+MOST_STORED_POINTS = 200_000_000
+
+
+class _Chain:
+    def __init__(
+        self,
+        dataset: Dataset,
+        scaling: Scaling,
+        model: ModelSettings,
+        omega: float,
+        schedule: Schedule,
+        seed: tuple[int, ...],
+    ) -> None:
+        self.schedule = schedule
+        self.problem = build_problem(dataset, scaling, model, omega, schedule, seed)
+        engine, draws = self.problem.engine, schedule.draws
+        regions, gaussian = engine.prior.regions, engine.cells.family == kernel.GAUSSIAN
+        self._record = kernel.Record(
+            counts=np.zeros((draws, len(engine.points.number)), np.int16),
+            at=np.zeros((0, engine.prior.covariates), np.float32),
+            mark=np.zeros(0, np.float32),
+            baseline=np.zeros((draws, regions)),
+            precision=np.zeros((draws, regions if gaussian else 0)),
+            coefficient=np.zeros((draws, len(dataset.terms))),
+            scalars=np.zeros((draws, len(kernel.SCALARS))),
+        )
+        self._counters = engine.progress.counters
+        self._chunk = max(1, 200_000 // (100 * len(self.problem.plan.turns) + len(engine.cells.total)))
+
+    @property
+    def iteration(self) -> int:
+        return int(self._counters[kernel.ITERATION])
+
+    @property
+    def done(self) -> bool:
+        return self.iteration >= self.schedule.total
+
+    def run_to(self, iteration: int) -> None:
+        """One chunk, which nothing interrupts."""
+        while not sweep(*self.problem, self._record, min(iteration, self.schedule.total)):
+            stored, left = (
+                self._counters[kernel.STORED_POINTS],
+                self.schedule.draws - self._counters[kernel.DRAWS],
+            )
+            needed = int(stored + left * self.problem.engine.points.number.sum())
+            if needed > MOST_STORED_POINTS:
+                raise InputError(
+                    f"One chain's draws would hold about {needed:,} points; the limit is "
+                    f"{MOST_STORED_POINTS:,}. Raise sampler.thin."
+                )
+            self._make_room(needed + needed // 4)
+
+    def advance(self, seconds: float = 0.2) -> None:
+        """Run for about this long. How a run is split makes no difference to it."""
+        deadline = time.perf_counter() + seconds
+        while not self.done:
+            began = time.perf_counter()
+            self.run_to(self.iteration + self._chunk)
+            now = time.perf_counter()
+            growth = min(4.0, min(seconds, CHUNK_SECONDS) / max(now - began, 1e-6))
+            self._chunk = max(1, int(self._chunk * growth))
+            if now >= deadline:
+                return
+
+    def run(self) -> None:
+        self.advance(np.inf)
+
+    def _make_room(self, points: int) -> None:
+        stored = min(self._counters[kernel.STORED_POINTS], len(self._record.mark))
+        at, mark = np.zeros((points, self._record.at.shape[1]), np.float32), np.zeros(points, np.float32)
+        at[:stored], mark[:stored] = self._record.at[:stored], self._record.mark[:stored]
+        self._record = self._record._replace(at=at, mark=mark)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        """Every array that sampling writes and reads again, but for the points and the record."""
+        engine = self.problem.engine
+        return {
+            **engine.progress._asdict(),
+            **engine.parameters._asdict(),
+            "number": engine.points.number,
+            "by_subset": engine.points.by_subset,
+            "rate": engine.prior.rate,
+            "predictor": engine.cells.predictor,
+            "cumulant": engine.cells.cumulant,
+            "cell_level": engine.cell_sites.level,
+            "node_level": engine.node_sites.level,
+            "node_total": engine.graph.node_total,
+            "discrepancy": engine.graph.discrepancy,
+        }
+
+    def _kept(self) -> dict[str, np.ndarray]:
+        """The filled part of the record."""
+        draws, points = self._counters[kernel.DRAWS], self._counters[kernel.STORED_POINTS]
+        return {
+            name: array[: points if name in ("at", "mark") else draws]
+            for name, array in self._record._asdict().items()
+        }
+
+    def _live_slots(self) -> np.ndarray:
+        points = self.problem.engine.points
+        return np.flatnonzero(np.arange(points.stride) <= points.number[:, None])
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        points, live = self.problem.engine.points, self._live_slots()
+        arrays = self._state() | {f"kept_{name}": array for name, array in self._kept().items()}
+        return {name: array.copy() for name, array in arrays.items()} | {
+            "at": points.at[live],
+            "mark": points.mark[live],
+        }
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        """Carry on from a snapshot of a chain with the same arguments; any other raises ValueError."""
+        for name, array in self._state().items():
+            if name not in snapshot or snapshot[name].shape != array.shape:
+                raise ValueError(f"the snapshot's {name} is not of this chain")
+        for name, array in self._state().items():
+            array[...] = snapshot[name]
+        points, live = self.problem.engine.points, self._live_slots()
+        points.at[live], points.mark[live] = snapshot["at"], snapshot["mark"]
+        self._make_room(len(snapshot["kept_mark"]))
+        for name, array in self._kept().items():
+            array[...] = snapshot[f"kept_{name}"]
+
+    def draws(self) -> Draws:
+        kept, progress = self._kept(), self.problem.engine.progress
+        return Draws(
+            counts=kept["counts"].reshape(
+                len(kept["counts"]), self._surfaces, self.problem.engine.prior.depth
+            ),
+            locations=kept["at"],
+            marks=kept["mark"],
+            baseline=kept["baseline"],
+            noise_precision=kept["precision"],
+            coefficients=kept["coefficient"],
+            dispersion=kept["scalars"][:, kernel.SIZE].copy(),
+            baseline_precision=kept["scalars"][:, kernel.BASELINE_PRECISION].copy(),
+            log_likelihood=kept["scalars"][:, kernel.LOG_LIKELIHOOD].copy(),
+            proposed=progress.proposed[None].copy(),
+            accepted=progress.accepted[None].copy(),
+            capped=self._counters[[kernel.CAPPED]],
+        )
+
+    @property
+    def _surfaces(self) -> int:
+        return self._record.counts.shape[1] // self.problem.engine.prior.depth
+
+
+class Chain(_Chain):
+    """A chain whose course depends on its arguments alone."""
+
+    def run_to(self, iteration: int) -> None:
+        warm_up()
+        super().run_to(iteration)
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernel. numba does not lock its cache, so only one process compiles."""
+    graph = Graph(("all",), np.zeros((0, 2), np.int64), np.zeros(0))
+    two = np.array([0.0, 1.0])
+    dataset = Dataset(
+        Columns("y", increasing=("x",)),
+        graph,
+        np.zeros(2, np.int64),
+        two[:, None],
+        two,
+        two + 1,
+        np.zeros((2, 0)),
+    )
+    model = ModelSettings()
+    scaling = fit_scaling(dataset, model)
+    with FileLock(CACHE_FOLDER / "compiling.lock"):
+        chain = _Chain(dataset, scaling, model, 0.0, Schedule(1, 0, 1), (0,))
+        chain.run()
+        Posterior(dataset, scaling, model, 0.0, chain.draws()).expected(0, dataset.x)

@@ -1,0 +1,184 @@
+"""Draws read back in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.evaluate import BLOCK, add_levels
+from bsmmr.kernel.lanes import WIDTH
+from bsmmr.kernel.sites import as_locations
+from bsmmr.sampling.draws import Draws
+from bsmmr.sampling.families import inverse_link, log_density
+from bsmmr.sampling.layout import Layout
+from bsmmr.sampling.priors import has_baselines
+from bsmmr.sampling.scaling import Scaling
+from bsmmr.sampling.settings import ModelSettings
+
+VALUES_PER_BLOCK = 2_000_000
+
+
+def _nearby_order(unit: np.ndarray) -> np.ndarray:
+    """An order along a Z-shaped curve, in which adjacent locations are close."""
+    grid, key = (unit * 255).astype(np.int64), np.zeros(len(unit), np.int64)
+    for bit in range(7, -1, -1):
+        for column in grid.T:
+            key = key << 1 | column >> bit & 1
+    return np.argsort(key, kind="stable")
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Regions are indices into `dataset.graph.labels`, and every result has the draws on its first axis."""
+
+    dataset: Dataset
+    scaling: Scaling
+    model: ModelSettings
+    omega: float
+    draws: Draws
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.dataset, self.model)
+
+    @cached_property
+    def _points(self) -> tuple[np.ndarray, np.ndarray]:
+        """In the one form for which the kernel is compiled."""
+        at, mark = (
+            np.require(array, np.float32, "CAW") for array in (self.draws.locations, self.draws.marks)
+        )
+        return at, mark
+
+    def _spans(self, region: int) -> np.ndarray:
+        """(draws, layers, 2): the first point and the end of each layer that acts on the region."""
+        surfaces = [region, self.layout.regions] if self.layout.shared else [region]
+        ends = self.draws.ends[:, surfaces].reshape(len(self.draws), -1)
+        spans = np.stack([ends - self.draws.counts[:, surfaces].reshape(ends.shape), ends], axis=-1)
+        return np.ascontiguousarray(spans)
+
+    def surface(self, region: int, unit: np.ndarray) -> np.ndarray:
+        """The region's monotone function at locations on the unit scale, in units of the linear predictor."""
+        unit = np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1)
+        order = _nearby_order(unit) if len(unit) > BLOCK else np.arange(len(unit))
+        spans = self._spans(region)
+        room = 2 * (int(np.diff(spans).max()) + 1)
+        levels = np.zeros((len(self.draws), len(unit)))
+        scratch = np.zeros((room, WIDTH), np.float32), np.zeros(room)
+        add_levels(*self._points, spans, as_locations(unit[order]), *scratch, levels)
+        levels *= self.scaling.spread
+        levels += self.scaling.lowest_level
+        return np.take(levels, np.argsort(order), axis=1)
+
+    def linear_predictor(self, region: int, x: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+        """Without exposure. Without `z`, linear terms are at their mean over the fitted rows."""
+        predictor = self.surface(region, self.scaling.to_unit(x))
+        predictor += self._baselines[:, region, None]
+        if z is not None:
+            # Term by term, so that equal rows get equal sums wherever they stand.
+            for coefficient, values in zip(self._coefficients.T, (z - self.scaling.z_centre).T, strict=True):
+                predictor += coefficient[:, None] * values
+        return predictor
+
+    def expected(self, region: int, x: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+        """The expected response per trial or unit of exposure."""
+        return inverse_link(self.dataset.columns.family, self.linear_predictor(region, x, z))
+
+    def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
+        """The draw and the unit-scale location of every point that acts on the region."""
+        spans = self._spans(region)
+        first, number = spans[..., 0].ravel(), np.diff(spans).ravel()
+        index = np.repeat(first - (np.cumsum(number) - number), number) + np.arange(number.sum())
+        return np.repeat(np.arange(len(first)) // spans.shape[1], number), self.draws.locations[index]
+
+    @cached_property
+    def _baselines(self) -> np.ndarray:
+        return self.scaling.centre - self.scaling.lowest_level + self.scaling.spread * self.draws.baseline
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return self.scaling.spread * self.draws.coefficients @ self.scaling.z_basis.T
+
+    @cached_property
+    def noise_sd(self) -> np.ndarray | None:
+        gaussian = self.dataset.columns.family == "gaussian"
+        return self.scaling.spread / np.sqrt(self.draws.noise_precision) if gaussian else None
+
+    @property
+    def dispersion(self) -> np.ndarray | None:
+        """The negative-binomial size r: a count with mean m has variance m + m^2 / r."""
+        return self.draws.dispersion if self.dataset.columns.family == "negative-binomial" else None
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Those that this model has."""
+        car = has_baselines(self.layout, self.model)
+        spread = self.scaling.spread / np.sqrt(self.draws.baseline_precision)
+        candidates = {
+            "baseline": self._baselines if car or self.layout.learned else None,
+            "baseline_sd": spread if car and self.layout.regions > 1 else None,
+            "noise_sd": self.noise_sd,
+            "coefficient": self._coefficients if self.dataset.terms else None,
+            "dispersion": self.dispersion,
+            "log_likelihood": self.draws.log_likelihood,
+        }
+        return {name: values for name, values in candidates.items() if values is not None}
+
+    @property
+    def point_counts(self) -> np.ndarray:
+        return self.draws.counts[:, : self.layout.regions].sum(axis=2)
+
+    @property
+    def shared_point_counts(self) -> np.ndarray | None:
+        return self.draws.counts[:, -1].sum(axis=1) if self.layout.shared else None
+
+    @property
+    def top_marks(self) -> np.ndarray:
+        """(draws, surfaces, layers) as a share of the range."""
+        counts = self.draws.counts
+        top = np.append(self.draws.marks, np.float32(0))[np.where(counts > 0, self.draws.ends - counts, -1)]
+        return top / self.scaling.mark_range
+
+    def score(self, heldout: Dataset) -> tuple[float, float]:
+        """The sum of squared errors of the posterior mean, and the sum of log predictive densities."""
+        family, squares, density = heldout.columns.family, 0.0, 0.0
+        covariates, block = heldout.x.shape[1], max(1, VALUES_PER_BLOCK // len(self.draws))
+        table = np.column_stack([heldout.region, heldout.y, heldout.size, heldout.x, heldout.z])
+        # A data set is sorted, so equal rows are adjacent.
+        first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)])
+        table, repeats = table[first], np.diff(first, append=len(table))
+        for region in np.unique(heldout.region):
+            noise = (self.draws.dispersion if self.noise_sd is None else self.noise_sd[:, region])[:, None]
+            mine = np.flatnonzero(table[:, 0] == region)
+            for rows in np.array_split(mine, -(-len(mine) // block)):
+                y, size, (x, z) = table[rows, 1], table[rows, 2], np.hsplit(table[rows, 3:], [covariates])
+                rate = self.expected(region, x, z)
+                squares += (repeats[rows] * (y - size * rate.mean(axis=0)) ** 2).sum()
+                by_draw = log_density(family, y, size, rate, noise)
+                density += (repeats[rows] * (logsumexp(by_draw, axis=0) - np.log(len(rate)))).sum()
+        return float(squares), float(density)
+
+    def to_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        scaling = {f"scaling_{name}": array for name, array in self.scaling.to_arrays().items()}
+        return {"model": asdict(self.model), "omega": float(self.omega)}, self.draws.to_arrays() | scaling
+
+    @classmethod
+    def from_arrays(cls, dataset: Dataset, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Posterior:
+        """Raises KeyError or ValueError if the parts do not belong together."""
+        scaling = Scaling.from_arrays(
+            {name.removeprefix("scaling_"): array for name, array in arrays.items()}
+        )
+        posterior = cls(
+            dataset, scaling, ModelSettings(**meta["model"]), meta["omega"], Draws.from_arrays(arrays)
+        )
+        layout, draws = posterior.layout, posterior.draws
+        if (*draws.counts.shape[1:], draws.locations.shape[1]) != (
+            layout.surfaces,
+            layout.depth,
+            layout.covariates,
+        ):
+            raise ValueError("the draws are not of this data and model")
+        return posterior
