@@ -46,6 +46,10 @@ class Term:
     level: str | None = None
     reference: str | None = None
 
+    @property
+    def name(self) -> str:
+        return self.column if self.level is None else f"{self.column}[{self.level}]"
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -64,5 +68,10 @@ class Dataset:
     def take(self, rows: np.ndarray) -> Dataset:
         """The same regions and columns with some of the rows."""
         return replace(
-            self, region=self.region[rows], x=self.x[rows], y=self.y[rows], size=self.size[rows], z=self.z[rows]
+            self,
+            region=self.region[rows],
+            x=self.x[rows],
+            y=self.y[rows],
+            size=self.size[rows],
+            z=self.z[rows],
         )

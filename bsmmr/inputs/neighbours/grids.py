@@ -1,0 +1,332 @@
+"""Neighbours in a table: an edge list, a matrix or coordinates."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.errors import InputError
+from bsmmr.inputs import limits
+from bsmmr.inputs.delimited import HEAD_ROWS, Row
+from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
+from bsmmr.inputs.neighbours.coordinates import point_links
+from bsmmr.inputs.neighbours.links import Links
+from bsmmr.inputs.numeric import read_numbers
+from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.table import Table, locate
+
+_ENDS = (
+    *(("region", end) for end in ("neighbour", "neighbor", "neighbours", "neighbors")),
+    ("focal", "neighbor"),
+    ("from", "to"),
+    ("source", "target"),
+    ("origin", "destination"),
+)
+_WEIGHTS = ("weight", "weights", "w", "wt")
+_AXES = (
+    *((lon, lat, True) for lon in ("longitude", "lon", "long", "lng") for lat in ("latitude", "lat")),
+    ("x", "y", False),
+    ("easting", "northing", False),
+)
+HEADER_WORDS = tuple(dict.fromkeys(name for names in (*_ENDS, *_AXES) for name in names[:2]))
+
+
+@dataclass
+class Grid:
+    """The rows of a small table that are not empty, before its header is known."""
+
+    name: str
+    rows: list[Row]
+    read: ReadOptions
+    separator: str | None = None
+    has_header: bool = False  # the first row is known to be one
+    notices: list[str] = field(default_factory=list)
+
+    def numbers(self, cells: list[Any], lines: Sequence[int], name: str) -> np.ndarray:
+        frame = pd.DataFrame({name: pd.Series(cells, dtype=object)})
+        table = Table(self.name, frame, np.asarray(lines), "line", self.separator, self.notices)
+        return read_numbers(table, [name], self.read)[name]
+
+
+def grid_links(grid: Grid, options: NeighbourOptions, known: Collection[str], region: str | None) -> Links:
+    """`known` labels of the data tell a header from a first link."""
+    if not grid.rows:
+        raise InputError(f"{grid.name} is empty.")
+    kind = options.format
+    links = None
+    if kind == "edges" or (kind is None and _named_ends(grid)):
+        links = _edges(grid, known)
+    if links is None and kind in (None, "coordinates"):
+        links = _coordinates(grid, options, region, known)
+    if links is None and kind in (None, "matrix"):
+        links = _matrix(grid, options, known)
+    if links is None and kind is not None:
+        needs = {
+            "coordinates": "a column of labels, and columns called x and y or longitude and latitude",
+            "matrix": "as many rows as columns, with the same labels along the top and down the side",
+        }.get(kind, "a file in that format, and this is a table")
+        raise InputError(f"{grid.name}: --neighbour-format {kind} needs {needs}.")
+    links = links or _edges(grid, known)
+    links.notices[:0] = grid.notices
+    return links
+
+
+def _cell(cells: list[Any], position: int) -> Any:
+    return cells[position] if position < len(cells) else ""
+
+
+def _trimmed(cells: list[Any]) -> list[str]:
+    labels = [to_label(cell) for cell in cells]
+    while labels and not labels[-1]:
+        labels.pop()
+    return labels
+
+
+def _named_row(grid: Grid, choices: Sequence[tuple]) -> tuple[int, list[str], tuple] | None:
+    """The first row that holds the two names of one of the choices: its index, its keys and that choice."""
+    for start, (_, cells) in enumerate(grid.rows[: 1 if grid.has_header else HEAD_ROWS]):
+        keys = [name_key(cell) for cell in cells[:100]]
+        for choice in choices:
+            if choice[0] in keys and choice[1] in keys:
+                return start, keys, choice
+    return None
+
+
+def _named_ends(grid: Grid) -> tuple[int, list[str], tuple] | None:
+    return _named_row(grid, _ENDS)
+
+
+def _edges(grid: Grid, known: Collection[str]) -> Links:
+    links = Links(grid.name, once=True)
+    if named := _named_ends(grid):
+        start, header = named[0] + 1, grid.rows[named[0]][1]
+        first, second = (locate(header, name, grid.name) for name in named[2])
+    else:
+        start, header = _first_link(grid, known)
+        ends = [i for i, cell in enumerate(header) if name_key(cell) not in ("", "unnamed: 0", *_WEIGHTS)]
+        first, second = ends[:2] if len(ends) > 1 else (0, 1)
+    header = _trimmed(header)
+    body = [row for row in grid.rows[start:] if _trimmed(row[1]) != header]
+    weight = next((i for i, cell in enumerate(header) if name_key(cell) in _WEIGHTS), None)
+    if not header and any(len(_trimmed(cells)) > 2 for _, cells in body):
+        weight = 2
+    if weight is None and (rest := [n for i, n in enumerate(header) if n and i not in (first, second)]):
+        links.notices.append(
+            f"{grid.name}: ignored {listed(rest)}. A column of weights must be called 'weight'."
+        )
+    width = len(header) or 3
+    weights = np.ones(len(body))
+    if weight is not None:
+        weights = grid.numbers([_cell(c, weight) for _, c in body], [line for line, _ in body], "the weight")
+    for (line, cells), value in zip(body, weights.tolist(), strict=True):
+        if len(cells) > width and len(_trimmed(cells)) > width:
+            raise InputError(
+                f"{grid.name}, line {line} has {len(_trimmed(cells))} cells, where {width} are expected. An edge "
+                "list has one link a line: region,neighbour or region,neighbour,weight. Put labels that hold "
+                "the separator in quotation marks, or name another format with --neighbour-format."
+            )
+        ours, theirs = to_label(_cell(cells, first)), to_label(_cell(cells, second))
+        if theirs:
+            links.add(ours, theirs, value, line)
+        elif ours not in known and _is_note(_trimmed(cells)):
+            links.notices.append(f"{grid.name}: left out line {line} as a note ({shown(cells[0])}).")
+        else:
+            links.add_region(ours, line)
+    if not header and not links.entries and not links.regions & set(known):
+        raise InputError(
+            f"{grid.name} holds no links. An edge list has one link a line, as region,neighbour; "
+            "name another format with --neighbour-format."
+        )
+    _refuse_lists(links, known)
+    return links
+
+
+def _is_note(cells: list[str]) -> bool:
+    return len(cells) == 1 and (":" in cells[0] or cells[0].count(" ") > 3 or cells[0][0] in "#*")
+
+
+def _refuse_lists(links: Links, known: Collection[str]) -> None:
+    """A cell that lists several regions would otherwise become one new region."""
+    for _, second, _, line in links.entries:
+        if second not in known and all(part in known for part in re.split(r"[,;|] ?| ", second)):
+            raise InputError(
+                f"{links.place(line)}: {shown(second)} lists several neighbours. Give one link a line."
+            )
+
+
+def _first_link(grid: Grid, known: Collection[str]) -> tuple[int, list[Any]]:
+    """Where the links start, and the header if there is one, when its names are none that we know."""
+    if grid.has_header:
+        return 1, grid.rows[0][1]
+    uses = Counter(to_label(cell) for _, cells in grid.rows for cell in cells[:2])
+    alike = {likeness_key(label) for label in known}
+    start = 0
+    for index, (_, cells) in enumerate(grid.rows[:HEAD_ROWS]):
+        ends = [label for cell in cells[:2] if (label := to_label(cell))]
+        if any(likeness_key(end) in alike or uses[end] > 1 for end in ends):
+            start = index
+            break
+    # Numbers are never a header, so a first link between two regions without rows is kept.
+    while start and all(cell.isdigit() for cell in _trimmed(grid.rows[start - 1][1])[:2]):
+        start -= 1
+    if not start or len(_trimmed(grid.rows[start - 1][1])) < 2:
+        return start, []
+    line, header = grid.rows[start - 1]
+    grid.notices.append(f"{grid.name}: took line {line} ({listed(_trimmed(header))}) as the header.")
+    return start, header
+
+
+def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Links | None:
+    rows = grid.rows
+    while len(rows) > 1 and _is_note(_trimmed(rows[-1][1])):
+        rows = rows[:-1]
+    side = [to_label(cells[0]) for _, cells in rows]
+    for start, (line, cells) in enumerate(rows[: 1 if grid.has_header else HEAD_ROWS]):
+        top, below, body = _trimmed(cells), side[start + 1 :], rows[start + 1 :]
+        if len(top) < 2 or len(body) < 2:
+            continue
+        if not grid.has_header and _is_bare(rows[start:], options):
+            if options.labels is None:
+                raise InputError(
+                    f"{grid.name} is a matrix without labels. Give them with --neighbour-labels."
+                )
+            numbers = [str(i + 1) for i in range(len(top))]
+            return _cells(grid, numbers, numbers, rows[start:], 0)
+        widest = max(len(_trimmed(c)) for _, c in body[:20])
+        # R leaves out the corner cell; a frame saved without its index has no labels down the side.
+        if len(top) == len(body) and top[0] and len(set(top)) == len(top):
+            if set(top) == set(below) and widest > len(top) and not _is_edge_list(top, body):
+                return _cells(grid, top, below, body, 1)
+            if widest == len(top) and _is_bare(body, options) and set(top) & set(known):
+                return _cells(grid, top, top, body, 0)
+        across = top[1:]
+        shared = len({likeness_key(label) for label in across} & {likeness_key(label) for label in below})
+        certain = options.format == "matrix" or not top[0]
+        if len(across) < 2 or 2 * shared <= max(len(across), len(set(below))):
+            continue
+        if len(across) == 2 and not certain and (top[0] in known or top[0] in below or len(body) != 2):
+            continue
+        if sorted(across) != sorted(below) or len(set(across)) != len(across):
+            repeated = [n for labels in (across, below) for n, uses in Counter(labels).items() if uses > 1]
+            raise InputError(
+                f"{grid.name}, line {line}: a matrix needs each label once along the top and once down the side. "
+                f"Not so: {listed(in_order([*set(across) ^ set(below), *repeated]))}."
+            )
+        return _cells(grid, across, below, body, 1)
+    return None
+
+
+def _is_edge_list(top: list[str], body: list[Row]) -> bool:
+    return len(top) == 2 and any(
+        to_label(cells[1]) in top and not to_label(cells[1]).isdigit() for _, cells in body
+    )
+
+
+def _is_bare(rows: list[Row], options: NeighbourOptions) -> bool:
+    """Whether the rows are a square of numbers. Without the flag, its diagonal must be all 0 or all 1."""
+    if any(len(cells) < len(rows) for _, cells in rows) or len(_trimmed(rows[0][1])) != len(rows):
+        return False
+    if not all(re.fullmatch(r"[\d.,eE+-]+", label) for label in _trimmed(rows[0][1])):
+        return False
+    diagonal = {likeness_key(to_label(cells[i]).split("e")[0]) for i, (_, cells) in enumerate(rows)}
+    if options.format == "matrix":
+        return len(diagonal) == 1
+    return diagonal == {"0"} or (diagonal == {"1"} and len(rows) > 3)
+
+
+def _cells(grid: Grid, across: list[str], down: list[str], body: list[Row], skip: int) -> Links:
+    links = Links(grid.name)
+    entries = []
+    for label, (line, cells) in zip(down, body, strict=True):
+        links.add_region(label, line)
+        if any(to_label(cell) for cell in cells[skip + len(across) :]):
+            raise InputError(f"{grid.name}, line {line} has more cells than the matrix has columns.")
+        row = zip(across, cells[skip:], strict=False)
+        entries += [(label, other, cell, line) for other, cell in row if cell not in ("0", "0.0", "", 0)]
+        limits.check_links(grid.name, len(entries))
+    weights = grid.numbers([entry[2] for entry in entries], [entry[3] for entry in entries], "a weight")
+    for (label, other, _, line), weight in zip(entries, weights.tolist(), strict=True):
+        if weight and not np.isnan(weight):
+            links.add(label, other, weight, line)
+    position = {label: i for i, label in enumerate(down)}
+    # Half a matrix states each pair once.
+    links.once = len({position[a] < position[b] for a, b, _, _ in links.entries if a != b}) == 1 and any(
+        len(cells) < skip + len(across) or "" in map(to_label, cells[skip : skip + len(across)])
+        for _, cells in body
+    )
+    if len(down) > 4 and len(links.entries) >= len(down) * (len(down) - 1) and len(set(weights)) > 2:
+        links.notices.append(
+            f"{grid.name} links every region to every other. Larger values tie regions more closely, "
+            "so they must not be distances."
+        )
+    return links
+
+
+def _coordinates(
+    grid: Grid, options: NeighbourOptions, region: str | None, known: Collection[str]
+) -> Links | None:
+    named = _named_row(grid, _AXES)
+    if named is None:
+        return None
+    start, keys, (east, north, geographic) = named
+    header, body = grid.rows[start][1], grid.rows[start + 1 :]
+    axes = [locate(header, name, grid.name) for name in (east, north)]
+    others = [i for i in range(len(keys)) if i not in axes and (keys[i] or i == 0)]
+    is_matrix = {name_key(cells[0]) for _, cells in body} == set(keys[1:])
+    if not others or (options.format is None and is_matrix):
+        return None
+    if options.format is None and east == "x" and {to_label(header[i]) for i in axes} & set(known):
+        return None  # a link between regions called x and y
+    columns = {to_label(header[i]): [to_label(_cell(cells, i)) for _, cells in body] for i in others}
+    column = choose_id(columns, options, region, known, grid.name, grid.notices)
+    lines = [line for line, _ in body]
+    x, y = (grid.numbers([_cell(cells, i) for _, cells in body], lines, to_label(header[i])) for i in axes)
+    return point_links(grid.name, columns[column], x, y, geographic, options.nearest, lines)
+
+
+def choose_id(
+    columns: dict[str, list[str]],
+    options: NeighbourOptions,
+    region: str | None,
+    known: Collection[str],
+    place: str,
+    notices: list[str],
+) -> str:
+    """The column that labels points or polygons: as given, as in the data, or the only one that fits."""
+    names = list(columns)
+    if options.id_column is not None:
+        return names[locate(names, options.id_column, place, "--neighbour-id")]
+    if region is not None and name_key(region) in map(name_key, names):
+        return names[locate(names, region, place)]
+    alike = {likeness_key(label) for label in known}
+    fitting = [
+        n for n in names if 2 * len(alike.intersection(map(likeness_key, set(columns[n])))) > len(alike)
+    ]
+    if len(names) == 1 and names[0] and not _is_counter(columns[names[0]]):
+        return names[0]
+    # A running number fits any data numbered from 1, which would be a guess from row order.
+    if (
+        fitting
+        and all(columns[n] == columns[fitting[0]] for n in fitting)
+        and not _is_counter(columns[fitting[0]])
+    ):
+        notices.append(
+            f"{place}: took the region labels from {shown(fitting[0])}. Change it with --neighbour-id."
+        )
+        return fitting[0]
+    raise InputError(
+        f"{place}: name the column that holds the region labels with --neighbour-id. "
+        + (
+            f"These fit the data: {listed(fitting)}."
+            if fitting
+            else f"Its columns are {listed(names, 20) or 'none'}."
+        )
+    )
+
+
+def _is_counter(labels: list[str]) -> bool:
+    return any(labels == [str(i + first) for i in range(len(labels))] for first in (0, 1))

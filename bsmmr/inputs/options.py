@@ -1,0 +1,86 @@
+"""What the user may say about files that do not speak for themselves."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from bsmmr.errors import InputError
+
+NEIGHBOUR_FORMATS = ("edges", "matrix", "gal", "gwt", "inla", "winbugs", "polygons", "coordinates")
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+HELP = {
+    "--encoding": "Encoding of files that are not Unicode, such as cp1250.",
+    "--separator": "Character between the cells of the data file, or tab or space.",
+    "--decimal": "Decimal mark, '.' or ','. The other one may group thousands.",
+    "--sheet": "Sheet of the Excel workbook that holds the data.",
+    "--missing": "A further code for a missing value, such as -999. Repeat for each.",
+    "--categorical": "A --linear column whose numbers stand for categories. Repeat for each.",
+    "--neighbour-format": f"Format of the neighbour file: {', '.join(NEIGHBOUR_FORMATS)}.",
+    "--neighbour-labels": "File that gives the label of each numbered region of the neighbour file.",
+    "--neighbour-id": "Column of the polygons or coordinates that holds the region labels.",
+    "--neighbour-sheet": "Sheet of the Excel workbook that holds the neighbours.",
+    "--symmetrise": "Make one-way links mutual, and average the weights of the two directions.",
+    "--unweighted": "Give every link the weight 1.",
+    "--contiguity": "Polygons are neighbours if they share a point (queen) or a border (rook).",
+    "--nearest": "Link each point to this many nearest points.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a table. What is left out is detected."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    missing: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f"--encoding is {self.encoding!r}, which is no known encoding. "
+                    "Examples are utf-8, cp1252 and cp1250."
+                ) from None
+        if self.separator is not None:
+            separator = SEPARATOR_NAMES.get(str(self.separator).lower(), str(self.separator))
+            if len(separator) != 1 or separator in '"\r\n':
+                raise InputError(f"--separator is {self.separator!r}; give one character, or tab or space.")
+            object.__setattr__(self, "separator", separator)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is {self.decimal!r}; it must be '.' or ','.")
+        for field in ("missing", "categorical"):
+            given = getattr(self, field)
+            items = [given] if isinstance(given, str | int | float) else () if given is None else given
+            object.__setattr__(self, field, tuple(str(item) for item in items))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NeighbourOptions:
+    """How to turn a neighbour file or object into a graph. What is left out is detected."""
+
+    format: str | None = None
+    labels: str | os.PathLike | Sequence[Any] | Mapping[Any, Any] | None = None
+    id_column: str | None = None
+    sheet: str | None = None
+    symmetrise: bool = False
+    unweighted: bool = False
+    contiguity: str | None = None
+    nearest: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *NEIGHBOUR_FORMATS):
+            raise InputError(
+                f"--neighbour-format is {self.format!r}; choose from {', '.join(NEIGHBOUR_FORMATS)}."
+            )
+        if self.contiguity not in (None, "queen", "rook"):
+            raise InputError(f"--contiguity is {self.contiguity!r}; choose queen or rook.")
+        if self.nearest is not None and (not isinstance(self.nearest, Integral) or self.nearest < 1):
+            raise InputError(f"--nearest is {self.nearest!r}; it must be a whole number of at least 1.")

@@ -1,0 +1,113 @@
+"""From the user's data and neighbours to a checked dataset."""
+
+from typing import Any
+
+import numpy as np
+
+from bsmmr.errors import InputError
+from bsmmr.inputs import limits
+from bsmmr.inputs.counts import check_response, check_sizes
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.inputs.labels import counted
+from bsmmr.inputs.neighbours.joining import join, unlinked
+from bsmmr.inputs.neighbours.sources import read_neighbours
+from bsmmr.inputs.numeric import read_numbers
+from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.reading import read_table
+from bsmmr.inputs.roles import check_columns, roles
+from bsmmr.inputs.table import Table, recode
+from bsmmr.inputs.terms import categorical_columns, choose_terms, design, read_categories
+
+ONLY_REGION = "all"
+
+
+def prepare(
+    data: Any,
+    neighbours: Any,
+    columns: Columns,
+    *,
+    read: ReadOptions | None = None,
+    links: NeighbourOptions | None = None,
+) -> Dataset:
+    """Read, check and join. The result does not depend on the order of rows, columns or links."""
+    read, links = read or ReadOptions(), links or NeighbourOptions()
+    check_columns(columns)
+    if neighbours is not None and columns.region is None:
+        raise InputError("--neighbours needs --region: name the column that holds each row's region.")
+    table = read_table(data, roles(columns), read)
+    if not len(table.frame):
+        raise InputError(f"{table.name} has a header but no rows.")
+
+    categorical = categorical_columns(table, columns.linear, read)
+    categories = {name: read_categories(table, name, read) for name in categorical}
+    numeric = [name for flag, name in roles(columns) if flag != "--region" and name not in categorical]
+    numbers = read_numbers(table, numeric, read, columns.linear)
+    size_column = columns.trials or columns.exposure
+    size = numbers[size_column] if size_column else np.ones(len(table.frame))
+    check_sizes(table, columns, size)
+    check_response(table, columns, numbers[columns.response], size)
+
+    missing = {name: np.isnan(values) for name, values in numbers.items()}
+    missing |= {name: codes < 0 for name, (codes, _) in categories.items()}
+    if columns.region is None:
+        region, labels = np.zeros(len(size), np.int64), [ONLY_REGION]
+    else:
+        region, labels = table.labels(columns.region)
+        limits.check_regions(table.name, len(labels))
+        missing[columns.region] = region < 0
+    keep = _usable_rows(table, missing, size)
+    numbers = {name: values[keep] for name, values in numbers.items()}
+    categories = {name: (codes[keep], levels) for name, (codes, levels) in categories.items()}
+    for name in (*columns.covariates, *columns.linear):
+        if name in numbers and np.ptp(numbers[name]) == 0:
+            raise InputError(
+                f"{table.name}: {name} is constant ({numbers[name][0]:g} in every row used), so its effect "
+                "cannot be estimated. Leave it out."
+            )
+    terms = choose_terms(columns.linear, categories, table.name)
+
+    with_rows = {labels[i] for i in np.unique(region[keep])}
+    graph = _graph(neighbours, columns, labels, with_rows, read, links, table.notices)
+    region, size, y = recode(region[keep], labels, graph.labels), size[keep], numbers[columns.response]
+    x = np.column_stack([numbers[name] for name in columns.covariates])
+    z = design(terms, numbers, categories, len(y))
+    order = np.lexsort((y, size, *z.T[::-1], *x.T[::-1], region))
+    return Dataset(columns, graph, region, x, y, size, z, terms, tuple(table.notices)).take(order)
+
+
+def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray) -> np.ndarray:
+    keep = ~np.any(list(missing.values()), axis=0)
+    by_column = ", ".join(f"{name}: {gaps.sum():,}" for name, gaps in missing.items() if gaps.any())
+    if not keep.any():
+        raise InputError(
+            f"{table.name} has no complete row. Missing values by column: {by_column}. "
+            "Fill in or leave out the emptiest column."
+        )
+    if not keep.all():
+        table.notices.append(
+            f"Dropped {(~keep).sum():,} of {counted(len(keep), 'row')} for missing values ({by_column})."
+        )
+    if (idle := keep & (size == 0)).any():
+        table.notices.append(f"Dropped {counted(int(idle.sum()), 'row')} with 0 trials.")
+        keep &= ~idle
+        if not keep.any():
+            raise InputError(f"{table.name} has 0 trials in every complete row. Check --trials.")
+    return keep
+
+
+def _graph(
+    neighbours: Any,
+    columns: Columns,
+    labels: list[str],
+    with_rows: set[str],
+    read: ReadOptions,
+    links: NeighbourOptions,
+    notices: list[str],
+) -> Graph:
+    if neighbours is None:
+        if any(value is not None and value is not False for value in vars(links).values()):
+            notices.append("The options for neighbours have no effect without --neighbours.")
+        return unlinked(labels, with_rows, notices)
+    found = read_neighbours(neighbours, links, read, labels, columns.region)
+    notices += found.notices
+    return join(found, labels, with_rows, links, notices)

@@ -1,0 +1,216 @@
+"""Tables from files and from frames."""
+
+import io
+import os
+import re
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bsmmr.errors import InputError
+from bsmmr.inputs import limits
+from bsmmr.inputs.delimited import HEAD_ROWS, Row, filled, find_header, find_separator, split_rows
+from bsmmr.inputs.labels import counted, shown, to_label
+from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.table import Table, header_of, locate
+from bsmmr.inputs.text import check_size, read_bytes, to_utf8
+from bsmmr.inputs.workbooks import is_workbook, sheet_rows
+from bsmmr.inputs.writing import GUARDED, unguard
+
+Roles = Sequence[tuple[str, str]]  # (flag, column name)
+
+_BLOCK_CELLS = 40_000
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+
+
+def read_table(
+    data: Any, roles: Roles, options: ReadOptions, *, whole: bool = False, labels: Sequence[str] = ()
+) -> Table:
+    """The columns in `roles`, or with `whole` every column and the empty rows between full ones.
+
+    `labels` that the table is likely to hold help to settle its code page.
+    """
+    if isinstance(data, str | os.PathLike):
+        table = _read_file(data, roles, options, whole, labels)
+    else:
+        table = Table("The data", to_frame(data))
+    limits.check_rows(table.name, len(table.frame))
+    _positions(header_of(table.frame), roles, table.name)
+    return table
+
+
+def to_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        return data.lazy().collect().to_pandas()
+    if isinstance(data, pa.Table):
+        return data.to_pandas()
+    try:
+        if isinstance(data, Mapping):
+            # Columns pair up by position; pandas would align Series on their indexes.
+            columns = {k: v.array if isinstance(v, pd.Series) else v for k, v in data.items()}
+            return pd.DataFrame([columns] if all(map(np.isscalar, columns.values())) else columns)
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            return pd.DataFrame(data)
+        if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
+            return pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The data is not a table ({error}). Give columns of equal length.") from error
+    raise InputError(
+        f"The data is a {type(data).__name__}. Give a path, a pandas or polars frame, or a dict of columns."
+    )
+
+
+def _positions(header: Sequence[object], roles: Roles, place: str) -> list[int]:
+    names: dict[int, str] = {}
+    for flag, name in roles:
+        position = locate(header, name, place, flag)
+        if names.setdefault(position, name) != name:
+            raise InputError(
+                f"{place}: {shown(names[position])} and {shown(name)} are the same column. "
+                "Give each column one part."
+            )
+    return sorted(names)
+
+
+def _read_file(
+    path: str | os.PathLike, roles: Roles, options: ReadOptions, whole: bool, labels: Sequence[str]
+) -> Table:
+    name, wanted = str(path), [column for _, column in roles]
+    content = read_bytes(path, limits.FILE_BYTES)
+    if is_parquet(content):
+        frame = read_parquet(content, name, None if whole else roles)
+        return Table(name, frame, np.arange(1, len(frame) + 1), "row")
+    if is_workbook(content):
+        name, rows = sheet_rows(content, name, options.sheet, "--sheet", wanted)
+        return _fill(Table(name, pd.DataFrame(), unit="row"), rows, roles, whole)
+    table = Table(name, pd.DataFrame())
+    content = to_utf8(content, name, options.encoding, table.notices, [*wanted, *labels])
+    if (
+        content.count(b"\n") > 2 * limits.ROWS
+    ):  # no need to parse it; empty lines may explain a smaller excess
+        limits.check_rows(name, limits.ROWS + 1)
+    table.separator = options.separator or find_separator(content, name, wanted)
+    return _fill(table, split_rows(content, name, table.separator), roles, whole)
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1"))
+
+
+def read_parquet(content: bytes, name: str, roles: Roles | None = None) -> pd.DataFrame:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(io.BytesIO(content))
+        limits.check_rows(name, file.metadata.num_rows)
+        header = file.schema_arrow.names
+        columns = header if roles is None else [header[i] for i in _positions(header, roles, name)]
+        check_size(f"{name}, unpacked,", 8 * file.metadata.num_rows * len(columns), limits.FILE_BYTES)
+        columns = [column for column in columns if not column.startswith("__index_level_")]
+        # Whole numbers with gaps would otherwise become floats, and long codes lose digits.
+        return file.read(columns).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name} is not a readable Parquet file ({error}). Save it again.") from error
+
+
+def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool) -> Table:
+    """Find the header, and gather the rows below it in blocks, so that few cells are Python objects at once."""
+    head = list(islice(rows, HEAD_ROWS))
+    if not any(filled(cells) for _, cells in head):
+        raise InputError(f"{table.name} has no header in its first {HEAD_ROWS} {table.unit}s.")
+    start = find_header(head, [name for _, name in roles])
+    header = head[start][1]
+    limits.check_limit(table.name, len(header), limits.COLUMNS, "columns", "Leave out those not needed.")
+    is_text = table.separator is not None
+    names = [unguard(cell) if is_text else str(cell) for cell in header]
+    positions = _positions(names, roles, table.name)
+    if whole:
+        positions = list(range(len(header)))
+
+    lines = array("q")
+    parts: list[list[Any]] = [[] for _ in positions]
+    body = _body(table, chain(head[start + 1 :], rows), header, whole)
+    while block := list(islice(body, max(1, _BLOCK_CELLS // len(header)))):
+        lines.extend([line for line, _ in block])
+        limits.check_rows(table.name, len(lines))
+        for part, position in zip(parts, positions, strict=True):
+            values = [cells[position] for _, cells in block]
+            part.extend([pa.array(values, pa.large_string())] if is_text else values)
+
+    columns = {
+        position: _text_column(part) if is_text else pd.Series(part, dtype=object)
+        for position, part in zip(positions, parts, strict=True)
+    }
+    columns = {i: column for i, column in columns.items() if names[i].strip() or (column != "").any()}
+    table.frame = pd.DataFrame(columns, copy=False).set_axis([names[i] for i in columns], axis=1)
+    table.lines = np.asarray(lines)
+    return table
+
+
+def _text_column(blocks: list[pa.Array]) -> pd.Series:
+    cells = pa.chunked_array(blocks, pa.large_string())
+    if pc.any(pc.starts_with(cells, "'")).as_py():
+        cells = pc.replace_substring_regex(cells, GUARDED, r"\1", max_replacements=1)
+    return pd.Series(pd.arrays.ArrowStringArray(cells))
+
+
+def _body(table: Table, rows: Iterator[Row], header: list[Any], whole: bool) -> Iterator[Row]:
+    """The rows of data, each as wide as the header."""
+    width = len(header)
+    is_text = table.separator is not None
+    named = max(i for i, cell in enumerate(header) if to_label(cell)) + 1
+    held: list[Row] = []  # empty rows, notes and totals: part of the table only if data follows
+    short: list[int] = []
+    for row in rows:
+        line, cells = row
+        # The first test passes nearly every row of a large file.
+        plain = is_text and len(cells) == width and cells[0].strip() and cells[-1].strip()
+        if not plain or width == 1 or cells[0][0] in "TtSsGg" or cells[0] == header[0]:
+            if cells == header or (len(cells) == 1 < width and str(cells[0]).startswith("#")):
+                continue
+            if not filled(cells):
+                if whole and (len(cells) > 1 or width == 1):
+                    held.append((line, [""] * width))
+                continue
+            if filled(cells[width:]) and is_text:
+                raise InputError(
+                    f"{table.name}, line {line} has {len(cells)} cells, but the header has {width}. Put cells "
+                    f"that hold {table.separator!r} in quotation marks, or give the right --separator."
+                )
+            if len(cells) != width:
+                row = line, (cells + [""] * width)[:width]
+            if _is_footer(cells, named):
+                held.append(row)
+                continue
+            if is_text and len(cells) < named:
+                short.append(line)
+        if held:
+            yield from held
+            held.clear()
+        yield row
+    if short:
+        table.notices.append(
+            f"{table.name} has {counted(len(short), 'line')} with fewer cells than the header, first line "
+            f"{short[0]}. The cells at the end were taken as missing."
+        )
+    notes = [row for row in held if filled(row[1])]
+    if len(notes) > 10:  # too many for a footer
+        yield from held
+    elif notes:
+        texts = "; ".join(f"{table.unit} {line} ({shown(cells[0])})" for line, cells in notes)
+        table.notices.append(f"{table.name}: left out as a note or total below the table: {texts}.")
+
+
+def _is_footer(cells: list[Any], width: int) -> bool:
+    first = cells[0].strip() if isinstance(cells[0], str) else ""
+    if _TOTAL.fullmatch(first):
+        return True
+    return (":" in first or first.count(" ") > 3 or first[:1] in ("*", "#")) and filled(cells) == 1 < width

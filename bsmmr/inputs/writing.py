@@ -1,0 +1,53 @@
+"""CSV files whose text a spreadsheet will not run as a formula."""
+
+import csv
+import os
+import re
+from typing import IO, Any
+
+import pandas as pd
+
+# Text that already starts with the guard is guarded again, so that reading takes off exactly one.
+_RISKY = r"'*(?:[\t\r]|[ \n]*[=+@-])"
+GUARDED = f"^'({_RISKY})"
+_IS_RISKY = re.compile(_RISKY).match
+_IS_NUMBER = re.compile(r" *[+-](?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)? *").fullmatch
+_IS_GUARDED = re.compile(GUARDED).match
+_BLOCK = 50_000
+
+
+def guard(cell: Any) -> Any:
+    return "'" + cell if isinstance(cell, str) and _IS_RISKY(cell) and not _IS_NUMBER(cell) else cell
+
+
+def unguard(cell: str) -> str:
+    return cell[1:] if _IS_GUARDED(cell) else cell
+
+
+def write_csv(frame: pd.DataFrame, target: str | os.PathLike | IO[str]) -> None:
+    """Write UTF-8 CSV without the index. Missing values are empty, and numbers keep every digit."""
+    if isinstance(target, str | os.PathLike):
+        with open(target, "w", encoding="utf-8", newline="") as stream:
+            write_csv(frame, stream)
+        return
+    writer = csv.writer(_UnixLines(target), lineterminator="\r\n")
+    writer.writerow([guard(str(name)) for name in frame.columns])
+    for start in range(0, len(frame), _BLOCK):
+        block = frame.iloc[start : start + _BLOCK]
+        writer.writerows(zip(*(_cells(column) for _, column in block.items()), strict=True))
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    cells = column.astype(str).to_numpy(dtype=object, na_value="", copy=True)
+    cells[column.isna().to_numpy()] = ""
+    return cells.tolist() if column.dtype.kind in "biuf" else [guard(cell) for cell in cells]
+
+
+class _UnixLines:
+    """Ends rows with a line feed. The csv module is told CRLF, or it would leave a lone CR unquoted."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self.stream = stream
+
+    def write(self, row: str) -> None:
+        self.stream.write(row[:-2] + "\n")
