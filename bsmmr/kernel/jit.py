@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import InTreeCacheLocator
 
 
 def source_hash(folder: Path = Path(__file__).parent) -> str:
@@ -40,6 +41,17 @@ def _cache_folder() -> Path:
 
 CACHE_FOLDER = _cache_folder()
 
+
+class Locator(InTreeCacheLocator):
+    """Finds machine code by the sources' content alone, so that every copy of the package shares it."""
+
+    def get_cache_path(self) -> str:
+        return str(CACHE_FOLDER)
+
+    def get_source_stamp(self) -> str:
+        return CACHE_FOLDER.name
+
+
 # Without numba's runtime nothing counts references, and code that allocates does not compile.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -55,9 +67,9 @@ fused = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"contrac
 
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls, cached on disk."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE_FOLDER)
+    previous = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_LOCATOR_CLASSES = previous

@@ -36,14 +36,16 @@ def mark_bounds(points: Points, layer: int, at: Location, skip: int) -> tuple[fl
 
 
 @inline
-def reach(points: Points, layer: int, at: Location, mark: float) -> Location:
+def reach(points: Points, layer: int, at: Location, mark: float, skip: int) -> Location:
     """The far corner of a box from `at`, outside which higher points hide any point up to `mark`."""
     top = everywhere(FAR)
     slot = layer * points.stride
     while points.mark[uint64(slot)] > mark:
         point = load(points.at, slot)
         lanes = above(point, at)
-        top = lowest(top, blend(lanes if lanes & (lanes - 1) == 0 else 0, point, everywhere(FAR)))
+        top = lowest(
+            top, blend(lanes if (lanes & (lanes - 1) == 0) & (slot != skip) else 0, point, everywhere(FAR))
+        )
         slot += 1
     return top
 
@@ -52,7 +54,7 @@ def reach(points: Points, layer: int, at: Location, mark: float) -> Location:
 def changed_box(points: Points, layer: int, change: Change) -> tuple[Location, Location]:
     """A box outside which the change leaves the layer as it is."""
     low = lowest(change.old_at, change.new_at)
-    top = reach(points, layer, low, max(change.old_mark, change.new_mark))
+    top = reach(points, layer, low, max(change.old_mark, change.new_mark), -1)
     moved = above(change.old_at, low) | above(change.new_at, low)
     if change.old_mark == change.new_mark and moved & (moved - 1) == 0:
         top = blend(moved, lowest(top, highest(change.old_at, change.new_at)), top)

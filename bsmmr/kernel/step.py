@@ -38,7 +38,7 @@ def _add_exact_point_change(
     for side in range(2):
         at, mark = (change.old_at, change.old_mark) if side else (change.new_at, change.new_mark)
         if mark > 0.0:
-            top = reach(points, region, at, mark)
+            top = reach(points, region, at, mark, change.slot)
             shortlist(points, region * points.stride, change.slot, at, top, own)
             warp = Warp(1.0, 0.0, 0.0, mark)
             add_exact_change(graph, points, region, (at, top), warp, 1.0 - 2.0 * side, own, other)

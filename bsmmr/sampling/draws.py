@@ -42,6 +42,17 @@ class Draws:
         """(draws, surfaces, layers): the index after each layer's last point."""
         return np.cumsum(self.counts, dtype=np.int64).reshape(self.counts.shape)
 
+    def thinned(self, most: int) -> Draws:
+        each = len(self) // self.chains
+        keep = np.zeros(each, bool)
+        keep[np.linspace(0, each - 1, min(each, max(1, most // self.chains))).astype(int)] = True
+        draws = np.tile(keep, self.chains)
+        points = np.repeat(draws, self.counts.sum(axis=(1, 2)))
+        index = {"locations": points, "marks": points} | dict.fromkeys(
+            ("proposed", "accepted", "capped"), ...
+        )
+        return Draws(**{name: array[index.get(name, draws)] for name, array in self.to_arrays().items()})
+
     @classmethod
     def join(cls, parts: Sequence[Draws]) -> Draws:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,10 @@ class Posterior:
             np.require(array, np.float32, "CAW") for array in (self.draws.locations, self.draws.marks)
         )
         return at, mark
+
+    def thinned(self, most: int) -> Posterior:
+        """About `most` draws, evenly spaced within every chain."""
+        return self if len(self.draws) <= most else replace(self, draws=self.draws.thinned(most))
 
     def _spans(self, region: int) -> np.ndarray:
         """(draws, layers, 2): the first point and the end of each layer that acts on the region."""
