@@ -1,0 +1,1 @@
+"""EGO-CV: cross-validation steered by a Gaussian process."""
