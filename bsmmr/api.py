@@ -1,0 +1,128 @@
+"""The model as Python users declare it."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bsmmr.errors import InputError
+from bsmmr.fit import Fit
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.prepare import prepare
+from bsmmr.inputs.roles import check_columns
+from bsmmr.job import Job, launch
+from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
+from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.tuning.settings import TuningSettings
+
+logger = logging.getLogger("bsmmr")
+
+Settings = TypeVar(
+    "Settings", ModelSettings, SamplerSettings, TuningSettings, ExecutorSettings, TrackingSettings
+)
+
+
+class Model:
+    """Which column plays which part, and the prior.
+
+    The response rises with the columns in `increasing` and falls with those in `decreasing`, by a surface
+    of each region's own; `linear` columns have one coefficient for all regions. `family` is "gaussian",
+    "binomial" (with `trials`), "poisson" or "negative-binomial" (with `exposure`). `settings` is "default",
+    "paper" or a `ModelSettings`.
+    """
+
+    def __init__(
+        self,
+        *,
+        response: str,
+        region: str | None = None,
+        increasing: str | Iterable[str] = (),
+        decreasing: str | Iterable[str] = (),
+        linear: str | Iterable[str] = (),
+        family: str = "gaussian",
+        trials: str | None = None,
+        exposure: str | None = None,
+        settings: ModelSettings | str = "default",
+    ) -> None:
+        self._columns = Columns(
+            response=response,
+            region=region,
+            increasing=_names("increasing", increasing),
+            decreasing=_names("decreasing", decreasing),
+            linear=_names("linear", linear),
+            family=family,
+            trials=trials,
+            exposure=exposure,
+        )
+        check_columns(self._columns)
+        self.settings = _settings("settings", settings, ModelSettings, lambda n: ModelSettings(preset=n))
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={value!r}" for name, value in asdict(self._columns).items() if value]
+        return f"Model({', '.join(parts)}, settings={self.settings!r})"
+
+    def fit(
+        self,
+        data: Any,
+        neighbours: Any = None,
+        *,
+        omega: float | str = "auto",
+        seed: int = 1,
+        sampler: SamplerSettings | None = None,
+        tuning: TuningSettings | str = "default",
+        executor: ExecutorSettings | str = "ray",
+        tracking: TrackingSettings | str = "none",
+        out: str | os.PathLike | None = None,
+        report: bool = True,
+        progress: bool = True,
+        read: ReadOptions | None = None,
+        links: NeighbourOptions | None = None,
+    ) -> Fit:
+        """Choose omega by cross-validation, unless it is given, and run the final chains.
+
+        `data` is a pandas or polars frame, a dict of arrays or the path of a table; `neighbours` is any form
+        in docs/inputs.md, and `read` and `links` say how to read the two. With `out`, work is kept in that
+        folder as it finishes, so that repeating the call carries on, and the fit is saved there, with its
+        report if `report` is true. Without `out`, nothing is written. Notices about the data and warnings
+        about the fit go to the logger "bsmmr".
+        """
+        model = _settings("settings", self.settings, ModelSettings, lambda n: ModelSettings(preset=n))
+        sampler = _settings("sampler", SamplerSettings() if sampler is None else sampler, SamplerSettings)
+        tuning = _settings("tuning", tuning, TuningSettings, TuningSettings.named)
+        executor = _settings("executor", executor, ExecutorSettings, lambda n: ExecutorSettings(kind=n))
+        tracking = _settings("tracking", tracking, TrackingSettings, lambda n: TrackingSettings(kind=n))
+        dataset = prepare(data, neighbours, self._columns, read=read, links=links)
+        job = Job(dataset=dataset, model=model, sampler=sampler, tuning=tuning, omega=omega, seed=seed)
+        folder = None if out is None else Path(out)
+        fit, _ = launch(job, executor, tracking, folder, report=report, progress=progress)
+        for warning in fit.warnings():
+            logger.warning(warning)
+        return fit
+
+
+def _names(key: str, names: str | Iterable[str]) -> tuple[str, ...]:
+    if isinstance(names, str):
+        return (names,)
+    if isinstance(names, set | frozenset):  # its order, and so the fit, would change from run to run
+        return tuple(sorted(names))
+    if not isinstance(names, Iterable):
+        raise InputError(f"{key} is {names!r}; it must be a column name or a list of them.")
+    return tuple(names)
+
+
+def _settings(
+    key: str, value: object, kind: type[Settings], named: Callable[[str], Settings] | None = None
+) -> Settings:
+    """A checked copy: the caller may have changed the object since making it, and may do so again."""
+    if isinstance(value, kind):
+        return replace(value)
+    if isinstance(value, str) and named is not None:
+        return named(value)
+    raise InputError(
+        f"{key} is {value!r}; it must be a bsmmr.{kind.__name__}{' or a name' if named else ''}."
+    )

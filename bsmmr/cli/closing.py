@@ -1,0 +1,61 @@
+"""What a finished job tells its user."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bsmmr.progress import duration
+
+if TYPE_CHECKING:
+    from bsmmr.fit import Fit
+
+
+def closing_summary(fit: Fit, out: Path, seconds: float, run_id: str | None, new_data: str) -> str:
+    summary, config = fit.summary, fit.config
+    columns, sampler = config["columns"], summary["sampler"]
+    covariates = ", ".join(columns["increasing"] + columns["decreasing"] + columns["linear"])
+    rows = [
+        ("Data", f"{summary['rows']:,} rows in {_counted(len(fit.regions), 'region')}"),
+        ("Model", f"{config['model']['preset']}, {columns['family']}"),
+        ("Omega", _omega(fit)),
+        *[(name, f"{value:g} (tuned)") for name, value in summary["chosen"].items() if name != "omega"],
+        *_scores(fit),
+        ("Chains", f"{sampler['chains']} of {sampler['iterations']:,} iterations after burn-in"),
+        ("Results", str(out)),
+    ]
+    folder = shlex.quote(str(out))
+    rows.append(("Report", str(out / "report.html") if config["report"] else f"bsmmr report {folder}"))
+    rows.append(("Predict", f"bsmmr predict {folder} {new_data}"))
+    if run_id is not None:
+        uri = config["tracking"]["uri"]
+        where = " " + shlex.quote(f"tracking.uri='{uri}'") if uri else ""
+        rows.append(("MLflow", f"bsmmr ui{where}   (run {run_id})"))
+    heading = f"Fitted {columns['response']} on {covariates} in {duration(seconds)}."
+    return "\n".join([heading, *(f"  {label:<9}{text}" for label, text in rows)])
+
+
+def _omega(fit: Fit) -> str:
+    if fit.summary["tuning"] is not None:
+        return f"{fit.omega:g}, the best of {len(fit.summary['evaluations'])} cross-validated settings"
+    if fit.config["omega"] == "auto":
+        return "0; not searched, because it can have no effect here"
+    return f"{fit.omega:g}, as given"
+
+
+def _scores(fit: Fit) -> list[tuple[str, str]]:
+    """The cross-validated score of the chosen setting, beside that of omega = 0 where both are known."""
+    key = fit.config["tuning"]["criterion"]
+    scored = [evaluation for evaluation in fit.summary["evaluations"] if evaluation[key] is not None]
+    best = [evaluation for evaluation in scored if fit.summary["chosen"].items() <= evaluation.items()]
+    if not best:
+        return []
+    text = f"{'mean squared error' if key == 'mse' else 'mean log density'} {best[0][key]:.5g}"
+    if scored[0]["omega"] == 0 < fit.omega:
+        text += f" ({scored[0][key]:.5g} at omega = 0)"
+    return [("Held out", text)]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

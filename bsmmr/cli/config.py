@@ -1,0 +1,128 @@
+"""Settings from conf/ and KEY=VALUE overrides, through Hydra."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from bsmmr.errors import InputError
+from bsmmr.runtime.secrets import redact
+from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
+from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.tuning.settings import TuningSettings
+
+
+@dataclass(kw_only=True)
+class Config:
+    """The schema of conf/: Hydra refuses other keys and types, and each part checks its own values."""
+
+    model: ModelSettings = field(default_factory=ModelSettings)
+    sampler: SamplerSettings = field(default_factory=SamplerSettings)
+    tuning: TuningSettings = field(default_factory=TuningSettings)
+    executor: ExecutorSettings = field(default_factory=ExecutorSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    omega: Any = "auto"
+    seed: int = 1
+    report: bool = True
+
+
+def conf_dir() -> Path:
+    """conf/ lies inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def register(name: str, schema: type) -> None:
+    ConfigStore.instance().store(name=name, node=schema)
+
+
+def compose(overrides: list[str], config_name: str = "fit") -> DictConfig:
+    register("fit_schema", Config)
+    for override in overrides:
+        if "=" not in override:
+            raise InputError(
+                f"{redact(override)!r} is neither a flag nor a KEY=VALUE setting. "
+                "Repeat a flag for each column (--increasing a --increasing b), and quote names with spaces."
+            )
+    with readable_errors(), hydra.initialize_config_dir(config_dir=str(conf_dir()), version_base="1.3"):
+        return hydra.compose(config_name, overrides)
+
+
+def to_object(config: DictConfig) -> Any:
+    """An instance of the config's schema, with every value checked."""
+    with readable_errors():
+        _refuse_extra_keys(config)
+        return OmegaConf.to_object(config)
+
+
+@contextmanager
+def readable_errors() -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's errors, which speak of their own workings, into `InputError`."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise InputError(redact(_explain(error))) from None
+
+
+def _explain(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, OverrideParseException):
+        return (
+            f"The setting {error.override!r} cannot be read. Write KEY=VALUE, and put a value with spaces, "
+            """accents or signs in inner quotes: "KEY='VALUE'"."""
+        )
+    if isinstance(error, MissingConfigException) and error.options:
+        group, _, choice = str(error.missing_cfg_file).rpartition("/")
+        return f"{group} is {choice!r}; choose from {', '.join(error.options)}."
+    if unknown := re.match(r"Could not override '([^']*)'", text):
+        return _unknown_key(unknown[1])
+    if several := re.match(r"Ambiguous value for argument '([^=]*)=(.*)'", text):
+        return (
+            f"{several[1]} is given several values. Write a list as [{several[2]}]; `bsmmr study -m` sweeps."
+        )
+    cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else error
+    if isinstance(cause, OmegaConfBaseException):
+        place = f"{cause.full_key}: " if cause.full_key else ""
+        return f"{place}{str(cause).splitlines()[0].rstrip('.')}."
+    return text.strip().split("\n\n")[0]
+
+
+def _unknown_key(key: str) -> str:
+    keys = _keys(Config())
+    same_leaf = [known for known in keys if known.rpartition(".")[2] == key.rpartition(".")[2]]
+    near = same_leaf or difflib.get_close_matches(key, keys, n=1)
+    if near:
+        return f"There is no setting {key!r}. Did you mean {' or '.join(near)}?"
+    return f"There is no setting {key!r}. The settings are {', '.join(keys)}."
+
+
+def _keys(settings: Any, prefix: str = "") -> list[str]:
+    keys = []
+    for part in fields(settings):
+        value = getattr(settings, part.name)
+        keys += _keys(value, f"{prefix}{part.name}.") if is_dataclass(value) else [prefix + part.name]
+    return keys
+
+
+def _refuse_extra_keys(config: DictConfig, prefix: str = "") -> None:
+    """Hydra lets `+KEY=VALUE` past the schema, where it would do nothing."""
+    schema = OmegaConf.get_type(config)
+    if schema is None or not is_dataclass(schema):
+        return
+    known = {part.name for part in fields(schema)}
+    for key in config:
+        if key not in known:
+            raise InputError(_unknown_key(f"{prefix}{key!s}"))
+        if not OmegaConf.is_missing(config, key) and isinstance(config[key], DictConfig):
+            _refuse_extra_keys(config[key], f"{prefix}{key!s}.")

@@ -1,0 +1,153 @@
+"""`bsmmr fit`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bsmmr.cli import flags
+from bsmmr.cli.flags import argument, option
+from bsmmr.errors import InputError
+from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+
+if TYPE_CHECKING:
+    from bsmmr.cli.config import Config
+    from bsmmr.inputs.dataset import Dataset
+
+Columns = list[str] | None
+
+
+def fit(
+    data: Annotated[Path, argument("DATA", "The table: CSV, TSV, Excel or Parquet.")],
+    settings: flags.Settings = None,
+    *,
+    out: Annotated[Path, option("--out", "DIR", "The result folder. Repeat the command to resume in it.")],
+    response: Annotated[str, option("--response", "COL", "The column to explain.")],
+    increasing: Annotated[
+        Columns, option("--increasing", "COL", "A covariate that the response rises with. Repeat for each.")
+    ] = None,
+    decreasing: Annotated[
+        Columns, option("--decreasing", "COL", "A covariate that the response falls with. Repeat for each.")
+    ] = None,
+    linear: Annotated[
+        Columns, option("--linear", "COL", "A linear term, numeric or categorical. Repeat for each.")
+    ] = None,
+    region: Annotated[
+        str | None, option("--region", "COL", "The column of region labels; without it, one region.")
+    ] = None,
+    neighbours: Annotated[
+        Path | None, option("--neighbours", "FILE", "Edge list, matrix, GAL, polygons, coordinates and more.")
+    ] = None,
+    family: Annotated[
+        str, option("--family", "NAME", "gaussian (unless given), binomial, poisson or negative-binomial.")
+    ] = "gaussian",
+    trials: Annotated[str | None, option("--trials", "COL", "The trials of a binomial count.")] = None,
+    exposure: Annotated[
+        str | None, option("--exposure", "COL", "The exposure of a Poisson or negative-binomial count.")
+    ] = None,
+    omega: flags.Omega = None,
+    seed: flags.Seed = None,
+    encoding: flags.Encoding = None,
+    separator: flags.Separator = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    missing: flags.Missing = None,
+    categorical: Annotated[Columns, option("--categorical", "COL")] = None,
+    neighbour_format: Annotated[str | None, option("--neighbour-format", "NAME")] = None,
+    neighbour_labels: Annotated[Path | None, option("--neighbour-labels", "FILE")] = None,
+    neighbour_id: Annotated[str | None, option("--neighbour-id", "COL")] = None,
+    neighbour_sheet: Annotated[str | None, option("--neighbour-sheet", "NAME")] = None,
+    symmetrise: Annotated[bool, option("--symmetrise", None)] = False,
+    unweighted: Annotated[bool, option("--unweighted", None)] = False,
+    contiguity: Annotated[str | None, option("--contiguity", "queen|rook")] = None,
+    nearest: Annotated[int | None, option("--nearest", "N")] = None,
+) -> None:
+    """Choose omega by cross-validation, run the final chains and save the fit."""
+    config = configure(settings, omega, seed)
+    read = ReadOptions(
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+        missing=tuple(missing or ()),
+        categorical=tuple(categorical or ()),
+    )
+    links = NeighbourOptions(
+        format=neighbour_format,
+        labels=neighbour_labels,
+        id_column=neighbour_id,
+        sheet=neighbour_sheet,
+        symmetrise=symmetrise,
+        unweighted=unweighted,
+        contiguity=contiguity,
+        nearest=nearest,
+    )
+
+    from bsmmr.inputs import dataset
+    from bsmmr.inputs.prepare import prepare
+
+    columns = dataset.Columns(
+        response=response,
+        region=region,
+        increasing=tuple(increasing or ()),
+        decreasing=tuple(decreasing or ()),
+        linear=tuple(linear or ()),
+        family=family,
+        trials=trials,
+        exposure=exposure,
+    )
+    sources = {name: str(path) for name, path in (("data", data), ("neighbours", neighbours)) if path}
+    fit_and_tell(prepare(data, neighbours, columns, read=read, links=links), config, out, sources)
+
+
+def configure(settings: list[str] | None, omega: str | None, seed: int | None) -> Config:
+    """The checked settings, with `--omega` and `--seed` in place of their keys."""
+    from bsmmr.cli.config import compose, to_object
+
+    overrides = settings or []
+    config: Config = to_object(compose(overrides))
+    for key, value in (("omega", omega), ("seed", seed)):
+        if value is None:
+            continue
+        if any(override.startswith(f"{key}=") for override in overrides):
+            raise InputError(f"{key} is given twice, as --{key} and as {key}=. Drop one.")
+        setattr(config, key, value)
+    return config
+
+
+def fit_and_tell(
+    dataset: Dataset,
+    config: Config,
+    out: Path,
+    sources: dict[str, str],
+    *,
+    credit: str | None = None,
+    write_rows: Callable[[Path], str] = lambda out: "NEW_DATA",
+) -> None:
+    """Run the job and print its closing summary. `write_rows` may leave rows to try `predict` on."""
+    started = time.monotonic()
+
+    from bsmmr.cli.closing import closing_summary
+    from bsmmr.job import Job, launch
+
+    job = Job(
+        dataset=dataset,
+        model=config.model,
+        sampler=config.sampler,
+        tuning=config.tuning,
+        omega=config.omega,
+        seed=config.seed,
+        credit=credit,
+    )
+    out = out.expanduser()
+    result, run_id = launch(
+        job, config.executor, config.tracking, out, report=config.report, progress=True, sources=sources
+    )
+    warnings = result.warnings()
+    typer.echo(closing_summary(result, out, time.monotonic() - started, run_id, write_rows(out)))
+    for warning in warnings:
+        typer.echo(f"Warning: {warning}", err=True)

@@ -1,0 +1,211 @@
+"""A fitted model: its predictions, tables and plots, and its saved form."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bsmmr.analysis import inclusion, parameters, prediction, thresholds
+from bsmmr.errors import InputError
+from bsmmr.inputs.new_rows import prepare_new
+from bsmmr.inputs.options import ReadOptions
+from bsmmr.runtime.store import load_fit, save_fit
+from bsmmr.sampling.posterior import Posterior
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from matplotlib.figure import Figure
+
+logger = logging.getLogger("bsmmr")
+
+
+class Fit:
+    """The posterior of a model. `Model.fit` and `bsmmr.load` make one.
+
+    Regions go by their labels, and all values are in the units of the data. docs/results.md explains each
+    table and plot. `summary` is the content of summary.json, and `config` the settings of the job.
+    """
+
+    def __init__(self, posterior: Posterior, summary: dict[str, Any], config: dict[str, Any]) -> None:
+        self._posterior = posterior
+        self.summary = summary
+        self.config = config
+
+    def __repr__(self) -> str:
+        columns = self._posterior.dataset.columns
+        return (
+            f"<bsmmr.Fit of {columns.response} on {', '.join(columns.covariates)}: "
+            f"{len(self.regions)} region(s), omega={self.omega:g}, {len(self._posterior.draws)} draws>"
+        )
+
+    @property
+    def omega(self) -> float:
+        """The strength with which neighbours were drawn together."""
+        return float(self._posterior.omega)
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The labels of all regions, with or without rows."""
+        return self._posterior.dataset.graph.labels
+
+    def predict(
+        self,
+        data: Any,
+        *,
+        interval: float = 0.9,
+        observation: bool = False,
+        exceed: float | None = None,
+        quantiles: Iterable[float] = (),
+        read: ReadOptions | None = None,
+    ) -> pd.DataFrame:
+        """The rows of a frame or file, in order, with `prediction`, `lower`, `upper` and `extrapolated`.
+
+        The band is for the expected response or, with `observation`, for a new observation. `exceed` adds
+        the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
+        """
+        rows = prepare_new(data, self._posterior.dataset, read=read)
+        for notice in rows.notices:
+            logger.warning(notice)
+        found = prediction.predict(
+            self._posterior,
+            rows,
+            interval=interval,
+            observation=observation,
+            exceed=exceed,
+            quantiles=quantiles,
+        )
+        table = rows.frame.copy()
+        for name in found.columns:
+            if name in table.columns:
+                kept = f"{name}_input"
+                while kept in table.columns:
+                    kept += "_input"
+                logger.warning(f"The input has a column {name!r} of its own, which is kept as {kept!r}.")
+                table = table.rename(columns={name: kept})
+            table[name] = found[name].array
+        return table
+
+    def predict_grid(
+        self,
+        region: object = None,
+        *,
+        points: int = 25,
+        at: Mapping[str, Any] | None = None,
+        interval: float = 0.9,
+        quantiles: Iterable[float] = (),
+        exceed: float | None = None,
+    ) -> pd.DataFrame:
+        """The expected response on a grid, for one region or all. `at` fixes covariates at given values."""
+        return prediction.predict_grid(
+            self._posterior,
+            region,
+            points=points,
+            at=at,
+            interval=interval,
+            quantiles=quantiles,
+            exceed=exceed,
+        )
+
+    def thresholds(self, *, min_jump: float | None = None, min_occurrence: float = 0.25) -> pd.DataFrame:
+        """Where each region's surface jumps, by how much, and in what share of the draws."""
+        return thresholds.thresholds(self._posterior, min_jump=min_jump, min_occurrence=min_occurrence)
+
+    def inclusion(self, *, min_effect: float | None = None) -> pd.DataFrame:
+        """For each region and covariate, the probability that it matters and the size of its effect."""
+        return inclusion.inclusion(self._posterior, min_effect=min_effect)
+
+    def parameters(self, *, interval: float = 0.9) -> pd.DataFrame:
+        """Linear coefficients, noise and dispersion, with their bands."""
+        return parameters.parameters(self._posterior, interval=interval)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and effective sample sizes, at random covariate points and for the other parameters."""
+        return self._diagnostics.copy()
+
+    def acceptance(self) -> pd.DataFrame:
+        """How often each kind of move was proposed and accepted."""
+        return _diagnostics().acceptance(self._posterior)
+
+    def warnings(self) -> list[str]:
+        """Reasons to doubt this fit, each with the setting to change."""
+        from bsmmr.analysis.warnings import find_warnings
+
+        return [str(found) for found in find_warnings(self._posterior, self.summary, table=self._diagnostics)]
+
+    def to_arviz(self) -> InferenceData:
+        """The chains as ArviZ's `InferenceData`."""
+        return _diagnostics().to_arviz(self._posterior)
+
+    def plot_surface(
+        self, region: object = None, *, covariates: Sequence[str] | None = None, interval: float = 0.9
+    ) -> Figure:
+        """A region's surface over two covariates, and its uncertainty."""
+        return _plots().plot_surface(self._posterior, region, covariates=covariates, interval=interval)
+
+    def plot_slices(self, region: object = None, *, interval: float = 0.9) -> Figure:
+        """A region's response along each covariate, with bands and data."""
+        return _plots().plot_slices(self._posterior, region, interval=interval)
+
+    def plot_regions(self, regions: Sequence[object] | None = None) -> Figure:
+        """Several regions compared."""
+        return _plots().plot_regions(self._posterior, regions)
+
+    def plot_map(self, *, at: Mapping[str, float] | None = None) -> Figure:
+        """The map or neighbour graph, coloured by the prediction at the covariate values `at`."""
+        return _plots().plot_map(self._posterior, at=at)
+
+    def plot_traces(self) -> Figure:
+        """Traces and autocorrelation of the chains."""
+        return _plots().plot_traces(self._posterior)
+
+    def plot_tuning(self) -> Figure:
+        """The cross-validated loss against omega, with the Gaussian process that steered the search."""
+        return _plots().plot_tuning(self.summary)
+
+    def save(self, path: str | os.PathLike, *, report: bool = True) -> None:
+        """Write a result folder, with report.html and its tables unless `report` is false.
+
+        A folder that holds anything but this same fit is refused.
+        """
+        save_fit(path, self._posterior, self.summary, self.config)
+        if report:
+            self._write_report(Path(path).expanduser())
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return _diagnostics().diagnostics(self._posterior)
+
+    def _write_report(self, folder: Path) -> None:
+        from bsmmr.report.write import write_report
+
+        way_out = f"The fit itself is saved in {folder}; `bsmmr report` on that folder writes the report."
+        try:
+            write_report(self._posterior, self.summary, folder)
+        except OSError as error:
+            raise InputError(f"Cannot write the report: {error.strerror or error}. {way_out}") from None
+        except Exception as error:
+            error.add_note(way_out)
+            raise
+
+
+def load(path: str | os.PathLike) -> Fit:
+    """Open a result folder, written by `bsmmr fit` or `Fit.save`. Nothing in it is executed."""
+    saved = load_fit(path)
+    return Fit(saved.posterior, saved.summary, saved.config)
+
+
+# matplotlib and ArviZ take seconds to import, and predicting needs neither.
+def _plots() -> ModuleType:
+    return import_module("bsmmr.report.plots")
+
+
+def _diagnostics() -> ModuleType:
+    return import_module("bsmmr.analysis.diagnostics")

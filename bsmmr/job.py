@@ -1,0 +1,239 @@
+"""One whole job: choose omega, run the final chains, save, report and record."""
+
+from __future__ import annotations
+
+import logging
+import time
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bsmmr.errors import InputError
+from bsmmr.fit import Fit
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.storage import fingerprint
+from bsmmr.progress import Display
+from bsmmr.runtime.chains import run_chains
+from bsmmr.runtime.executors import Executor, open_executor
+from bsmmr.runtime.files import plain
+from bsmmr.runtime.folder import Folder, open_folder
+from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
+from bsmmr.runtime.store import FORMAT_VERSION
+from bsmmr.runtime.tracking import Run, open_tracker
+from bsmmr.sampling.chain import warm_up
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.scaling import fit_scaling
+from bsmmr.sampling.schedule import final_schedule
+from bsmmr.sampling.settings import ModelSettings, SamplerSettings, check_number, check_whole
+from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
+from bsmmr.tuning.folds import chain_seed
+from bsmmr.tuning.settings import TuningSettings
+from bsmmr.tuning.space import Setting, describe
+
+logger = logging.getLogger("bsmmr")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """All that fixes a result. Where it runs and where it is recorded do not."""
+
+    dataset: Dataset
+    model: ModelSettings = field(default_factory=ModelSettings)
+    sampler: SamplerSettings = field(default_factory=SamplerSettings)
+    tuning: TuningSettings = field(default_factory=TuningSettings)
+    omega: float | str = "auto"
+    seed: int = 1
+    credit: str | None = None  # the source of the data, for the report
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "omega", checked_omega(self.omega))
+        if self.seed is None:
+            raise InputError("seed is None; give a whole number, so that the fit can be repeated.")
+        check_whole("seed", self.seed, 0, 2**32 - 1)
+        object.__setattr__(self, "seed", int(self.seed))
+
+    def settings(self) -> dict[str, Any]:
+        parts = {"model": self.model, "sampler": self.sampler, "tuning": self.tuning}
+        return plain({"columns": self.dataset.columns, **parts, "omega": self.omega, "seed": self.seed})
+
+    def identity(self) -> dict[str, Any]:
+        """What a result folder compares, to tell a repeated job from another."""
+        return {**self.settings(), "data": fingerprint(self.dataset)}
+
+
+def checked_omega(omega: object) -> float | str:
+    if omega == "auto":
+        return "auto"
+    if omega is None or isinstance(omega, str):
+        try:
+            omega = float(str(omega))
+        except ValueError:
+            raise InputError(f"omega is {omega!r}; it must be 'auto' or a number of at least 0.") from None
+    check_number("omega", omega, least=0)
+    return float(omega)  # type: ignore[arg-type]
+
+
+@dataclass
+class _Observer:
+    """Passes the search's news on to the display and the tracked run."""
+
+    display: Display
+    run: Run | None
+
+    def task_done(self, iterations: int, replayed: bool) -> None:
+        self.display.advance(iterations, replayed)
+
+    def evaluated(self, step: int, setting: Setting, figures: dict[str, float | None]) -> None:
+        known = {name: value for name, value in figures.items() if value is not None}
+        scores = [f"{name} {known[name]:.5g}" for name in ("mse", "log_density") if name in known]
+        self.display.say(f"  {describe(setting)}: {', '.join(scores)}")
+        if self.run is not None:
+            metrics = {f"cv_{name}": value for name, value in known.items()}
+            self.run.log_child(describe(setting), params=setting, metrics=metrics)
+            self.run.log_metrics({f"search_{name}": value for name, value in known.items()}, step=step)
+
+
+class _Plan:
+    """A job's scaling, schedules and search space. Making it refuses impossible jobs before any work."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.scaling = fit_scaling(job.dataset, job.model)
+        self.schedule = final_schedule(job.dataset, job.model, job.sampler)
+        self.space = search_space(job.dataset, self.scaling, job.model, job.tuning, job.omega)
+        self.validation = (
+            CrossValidation(job.dataset, self.scaling, job.model, job.tuning, job.seed)
+            if self.space.axes
+            else None
+        )
+
+    def sample(
+        self, executor: Executor, run: Run | None, folder: Folder | None, display: Display
+    ) -> tuple[Posterior, dict[str, Any]]:
+        job, final_work = self.job, self.job.sampler.chains * self.schedule.total
+        display.stage("Loading the sampler (the first run on a machine compiles it)")
+        warm_up()
+
+        chosen, evaluations, outcome = self.space.start, [], None
+        if self.validation is not None:
+            names = ", ".join(axis.name for axis in self.space.axes)
+            display.stage(f"Choosing {names}", self.validation.most_iterations(self.space) + final_work)
+            search = self.validation.search(self.space, executor, folder, _Observer(display, run))
+            chosen, evaluations, outcome = search.best, search.evaluations(), search.outcome()
+
+        display.stage(f"Sampling with {describe(chosen)}", final_work)
+        reached = 0
+
+        def on_progress(done: int, total: int) -> None:
+            nonlocal reached
+            display.advance(done - reached, replayed=not reached and folder is not None and folder.resumed)
+            reached = done
+
+        model, omega = model_with(job.model, chosen), chosen["omega"]
+        seeds = [chain_seed(job.seed, chain=chain) for chain in range(job.sampler.chains)]
+        draws = run_chains(
+            executor, job.dataset, self.scaling, model, omega, self.schedule, seeds, folder, on_progress
+        )
+        posterior = Posterior(job.dataset, self.scaling, model, omega, draws)
+        counts = posterior.point_counts.mean(axis=0).tolist()
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "omega": omega,
+            "chosen": {axis.name: chosen[axis.name] for axis in self.space.axes},
+            "seed": job.seed,
+            "rows": len(job.dataset.y),
+            "sampler": plain(self.schedule) | {"chains": len(seeds)},
+            "mean_points": dict(zip(job.dataset.graph.labels, counts, strict=True)),
+            "evaluations": evaluations,
+            "tuning": outcome,
+            "notices": list(job.dataset.notices),
+        }
+        return posterior, summary | ({"credit": job.credit} if job.credit else {})
+
+
+def run_job(
+    job: Job,
+    executor: Executor,
+    *,
+    run: Run | None = None,
+    folder: Folder | None = None,
+    report: bool = False,
+    progress: bool = False,
+) -> Fit:
+    """Run a job on an executor, tracked run and folder that the caller has opened and will close."""
+    return _carry_out(_Plan(job), executor, run, folder, report, progress, {})
+
+
+def launch(
+    job: Job,
+    executor: ExecutorSettings,
+    tracking: TrackingSettings,
+    out: Path | None,
+    *,
+    report: bool,
+    progress: bool,
+    sources: dict[str, str] | None = None,
+) -> tuple[Fit, str | None]:
+    """Open all that a lone job needs, and run it. Returns the fit, and its MLflow run if it has one."""
+    plan = _Plan(job)
+    for notice in job.dataset.notices:
+        logger.warning(notice)
+    context = {"executor": asdict(executor), "tracking": asdict(tracking), "report": report}
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(open_folder(out, job.identity()))
+        tracker = stack.enter_context(open_tracker(tracking))
+        name = job.dataset.columns.response if folder is None else folder.path.name
+        run = stack.enter_context(tracker.run(name, folder=folder))
+        workers = stack.enter_context(open_executor(executor))
+        fit = _carry_out(plan, workers, run, folder, report, progress, context | {"sources": sources or {}})
+    return fit, run.id if run.recorded else None
+
+
+def _carry_out(
+    plan: _Plan,
+    executor: Executor,
+    run: Run | None,
+    folder: Folder | None,
+    report: bool,
+    progress: bool,
+    context: dict[str, Any],
+) -> Fit:
+    started = time.monotonic()
+    repeated = folder is not None and folder.finished
+    if run is not None:
+        run.log_params(plan.job.identity())
+    with Display(progress) as display:
+        if folder is not None and repeated:
+            display.say(f"{folder.path} already holds this fit; nothing is sampled again.")
+        elif folder is not None and folder.resumed:
+            display.say(f"Resuming the job in {folder.path}.")
+        posterior, summary = plan.sample(executor, run, folder, display)
+        fit = Fit(posterior, summary, plan.job.settings() | context)
+        if run is not None:
+            _log_result(run, summary, None if repeated else time.monotonic() - started)
+        if folder is None:
+            return fit
+        folder.save(posterior, summary, fit.config)
+        if report:
+            display.stage("Writing the report")
+            fit._write_report(folder.path)
+        if run is not None:
+            run.log_artifacts(folder.path)
+            run.log_model(folder.path, loader="bsmmr.pyfunc")
+    return fit
+
+
+def _log_result(run: Run, summary: dict[str, Any], seconds: float | None) -> None:
+    """Metric names are the same for every fit, so that the dashboard can compare runs."""
+    points = summary["mean_points"].values()
+    metrics = {"omega": summary["omega"], **summary["chosen"], "mean_points": sum(points) / len(points)}
+    metrics |= {"rows": summary["rows"], "evaluations": len(summary["evaluations"]), "seconds": seconds}
+    for evaluation in summary["evaluations"]:
+        if summary["chosen"].items() <= evaluation.items():
+            metrics |= {f"cv_{name}": evaluation[name] for name in ("mse", "log_density")}
+    run.log_metrics({name: value for name, value in metrics.items() if value is not None})
+    if summary["tuning"] is not None:
+        curve = summary["tuning"]["curve"]
+        for step in range(0, len(curve["omega"]), 4):
+            run.log_metrics({f"curve_{name}": values[step] for name, values in curve.items()}, step=step)

@@ -1,0 +1,2 @@
+# One task after another, in this process.
+kind: serial

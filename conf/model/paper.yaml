@@ -1,0 +1,6 @@
+# The published model, exactly.
+defaults:
+  - default
+  - _self_
+
+preset: paper

@@ -1,0 +1,11 @@
+folds: 5
+repetitions: 2
+max_evaluations: 8 # for each tuned parameter
+iterations: null # of each fold's chain; null takes a length from the size of the problem
+burn_in: null
+thin: null
+effort: 1.0 # scales that automatic length
+criterion: mse # or log_density
+batch: 1 # settings proposed at once
+upper: null # the highest omega; with model=paper, the first bound
+also: [] # any of p, q and eta, to tune together with omega
