@@ -4,7 +4,7 @@
 
 study:
   name: chain
-  compare: [separate]
+  compare: [omega_zero]
   simulation:
     family: binomial
     trials: 100

@@ -5,7 +5,7 @@
 
 study:
   name: extrapolation
-  compare: [separate]
+  compare: [omega_zero]
   simulation:
     family: binomial
     trials: 100

@@ -1,0 +1,68 @@
+"""Point estimates of every model in a study, behind one interface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from bsmmr.inputs.dataset import Dataset
+
+BLOCK = 1000
+
+
+class Sampled(Protocol):
+    """A BSMMR posterior or a GVC fit. Both methods return (draws, n)."""
+
+    def linear_predictor(self, region: int, x: np.ndarray) -> np.ndarray: ...
+
+    def expected(self, region: int, x: np.ndarray) -> np.ndarray: ...
+
+
+def mean_over_draws(
+    function: Callable[[int, np.ndarray], np.ndarray], region: int, x: np.ndarray
+) -> np.ndarray:
+    distinct, position = np.unique(x, axis=0, return_inverse=True)
+    means = np.empty(len(distinct))
+    for start in range(0, len(distinct), BLOCK):
+        block = slice(start, start + BLOCK)
+        means[block] = function(region, distinct[block]).mean(axis=0, dtype=float)
+    return means[position.ravel()]
+
+
+@dataclass(frozen=True)
+class PosteriorMean:
+    sampled: Sampled
+
+    def predictor(self, region: int, x: np.ndarray) -> np.ndarray:
+        return mean_over_draws(self.sampled.linear_predictor, region, x)
+
+    def response(self, region: int, x: np.ndarray, size: np.ndarray) -> np.ndarray:
+        return size * mean_over_draws(self.sampled.expected, region, x)
+
+
+@dataclass(frozen=True)
+class Average:
+    """A region's mean training response, whatever the covariates. Without rows, the mean of all regions."""
+
+    dataset: Dataset
+
+    def rows(self, region: int) -> np.ndarray:
+        own = self.dataset.region == region
+        return own if own.any() else ~own
+
+    def predictor(self, region: int, x: np.ndarray) -> np.ndarray:
+        rows, family = self.rows(region), self.dataset.columns.family
+        total, size = self.dataset.y[rows].sum(), self.dataset.size[rows].sum()
+        if family == "gaussian":
+            return np.full(len(x), total / size)
+        # Half an event keeps the link finite for a region that has none.
+        link = special.logit if family == "binomial" else np.log
+        return np.full(len(x), link((total + 0.5) / (size + 1)))
+
+    def response(self, region: int, x: np.ndarray, size: np.ndarray) -> np.ndarray:
+        return np.full(len(x), self.dataset.y[self.rows(region)].mean())
+
+
+Estimate = PosteriorMean | Average
