@@ -14,10 +14,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bsmmr.errors import InputError
 from bsmmr.runtime.executors import Executor
 from bsmmr.runtime.files import plain
-from bsmmr.runtime.store import load_fit
 from bsmmr.sampling.chain import Chain, warm_up
 from bsmmr.sampling.draws import Draws
 
@@ -75,9 +73,10 @@ def run_chains(
     """
     total = schedule.total * len(seeds)
     report = on_progress or (lambda done, total: None)
-    if folder is not None and (saved := _saved_draws(folder, model, omega)) is not None:
+    saved = folder.saved if folder is not None else None
+    if saved is not None and (saved.omega, saved.model) == (omega, model):
         report(total, total)
-        return saved
+        return saved.draws
 
     labels = [json.dumps(plain([model, omega, schedule, seed])) for seed in seeds]
     states = [_recall(folder, chain, label) for chain, label in enumerate(labels)]
@@ -114,14 +113,3 @@ def _recall(folder: Folder | None, chain: int, label: str) -> _State | None:
         log.warning(f"The checkpoint of chain {chain} belongs to other settings; that chain starts again.")
         return None
     return _State(int(arrays.pop("_iteration")), arrays)
-
-
-def _saved_draws(folder: Folder, model: ModelSettings, omega: float) -> Draws | None:
-    if not folder.finished:
-        return None
-    try:
-        posterior = load_fit(folder.path).posterior
-    except InputError:
-        log.warning(f"The fit saved in {folder.path} is damaged; its final chains are run again.")
-        return None
-    return posterior.draws if posterior.omega == omega and posterior.model == model else None

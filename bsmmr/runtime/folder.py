@@ -37,10 +37,11 @@ class Folder:
         self.key = key
         self.resumed = resumed
         self.journal = journal
+        self.saved = _saved_posterior(path)
 
     @property
     def finished(self) -> bool:
-        return (self.path / store.MANIFEST).exists()
+        return self.saved is not None
 
     def checkpoint_files(self, chain: int) -> tuple[Path, Path]:
         """A chain's newest checkpoint and the one before it."""
@@ -67,9 +68,20 @@ class Folder:
     def save(self, posterior: Posterior, summary: Mapping[str, Any], config: Any) -> None:
         """Write the finished fit, which makes the checkpoints needless."""
         store.write_fit(self.path, posterior, summary, config)
+        self.saved = posterior
         with writing(self.path):
             for file in (self.path / store.PROGRESS).glob("chain-*"):
                 file.unlink()
+
+
+def _saved_posterior(folder: Path) -> Posterior | None:
+    if not (folder / store.MANIFEST).exists():
+        return None
+    try:
+        return store.load_fit(folder).posterior
+    except InputError:
+        log.warning(f"The fit saved in {folder} is damaged; its final chains are run again.")
+        return None
 
 
 @contextmanager
