@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 
 import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.labels import listed, shown, suggest, to_label
 
 # Fewer rows than this say little about where a region's covariates lie.
 FEW_ROWS = 20
@@ -16,11 +16,12 @@ FEW_ROWS = 20
 
 def position(kind: str, name: object, names: Sequence[str]) -> int:
     """Where `name` stands in `names`."""
-    if str(name) in names:
-        return names.index(str(name))
-    listed = get_close_matches(str(name), names) or list(names[:8])
-    more = ", ..." if len(listed) < len(names) else ""
-    raise InputError(f"The fit has no {kind} {name!r}; choose from {', '.join(map(repr, listed))}{more}.")
+    for spelling in (str(name), to_label(name)):
+        if spelling in names:
+            return names.index(spelling)
+    raise InputError(
+        f"The fit has no {kind} {shown(name)}; it has {listed(names)}.{suggest(str(name), names)}"
+    )
 
 
 def row_counts(dataset: Dataset) -> np.ndarray:

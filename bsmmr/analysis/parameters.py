@@ -13,7 +13,7 @@ from bsmmr.sampling.posterior import Posterior
 
 
 def term_name(term: Term) -> str:
-    return term.column if term.level is None else f"{term.column}: {term.level} (against {term.reference})"
+    return term.name if term.level is None else f"{term.name} against {term.reference}"
 
 
 def scalar_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:

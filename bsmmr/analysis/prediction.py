@@ -96,7 +96,7 @@ def predict_grid(
     quantiles: Iterable[float] = (),
     exceed: float | None = None,
 ) -> pd.DataFrame:
-    """The expected response per trial or unit of exposure on a regular grid, with linear terms at their mean."""
+    """The expected response on a regular grid, per trial or unit of exposure; linear terms at their mean."""
     dataset = posterior.dataset
     question = Question(interval, False, exceed, _as_tuple(quantiles))
     regions = region_indices(dataset, region)

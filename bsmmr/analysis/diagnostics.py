@@ -1,0 +1,128 @@
+"""Whether the chains can be trusted: R-hat, effective sample sizes and acceptance rates."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.lookup import reference_rows, spaced
+from bsmmr.analysis.parameters import scalar_draws
+from bsmmr.sampling.draws import MOVES
+from bsmmr.sampling.posterior import Posterior
+
+MOST_REGIONS = 60
+PROBES = 60  # in all, but at least FEWEST_PROBES in each region that is looked at
+FEWEST_PROBES = 2
+FEWEST_DRAWS = 4  # a chain; ArviZ needs as many
+
+
+class Trace(NamedTuple):
+    quantity: str
+    region: str
+    at: str
+    values: np.ndarray  # (chains, draws)
+
+
+def diagnostics(posterior: Posterior) -> pd.DataFrame:
+    """R-hat and effective sample sizes of the linear predictor at random rows, and of the parameters."""
+    arviz = _arviz()
+    rows = []
+    for trace in traces(posterior):
+        values = trace.values
+        usable = values.shape[1] >= FEWEST_DRAWS and np.ptp(values) > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            r_hat = arviz.rhat(values) if usable and len(values) > 1 else np.nan
+            sizes = [arviz.ess(values, method=method) if usable else np.nan for method in ("bulk", "tail")]
+        rows.append((*trace[:3], values.mean(), values.std(), float(r_hat), *map(float, sizes)))
+    columns = ["quantity", "region", "at", "mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def acceptance(posterior: Posterior) -> pd.DataFrame:
+    """Proposals after burn-in by move, over all chains."""
+    draws = posterior.draws
+    table = pd.DataFrame(
+        {"move": list(MOVES), "proposed": draws.proposed.sum(axis=0), "accepted": draws.accepted.sum(axis=0)}
+    )
+    table = table[table["proposed"] > 0].reset_index(drop=True)
+    return table.assign(rate=table["accepted"] / table["proposed"])
+
+
+def autocorrelation(values: np.ndarray) -> np.ndarray:
+    """(chains, lags) from (chains, draws); NaN for a chain that never moved."""
+    return _arviz().autocorr(values)
+
+
+def to_arviz(posterior: Posterior) -> Any:
+    """The parameters, the point counts and the linear predictor at random rows, as `arviz.InferenceData`."""
+    dataset = posterior.dataset
+    found = dict(posterior.parameters())
+    totals = {"total_log_likelihood": found.pop("log_likelihood")} if "log_likelihood" in found else {}
+    probes = _probe_traces(posterior)
+    found["linear_predictor"] = np.column_stack([trace.values.ravel() for trace in probes])
+    found["points"] = posterior.point_counts
+    if posterior.shared_point_counts is not None:
+        found["shared_points"] = posterior.shared_point_counts
+    along = dict.fromkeys(("baseline", "noise_sd", "points"), "region")
+    along |= {"coefficient": "term", "linear_predictor": "probe"}
+    return _arviz().from_dict(
+        posterior={name: _by_chain(posterior, values) for name, values in found.items()},
+        sample_stats={name: _by_chain(posterior, values) for name, values in totals.items()} or None,
+        coords={
+            "region": list(dataset.graph.labels),
+            "term": [term.name for term in dataset.terms],
+            "probe": [f"{trace.region}: {trace.at}" for trace in probes],
+        },
+        dims={name: [axis] for name, axis in along.items() if name in found},
+    )
+
+
+def traces(posterior: Posterior) -> list[Trace]:
+    """Every quantity that is monitored, in the order of the rows of `diagnostics`."""
+    labels = posterior.dataset.graph.labels
+    watched = {labels[region]: region for region in spaced(len(labels), MOST_REGIONS)}
+    scalars = []
+    for name, of, values in scalar_draws(posterior):
+        if name != "noise_sd":
+            scalars.append((name, "", of, values))
+        elif of in watched:
+            scalars.append((name, of, "", values))
+    found = posterior.parameters()
+    scalars += [(name, "", "", found[name]) for name in ("baseline_sd", "log_likelihood") if name in found]
+    scalars.append(("points", "", "", posterior.point_counts.sum(axis=1)))
+    if posterior.shared_point_counts is not None:
+        scalars.append(("shared_points", "", "", posterior.shared_point_counts))
+    others = [Trace(name, label, at, _by_chain(posterior, values)) for name, label, at, values in scalars]
+    return _probe_traces(posterior) + others
+
+
+def _probe_traces(posterior: Posterior) -> list[Trace]:
+    dataset = posterior.dataset
+    regions = spaced(len(dataset.graph.labels), MOST_REGIONS)
+    each = max(FEWEST_PROBES, min(20, PROBES // len(regions)))
+    found = []
+    for region in regions.tolist():
+        # Distinct rows, lest heavy ties put every probe in one place.
+        x = np.unique(reference_rows(dataset, region, 2000), axis=0)
+        x = x[np.sort(np.random.default_rng(region).permutation(len(x))[:each])]
+        for row, values in zip(x, posterior.linear_predictor(region, x).T, strict=True):
+            at = ", ".join(f"{n} = {v:.12g}" for n, v in zip(dataset.columns.covariates, row, strict=True))
+            found.append(
+                Trace("linear_predictor", dataset.graph.labels[region], at, _by_chain(posterior, values))
+            )
+    return found
+
+
+def _by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
+    return np.asarray(values, dtype=float).reshape(posterior.draws.chains, -1, *values.shape[1:])
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        # Once a day it announces its next major version, which is no concern of our users.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz

@@ -1,0 +1,88 @@
+"""Ways in which the training rows contradict the model, each as a test statistic."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from bsmmr.analysis.axes import signs
+from bsmmr.analysis.lookup import row_counts, rows_of, spaced
+from bsmmr.analysis.residuals import Residuals, residuals
+from bsmmr.sampling.posterior import Posterior
+
+DRAWS = 24
+MOST_ROWS = 100_000
+STRETCHES = ("", " over its lower values", " over its higher values")
+
+
+class Trends(NamedTuple):
+    """Scores for a trend in the declared direction, and their variances: (regions, stretches)."""
+
+    score: np.ndarray
+    variance: np.ndarray
+
+
+class Misfit:
+    """Residuals of all rows, or of an even sample of very many."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior.thinned(DRAWS)
+        self.dataset = posterior.dataset
+        counts = row_counts(self.dataset)
+        share = min(1.0, MOST_ROWS / counts.sum())
+        self.rows = {
+            region: rows_of(self.dataset, region).start
+            + spaced(counts[region], int(np.ceil(share * counts[region])))
+            for region in np.flatnonzero(counts).tolist()
+        }
+        self.errors = {region: residuals(self.posterior, region, rows) for region, rows in self.rows.items()}
+        self.pooled = Residuals(*map(np.concatenate, zip(*self.errors.values(), strict=True)))
+
+    def dispersion(self) -> tuple[float, float]:
+        """For binomial or Poisson counts: the variance over the family's, and that ratio's standard error."""
+        working, variance = self.pooled.working, self.pooled.weight
+        if self.dataset.columns.family == "binomial":
+            several = self.dataset.size[np.concatenate(list(self.rows.values()))] > 1
+            working, variance = working[several], variance[several]
+        if not len(variance):
+            return 1.0, np.inf
+        # Pearson's statistic, but one count where next to none is expected cannot decide it.
+        damped = variance + 0.1
+        total = np.sum(variance / damped)
+        error = np.sqrt(np.sum((2 * variance**2 + variance) / damped**2)) / total
+        return float(np.sum((working * variance) ** 2 / damped) / total), float(error)
+
+    def excess(self, region: int, top: bool) -> float:
+        """In standard errors, how far the data lie beyond the fit in the highest or lowest fifth of it."""
+        errors = self.errors[region]
+        rate = errors.mean / self.dataset.size[self.rows[region]]
+        chosen = rate >= np.quantile(rate, 0.8) if top else rate <= np.quantile(rate, 0.2)
+        score, variance = _score(np.ones(chosen.sum()), errors.working[chosen], errors.weight[chosen])
+        return (1 if top else -1) * score / np.sqrt(variance)
+
+    def trends(self, covariate: int) -> Trends:
+        """The trend of the partial residuals in the covariate's ranks: over all, and over each half."""
+        found = np.zeros((len(self.dataset.graph.labels), len(STRETCHES), 2))
+        for region, rows in self.rows.items():
+            x = np.tile(self.dataset.x[rows], (2, 1, 1))
+            values = x[0, :, covariate]
+            x[1, :, covariate] = middle = np.median(values)
+            fitted = [self.posterior.linear_predictor(region, part).mean(axis=0) for part in x]
+            partial = fitted[0] - fitted[1] + self.errors[region].working
+            ranks = signs(self.dataset)[covariate] * rankdata(values) / len(rows)
+            for stretch, chosen in enumerate(
+                (np.ones(len(rows), dtype=bool), values <= middle, values >= middle)
+            ):
+                weight = self.errors[region].weight[chosen]
+                rank, level = (v[chosen] - np.average(v[chosen], weights=weight) for v in (ranks, partial))
+                if np.ptp(rank) > 0:
+                    found[region, stretch] = _score(rank, level, weight)
+        return Trends(found[..., 0], found[..., 1])
+
+
+def _score(contrast: np.ndarray, working: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+    """A weighted sum and its variance: the family's, or the observed one if that is more."""
+    terms = contrast * weight * working
+    return float(terms.sum()), float(max(np.sum(contrast**2 * weight), np.sum(terms**2)))

@@ -1,0 +1,141 @@
+"""What a fit shows, in sentences for the top of the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.axes import axes_of
+from bsmmr.analysis.thresholds import Threshold
+from bsmmr.analysis.warnings import some_of
+from bsmmr.inputs.labels import counted
+from bsmmr.report.view import View
+from bsmmr.report.words import number, settings_text, within
+
+LIKELY = 0.9
+MOST_THRESHOLDS = 4
+MOST_TERMS = 4
+
+
+class Finding(NamedTuple):
+    headline: str
+    detail: str
+
+
+def covariate_findings(view: View, inclusion: pd.DataFrame) -> Iterator[Finding]:
+    """The covariate with the largest effect first."""
+    regions = len(view.labels)
+    groups = sorted(
+        inclusion.groupby("covariate", sort=False), key=lambda group: -group[1]["effect"].median()
+    )
+    for name, rows in groups:
+        likely = rows[rows["probability"] > LIKELY]
+        chance = f"{rows['probability'].max():.2f}"
+        if likely.empty:
+            verdict = "shows no effect" if rows["probability"].max() < 0.5 else "has no clear effect"
+            bound = "" if regions == 1 else "at most "
+            yield Finding(f"{name} {verdict}.", f"The probability that it matters is {bound}{chance}.")
+            continue
+        where = f" in {len(likely):,} of {regions:,} regions" if len(likely) < regions else " in every region"
+        ends = "high to its low" if name in view.dataset.columns.decreasing else "low to its high"
+        change, effects = view.response.change, likely["effect"]
+        detail = f"From its {ends} values, {view.response.changed} changes by {change(effects.median())}"
+        if len(likely) > 2:
+            least, most = (likely.loc[row] for row in (effects.idxmin(), effects.idxmax()))
+            detail += (
+                f" in a typical one: from {change(least['effect'])} in {least['region']} "
+                f"to {change(most['effect'])} in {most['region']}"
+            )
+        elif regions > 1:
+            each = [f"{change(row.effect)} in {row.region}" for row in likely.itertuples()]
+            detail = f"From its {ends} values, {view.response.changed} changes by {some_of(each)}"
+        yield Finding(f"{name} matters{where if regions > 1 else ''}.", detail + ".")
+
+
+def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Finding]:
+    """One sentence for the regions that have a threshold in the same place."""
+    axes = axes_of(view.dataset)
+    groups: list[tuple[np.ndarray, list[Threshold]]] = []
+    for threshold in sorted(thresholds, key=lambda threshold: -threshold.occurrence):
+        if threshold.occurrence <= 0.5:
+            break
+        places = [axis.place(value) for axis, value in zip(axes, threshold.position, strict=True)]
+        place = np.where(threshold.involved, places, -1)
+        group = next((members for first, members in groups if np.abs(first - place).max() <= 0.05), None)
+        if group is None:
+            groups.append((place, [threshold]))
+        else:
+            group.append(threshold)
+    if not groups:
+        yield Finding("No clear threshold.", "No large, abrupt jump recurs in more than half of the draws.")
+    groups.sort(key=lambda group: -len(group[1]))
+    for _, members in groups[:MOST_THRESHOLDS]:
+        names = list(dict.fromkeys(view.labels[member.region] for member in members))
+        jump = view.response.change(float(np.median([member.jump for member in members])))
+        share = np.median([member.occurrence for member in members])
+        yield Finding(
+            f"A threshold at {condition(view, members[0])}.",
+            f"There {view.response.changed} jumps by {jump}"
+            f"{f' in {some_of(names)}' if len(view.labels) > 1 else ''}, in {share:.0%} of the draws.",
+        )
+    if len(groups) > MOST_THRESHOLDS:
+        yield Finding(f"{counted(len(groups) - MOST_THRESHOLDS, 'more threshold')}.", "See the table below.")
+
+
+def condition(view: View, threshold: Threshold) -> str:
+    """Such as 'rain ≥ 30 and slope ≤ 2'."""
+    parts = []
+    for j in np.flatnonzero(threshold.involved):
+        side = "≤" if view.names[j] in view.dataset.columns.decreasing else "≥"
+        span = view.rulers[j].high - view.rulers[j].low
+        parts.append(f"{view.names[j]} {side} {within(threshold.position[j], span)}")
+    return " and ".join(parts)
+
+
+def region_findings(view: View, typical: np.ndarray) -> Iterator[Finding]:
+    """`typical` is (regions, 3): the mean and its band at the overall medians."""
+    if len(typical) < 2:
+        return
+    low, high = int(typical[:, 0].argmin()), int(typical[:, 0].argmax())
+    apart = typical[:, 1].max() > typical[:, 2].min()
+    span = typical[:, 2].max() - typical[:, 1].min()
+    yield Finding(
+        "Regions differ." if apart else "Regions are much alike at typical values.",
+        f"At {settings_text(view.dataset, view.typical)}, the expected {view.response.label} runs from "
+        f"{within(typical[low, 0], span)} in {view.labels[low]} to {within(typical[high, 0], span)} in "
+        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.",
+    )
+
+
+def term_findings(view: View, parameters: pd.DataFrame) -> Iterator[Finding]:
+    terms = parameters[parameters["parameter"] == "coefficient"]
+    if terms.empty:
+        return
+    clear = terms[terms["lower"] * terms["upper"] > 0]
+    each = [f"{view.response.change(row['mean'])} for {row['of']}" for _, row in clear.iterrows()]
+    verb = "has" if len(clear) == 1 else "have"
+    yield Finding(
+        f"{len(clear)} of {counted(len(terms), 'linear term')} {verb} a clear effect.",
+        f"Per unit, {view.response.changed} changes by {some_of(each, MOST_TERMS)}." if each else "",
+    )
+
+
+def omega_findings(view: View, summary: Mapping[str, Any]) -> Iterator[Finding]:
+    if not len(view.dataset.graph.pairs):
+        return
+    omega = view.posterior.omega
+    if not summary.get("tuning"):
+        yield Finding(
+            f"Omega is {number(omega)}.", "This smoothing between neighbours was set, not searched."
+        )
+        return
+    tried = summary["evaluations"]
+    detail = f"Cross-validation chose this smoothing between neighbours from {counted(len(tried), 'value')}."
+    none = [entry["mse"] for entry in tried if entry["omega"] == 0]
+    chosen = [entry["mse"] for entry in tried if entry["omega"] == omega]
+    if omega > 0 and none and chosen and min(chosen) < min(none):
+        detail += f" Its mean squared error is {1 - min(chosen) / min(none):.1%} below that of no smoothing."
+    yield Finding(f"Omega is {number(omega)}.", detail)

@@ -1,0 +1,122 @@
+"""The regions coloured by a prediction: a map where their shapes are known, else the neighbour graph."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+
+from bsmmr.analysis.lookup import position, row_counts
+from bsmmr.inputs.dataset import Graph
+from bsmmr.inputs.labels import counted
+from bsmmr.report.layout import layout
+from bsmmr.report.style import GREY, INK, LEVELS, drawing, plain_ticks
+from bsmmr.report.view import View
+from bsmmr.report.words import settings_text, short
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.settings import check_number
+
+MOST_LABELLED = 80
+
+
+def plot_map(posterior: Posterior, *, at: Mapping[str, float] | None = None) -> Figure:
+    """Every region's expected response at the covariate values `at`; those not given are at their medians."""
+    view = View(posterior, 200)
+    x = view.typical.copy()
+    for name, value in (at or {}).items():
+        check_number(f"at[{name!r}]", np.nan if value is None else value)
+        x[position("monotone covariate", name, view.names)] = value
+    return map_figure(view, x)
+
+
+def map_figure(view: View, x: np.ndarray) -> Figure:
+    graph = view.dataset.graph
+    values = np.array([view.band(region, x[None]).mean[0] for region in range(len(graph.labels))])
+    places, outlines = _geometry(graph)
+    placed = ~np.isnan(places[:, 0])
+    mapped = bool(placed.any())
+    if not mapped:
+        places, placed = layout(graph), ~placed
+    corners = np.vstack([places[placed], *(ring for _, ring in outlines)])
+    degrees = mapped and (np.abs(corners) <= [360, 85]).all()
+    aspect = 1 / np.cos(np.radians(corners[:, 1].mean())) if degrees else 1.0
+    wide, tall = np.ptp(corners, axis=0) * [1, aspect] + 1e-12
+    with drawing(float(np.clip(8 * tall / wide, 3.0, 6.2))) as figure:
+        axes = figure.subplots()
+        dots = placed.copy()
+        dots[[region for region, _ in outlines]] = False
+        size = float(np.clip(9000 / len(values), 6, 260))
+        marks = axes.scatter(
+            *places[dots].T, s=size, c=values[dots], cmap=LEVELS, edgecolors="white", zorder=3
+        )
+        marks.set_clim(values.min(), values.max())
+        if outlines:
+            faces = PolyCollection([ring for _, ring in outlines], cmap=LEVELS, norm=marks.norm)
+            faces.set(array=values[[region for region, _ in outlines]], edgecolor="white", linewidth=0.5)
+            axes.add_collection(faces)
+        else:
+            links = places[graph.pairs[placed[graph.pairs].all(axis=1)]]
+            axes.add_collection(LineCollection(list(links), colors=GREY, linewidths=0.7, alpha=0.7))
+        axes.margins(0.03 if outlines else 0.09)
+        axes.set_aspect(aspect, adjustable="datalim")
+        axes.set_axis_off()
+        plain_ticks(figure.colorbar(marks, ax=axes, shrink=0.8, label=view.response.label).ax.yaxis)
+        figure.suptitle(f"Expected {view.response.label} by region")
+        notes = [f"at {settings_text(view.dataset, x)}"]
+        notes += [] if mapped else ["Lines join neighbours; positions are not geographic."]
+        notes += (
+            [] if placed.all() else [f"Not shown, for want of a shape: {counted(np.sum(~placed), 'region')}."]
+        )
+        axes.set_title("\n".join(notes), fontsize=9)
+        if len(values) <= MOST_LABELLED:
+            order = [region for region in np.argsort(-row_counts(view.dataset)) if placed[region]]
+            names = [short(graph.labels[region], 24) for region in order]
+            _label(figure, axes, names, places[order], 0 if outlines else np.sqrt(size) / 2 + 1)
+    return figure
+
+
+def _geometry(graph: Graph) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
+    """Each region's centre, NaN where unknown, and outer rings, the largest first so that enclaves show."""
+    places = np.full((len(graph.labels), 2), np.nan)
+    outlines = []
+    for region, label in enumerate(graph.labels):
+        shape = (graph.shapes or {}).get(label) or {}
+        kind, coordinates = shape.get("type"), shape.get("coordinates")
+        if kind == "Point" and coordinates:
+            places[region] = coordinates[:2]
+        elif kind in ("Polygon", "MultiPolygon") and coordinates:
+            polygons = [coordinates] if kind == "Polygon" else coordinates
+            rings = [
+                np.array([point[:2] for point in polygon[0]], dtype=float) for polygon in polygons if polygon
+            ]
+            main = max(rings, key=_box_area)
+            places[region] = (main.min(axis=0) + main.max(axis=0)) / 2
+            outlines += [(region, ring) for ring in rings]
+    return places, sorted(outlines, key=lambda outline: -_box_area(outline[1]))
+
+
+def _box_area(ring: np.ndarray) -> float:
+    return float(np.prod(np.ptp(ring, axis=0)))
+
+
+def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, offset: float) -> None:
+    """Each name above or below its region, unless it would cover an earlier one. Sizes are in points."""
+    figure.draw_without_rendering()
+    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
+    taken: list[tuple[float, float, float]] = []
+    for name, place, (x, y) in zip(
+        names, places, axes.transData.transform(places) * 72 / figure.dpi, strict=True
+    ):
+        half = 2.3 * len(name)
+        for shift in (offset + 4, -offset - 5) if offset else (0,):
+            if all(abs(x - a) > half + reach or abs(y + shift - b) > 9 for a, b, reach in taken):
+                taken.append((x, y + shift, half))
+                text = axes.annotate(
+                    name, place, (0, shift), textcoords="offset points", fontsize=8, color=INK
+                )
+                text.set(ha="center", va="center", path_effects=halo, zorder=4, in_layout=False)
+                break

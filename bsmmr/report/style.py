@@ -1,0 +1,129 @@
+"""What all plots share: the figure, its fonts and colours, and axes that suit skewed values."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from bsmmr.report.words import number
+
+BLUE, ORANGE, GREY, INK = "#1f66a8", "#c8551b", "#8a929b", "#1d2630"
+LEVELS, WIDTHS = "viridis", "Oranges"
+WIDTH = 10.0
+# DejaVu Sans, which comes with matplotlib, lacks East Asian scripts.
+FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot, whose list of open figures would only grow."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(stream, format="png", dpi=110, facecolor="white", metadata={"Software": None})
+    return stream.getvalue()
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in FALLBACK_FONTS if name in installed)]
+
+
+@contextmanager
+def drawing(height: float, width: float = WIDTH) -> Iterator[Picture]:
+    """A new figure. Text made inside the block is literal: a `$` in a name starts no formula."""
+    settings: Any = {
+        "text.parse_math": False,
+        "text.usetex": False,
+        "font.family": _fonts(),
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.edgecolor": GREY,
+        "figure.titlesize": 11,
+        "figure.titleweight": "bold",
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+    }
+    with mpl.rc_context(settings):
+        yield Picture(figsize=(width, height), layout="constrained")
+
+
+def panels(figure: Figure, count: int) -> list[Axes]:
+    """Axes for `count` covariates that share the response's axis, in rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    grid = figure.subplots(panel_rows(count), columns, sharey=True, squeeze=False).ravel()
+    for spare in grid[count:]:
+        spare.remove()
+    return list(grid[:count])
+
+
+def panel_rows(count: int) -> int:
+    return 1 if count <= 3 else 2
+
+
+def plain_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 10)))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _root(values: Any) -> Any:
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _square(values: Any) -> Any:
+    return np.sign(values) * np.square(values)
+
+
+class Ruler:
+    """A linear axis, or a logarithmic or square-root one if that would crowd most values into one end."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.low, self.high = float(values.min()), float(values.max())
+        crowded = self.low >= 0 and np.quantile(values, 0.75) - self.low < 0.15 * (self.high - self.low)
+        self.kind = "linear"
+        if crowded and self.high > 30 * self.low:
+            self.kind = "log" if self.low > 0 else "square-root"
+
+    def grid(self, points: int) -> np.ndarray:
+        """Values that look evenly spaced."""
+        if self.kind == "log":
+            return np.geomspace(self.low, self.high, points)
+        if self.kind == "linear":
+            return np.linspace(self.low, self.high, points)
+        return np.clip(np.linspace(self.low**0.5, self.high**0.5, points) ** 2, self.low, self.high)
+
+    def dress(self, axes: Axes, which: str, label: str) -> None:
+        """Give the x or y axis this scale, round ticks and a label."""
+        axis, set_scale = (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
+        if self.kind == "log":
+            set_scale("log")
+            few_decades = self.high < 300 * self.low
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if few_decades else (1,), numticks=6))
+        elif self.kind == "square-root":
+            set_scale("function", functions=(_root, _square))
+            ticks = [float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 1])]
+            axis.set_major_locator(ticker.FixedLocator(ticks))
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(4 if which == "x" else 6, steps=[1, 2, 2.5, 5, 10]))
+        plain_ticks(axis)
+        if label:
+            axis.set_label_text(label if self.kind == "linear" else f"{label} ({self.kind} scale)")

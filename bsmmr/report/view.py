@@ -1,0 +1,95 @@
+"""The numbers behind the pictures: slices and sheets of a surface, and the data beside them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmmr.analysis.axes import signs
+from bsmmr.analysis.lookup import reference_rows, rows_of, spaced
+from bsmmr.analysis.prediction import Question, extrapolated, summarise
+from bsmmr.analysis.residuals import residuals
+from bsmmr.report.style import Ruler
+from bsmmr.report.words import Response
+from bsmmr.sampling.posterior import Posterior
+
+MOST_DOTS = 1500
+MOST_BINNED = 50_000
+BINS = 16
+
+
+class Band(NamedTuple):
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    outside: np.ndarray
+
+
+class View:
+    """A posterior on the scales on which it is shown, from about `draws` of its draws."""
+
+    def __init__(self, posterior: Posterior, draws: int, interval: float = 0.9) -> None:
+        self.question = Question(interval)
+        self.posterior = posterior.thinned(draws)
+        self.dataset = posterior.dataset
+        self.names = self.dataset.columns.covariates
+        self.labels = self.dataset.graph.labels
+        self.response = Response(self.dataset)
+        self.rulers = [Ruler(column) for column in self.dataset.x.T]
+        self.typical = np.quantile(self.dataset.x, 0.5, axis=0, method="nearest")
+
+    def quantile(self, region: int, share: float) -> np.ndarray:
+        """Observed values of a region's covariates; a higher share gives a higher response."""
+        sign = signs(self.dataset)
+        x = reference_rows(self.dataset, region, len(self.dataset.x))
+        return np.quantile(x * sign, share, axis=0, method="nearest") * sign
+
+    def band(self, region: int, x: np.ndarray) -> Band:
+        found = summarise(self.posterior, region, x, self.question)
+        mean, lower, upper = (found[name] * self.response.factor for name in ("prediction", "lower", "upper"))
+        return Band(mean, lower, upper, extrapolated(self.dataset, region, x))
+
+    def slice(self, region: int, covariate: int, values: np.ndarray, held: np.ndarray) -> Band:
+        """Along one covariate, with the others at `held`."""
+        x = np.tile(held, (len(values), 1))
+        x[:, covariate] = values
+        return self.band(region, x)
+
+    def sheet(self, region: int, pair: tuple[int, int], points: int, held: np.ndarray) -> Band:
+        """Over two covariates: arrays of (second, first)."""
+        x = np.tile(held, (points, points, 1))
+        x[:, :, pair[0]] = self.rulers[pair[0]].grid(points)
+        x[:, :, pair[1]] = self.rulers[pair[1]].grid(points)[:, None]
+        return Band(*(part.reshape(points, points) for part in self.band(region, x.reshape(-1, len(held)))))
+
+    def own_range(self, region: int, covariate: int) -> tuple[float, float]:
+        """Empty, with the first above the second, for a region without rows."""
+        values = self.dataset.x[rows_of(self.dataset, region), covariate]
+        return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+    def data(self, region: int, covariate: int, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The region's rows moved onto a slice: each keeps its residual. Counts are averaged in bins."""
+        own = rows_of(self.dataset, region)
+        rows = own.start + spaced(own.stop - own.start, MOST_DOTS if self.response.additive else MOST_BINNED)
+        values = self.dataset.x[rows, covariate]
+        if not len(rows):
+            return values, values
+        errors = residuals(self.posterior.thinned(48), region, rows)
+        on_slice = self.slice(region, covariate, values, held).mean
+        if self.response.additive:
+            return values, on_slice + errors.working
+        bins = np.digitize(values, self.rulers[covariate].grid(BINS + 1)[1:-1])
+        bins = np.unique(bins, return_inverse=True)[1]
+        size = self.dataset.size[rows]
+        ratio = np.bincount(bins, self.dataset.y[rows]) / np.maximum(np.bincount(bins, errors.mean), 1e-300)
+        centres, levels = (np.bincount(bins, size * v) / np.bincount(bins, size) for v in (values, on_slice))
+        most = self.response.factor if self.dataset.columns.family == "binomial" else np.inf
+        return centres, np.minimum(levels * ratio, most)
+
+    def response_ruler(self, values: np.ndarray) -> Ruler:
+        """Rates that span orders of magnitude get a square-root axis, which has room for zero."""
+        ruler = Ruler(values)
+        wide = not self.response.additive and ruler.high > 10 * np.quantile(values, 0.25)
+        ruler.kind = "square-root" if wide and ruler.high > self.response.factor else "linear"
+        return ruler
