@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.labels import name_key
+from bsmmr.inputs.labels import name_key, to_label
 from bsmmr.inputs.writing import unguard
 
 Row = tuple[int, list[Any]]  # the line on which a row starts, and its cells
@@ -17,11 +17,14 @@ Row = tuple[int, list[Any]]  # the line on which a row starts, and its cells
 SEPARATORS = ("\t", ";", ",", "|", " ")
 NO_SEPARATOR = "\0"
 HEAD_ROWS = 200
+_LONGEST_CELL = 2**24  # exports from GIS programs hold whole polygons in one cell
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _DECLARED = re.compile(rb'"?sep=(.)"?[ ,;]*(?=[\r\n])', re.IGNORECASE)
 
 
 def split_rows(content: bytes, name: str, separator: str) -> Iterator[Row]:
     """Every row of UTF-8 text. A stray quotation mark is refused, as it would swallow the rows after it."""
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
     last = ""
 
@@ -54,6 +57,18 @@ def split_rows(content: bytes, name: str, separator: str) -> Iterator[Row]:
 
 def filled(cells: Sequence[Any]) -> int:
     return sum(cell is not None and bool(str(cell).strip()) for cell in cells)
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    return len(cells) == 1 and str(cells[0]).startswith(("#", "```"))
+
+
+def is_footer(cells: Sequence[Any]) -> bool:
+    """Whether a row reads like the total or the note that people put below a table."""
+    first = to_label(cells[0])
+    if _TOTAL.fullmatch(first):
+        return True
+    return (":" in first or first.count(" ") > 3 or first.startswith(("*", "#"))) and filled(cells) == 1
 
 
 def matches(cells: Sequence[Any], wanted: Sequence[str]) -> int:

@@ -4,6 +4,7 @@ import datetime
 import difflib
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -51,6 +52,15 @@ def likeness_key(label: str) -> str:
         )
         or label
     )
+
+
+def twins(labels: Iterable[str], things: str) -> list[str]:
+    """A notice, if some labels may be spellings of one another."""
+    groups = defaultdict(list)
+    for label in labels:
+        groups[likeness_key(label)].append(label)
+    alike = [" and ".join(map(shown, group[:3])) for group in groups.values() if len(group) > 1]
+    return [f"These look alike, but count as different {things}: {'; '.join(alike[:8])}."] if alike else []
 
 
 def in_order(labels: Iterable[str]) -> list[str]:

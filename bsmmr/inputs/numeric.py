@@ -47,7 +47,7 @@ class _Cells:
 def read_numbers(
     table: Table, names: Sequence[str], options: ReadOptions, linear: Sequence[str] = ()
 ) -> dict[str, np.ndarray]:
-    """Columns as floats, NaN where missing. They are read together, as one can show the decimal mark of all."""
+    """Columns as floats, NaN where missing. They are read together, as one can show the decimal mark."""
     columns = {name: _split(table.column(name), options) for name in names}
     seen = {mark for cells in columns.values() for mark in _OTHER if cells.needs(mark).any()}
     for name, cells in columns.items():
@@ -115,7 +115,10 @@ def _fits(text: pa.Array) -> dict[str, np.ndarray]:
 
 
 def _tidy(text: pa.Array) -> pa.Array:
-    """Undo typeset minus signs, invisible marks, and a currency sign if the column has only one."""
+    """Undo typeset minus signs, full-width digits, invisible marks, and a column's one currency sign."""
+    if pc.any(pc.match_substring_regex(text, "[\uff0b-\uff19]")).as_py():
+        for code in range(0xFF0B, 0xFF1A):
+            text = pc.replace_substring(text, chr(code), chr(code - 0xFEE0))
     text = pc.replace_substring_regex(text, "[\u2212\u2013]", "-")
     text = pc.replace_substring_regex(text, "[\ufeff\u200b\u200e\u200f]", "")
     if sum(bool(pc.any(pc.match_substring(text, sign)).as_py()) for sign in _CURRENCY[1:-1]) == 1:
@@ -145,7 +148,7 @@ def _decimal_mark(table: Table, name: str, cells: _Cells, seen: set[str]) -> str
         )
         return ","
     raise InputError(
-        f"{table.place(cells.rows[first])}: {name} is {shown(example)}, where the mark could be a decimal mark "
+        f"{table.place(cells.rows[first])}: {name} is {shown(example)}, where the mark could be decimal "
         "or group thousands. Name the decimal mark with --decimal '.' or --decimal ','."
     )
 

@@ -8,7 +8,7 @@ from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.counts import check_response, check_sizes
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
-from bsmmr.inputs.labels import counted
+from bsmmr.inputs.labels import counted, twins
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.numeric import read_numbers
@@ -65,6 +65,8 @@ def prepare(
                 "cannot be estimated. Leave it out."
             )
     terms = choose_terms(columns.linear, categories, table.name)
+    for name, (_, levels) in categories.items():
+        table.notices += twins(levels, f"categories of {name}")
 
     with_rows = {labels[i] for i in np.unique(region[keep])}
     graph = _graph(neighbours, columns, labels, with_rows, read, links, table.notices)

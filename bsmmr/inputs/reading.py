@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
@@ -15,7 +14,16 @@ import pyarrow.compute as pc
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.delimited import HEAD_ROWS, Row, filled, find_header, find_separator, split_rows
+from bsmmr.inputs.delimited import (
+    HEAD_ROWS,
+    Row,
+    filled,
+    find_header,
+    find_separator,
+    is_comment,
+    is_footer,
+    split_rows,
+)
 from bsmmr.inputs.labels import counted, shown, to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table, header_of, locate
@@ -26,7 +34,7 @@ from bsmmr.inputs.writing import GUARDED, unguard
 Roles = Sequence[tuple[str, str]]  # (flag, column name)
 
 _BLOCK_CELLS = 40_000
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_BLOCK_ROWS = 200  # at least, as each block of each column has an overhead
 
 
 def read_table(
@@ -90,15 +98,12 @@ def _read_file(
         return Table(name, frame, np.arange(1, len(frame) + 1), "row")
     if is_workbook(content):
         name, rows = sheet_rows(content, name, options.sheet, "--sheet", wanted)
-        return _fill(Table(name, pd.DataFrame(), unit="row"), rows, roles, whole)
+        return _fill(Table(name, pd.DataFrame(), unit="row"), rows, roles, whole, labels)
     table = Table(name, pd.DataFrame())
     content = to_utf8(content, name, options.encoding, table.notices, [*wanted, *labels])
-    if (
-        content.count(b"\n") > 2 * limits.ROWS
-    ):  # no need to parse it; empty lines may explain a smaller excess
-        limits.check_rows(name, limits.ROWS + 1)
+    limits.check_rows(name, content.count(b"\n") - HEAD_ROWS)  # before the work of parsing
     table.separator = options.separator or find_separator(content, name, wanted)
-    return _fill(table, split_rows(content, name, table.separator), roles, whole)
+    return _fill(table, split_rows(content, name, table.separator), roles, whole, labels)
 
 
 def is_parquet(content: bytes) -> bool:
@@ -121,13 +126,15 @@ def read_parquet(content: bytes, name: str, roles: Roles | None = None) -> pd.Da
         raise InputError(f"{name} is not a readable Parquet file ({error}). Save it again.") from error
 
 
-def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool) -> Table:
-    """Find the header, and gather the rows below it in blocks, so that few cells are Python objects at once."""
+def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool, labels: Sequence[str]) -> Table:
+    """Gather the rows below the header in blocks, so that few cells are Python objects at once."""
     head = list(islice(rows, HEAD_ROWS))
     if not any(filled(cells) for _, cells in head):
         raise InputError(f"{table.name} has no header in its first {HEAD_ROWS} {table.unit}s.")
     start = find_header(head, [name for _, name in roles])
     header = head[start][1]
+    if table.separator not in (None, ",") and _has_row_numbers(head[start + 1 :], len(header)):
+        header = ["", *header]
     limits.check_limit(table.name, len(header), limits.COLUMNS, "columns", "Leave out those not needed.")
     is_text = table.separator is not None
     names = [unguard(cell) if is_text else str(cell) for cell in header]
@@ -137,8 +144,8 @@ def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool) -> Table
 
     lines = array("q")
     parts: list[list[Any]] = [[] for _ in positions]
-    body = _body(table, chain(head[start + 1 :], rows), header, whole)
-    while block := list(islice(body, max(1, _BLOCK_CELLS // len(header)))):
+    body = _body(table, chain(head[start + 1 :], rows), header, whole, labels)
+    while block := list(islice(body, max(_BLOCK_ROWS, _BLOCK_CELLS // len(header)))):
         lines.extend([line for line, _ in block])
         limits.check_rows(table.name, len(lines))
         for part, position in zip(parts, positions, strict=True):
@@ -155,6 +162,13 @@ def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool) -> Table
     return table
 
 
+def _has_row_numbers(body: list[Row], width: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    rows = [cells for _, cells in body if cells]
+    numbered = all(len(cells) == width + 1 and cells[0] == str(i) for i, cells in enumerate(rows, 1))
+    return numbered and any(cells[-1].strip() for cells in rows)
+
+
 def _text_column(blocks: list[pa.Array]) -> pd.Series:
     cells = pa.chunked_array(blocks, pa.large_string())
     if pc.any(pc.starts_with(cells, "'")).as_py():
@@ -162,32 +176,35 @@ def _text_column(blocks: list[pa.Array]) -> pd.Series:
     return pd.Series(pd.arrays.ArrowStringArray(cells))
 
 
-def _body(table: Table, rows: Iterator[Row], header: list[Any], whole: bool) -> Iterator[Row]:
+def _body(
+    table: Table, rows: Iterator[Row], header: list[Any], whole: bool, labels: Sequence[str]
+) -> Iterator[Row]:
     """The rows of data, each as wide as the header."""
-    width = len(header)
-    is_text = table.separator is not None
-    named = max(i for i, cell in enumerate(header) if to_label(cell)) + 1
+    width, is_text = len(header), table.separator is not None
+    named = max((i + 1 for i, cell in enumerate(header) if to_label(cell)), default=width)
     held: list[Row] = []  # empty rows, notes and totals: part of the table only if data follows
     short: list[int] = []
+    ordinary = set(labels)  # first cells that are known to begin rows of data
     for row in rows:
         line, cells = row
-        # The first test passes nearly every row of a large file.
-        plain = is_text and len(cells) == width and cells[0].strip() and cells[-1].strip()
-        if not plain or width == 1 or cells[0][0] in "TtSsGg" or cells[0] == header[0]:
-            if cells == header or (len(cells) == 1 < width and str(cells[0]).startswith("#")):
+        # Nearly every row of a large file is plainly data: it is full, and no total or second header.
+        full = is_text and len(cells) == width > 1 and cells[-1].strip()
+        if not full or cells[0][:3].lower() in ("tot", "sum", "gra") or cells == header:
+            if cells == header or (width > 1 and is_comment(cells)):
                 continue
             if not filled(cells):
-                if whole and (len(cells) > 1 or width == 1):
+                if whole and (len(cells) > 1 or width == 1 or not is_text):
                     held.append((line, [""] * width))
                 continue
-            if filled(cells[width:]) and is_text:
+            if is_text and filled(cells[width:]):
                 raise InputError(
-                    f"{table.name}, line {line} has {len(cells)} cells, but the header has {width}. Put cells "
-                    f"that hold {table.separator!r} in quotation marks, or give the right --separator."
+                    f"{table.name}, line {line} has {len(cells)} cells, but the header has {width}. Put "
+                    f"cells that hold {table.separator!r} in quotation marks, or give the right --separator."
                 )
             if len(cells) != width:
                 row = line, (cells + [""] * width)[:width]
-            if _is_footer(cells, named):
+            if width > 1 and cells[0] not in ordinary and is_footer(cells):
+                ordinary.add(cells[0])  # a second one shows it to be a label
                 held.append(row)
                 continue
             if is_text and len(cells) < named:
@@ -207,10 +224,3 @@ def _body(table: Table, rows: Iterator[Row], header: list[Any], whole: bool) -> 
     elif notes:
         texts = "; ".join(f"{table.unit} {line} ({shown(cells[0])})" for line, cells in notes)
         table.notices.append(f"{table.name}: left out as a note or total below the table: {texts}.")
-
-
-def _is_footer(cells: list[Any], width: int) -> bool:
-    first = cells[0].strip() if isinstance(cells[0], str) else ""
-    if _TOTAL.fullmatch(first):
-        return True
-    return (":" in first or first.count(" ") > 3 or first[:1] in ("*", "#")) and filled(cells) == 1 < width

@@ -65,7 +65,7 @@ def locate(header: Sequence[object], name: str, place: str, flag: str | None = N
                 f"(numbers {', '.join(str(i + 1) for i in found[:8])}). Rename all but one."
             )
     names = [label for cell in header if (label := to_label(cell))]
-    advice = " If these are several columns, give --separator." if len(names) == 1 else ""
+    advice = " If these are split wrongly, give --separator." if len(names) < 3 else ""
     raise InputError(
         f"{place} has no column {shown(name)}{f' ({flag})' if flag else ''}.{suggest(name, names)} "
         f"Its columns are {listed(names, 20)}.{advice}"

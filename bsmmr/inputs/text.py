@@ -22,7 +22,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][A-Za-z]{0,30}){1,30}")
 # What other alphabets turn into when read as Western European: runs of accents, or signs inside words.
-_GARBLED = re.compile(r"[\u00c0-\u00ff]{4}|[^\W\d][£¥³¹¿¯±¶¼¾][^\W\d]|\ufffd")
+_GARBLED = re.compile(r"[^ -~]{4}|[^\W\d][£¥³¹¿¯±¶¼¾][^\W\d]|[ƒ\ufffd]")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -82,7 +82,7 @@ def to_utf8(
     """
     found = next((codec for mark, codec in _MARKS if content.startswith(mark)), None) or _bare_utf16(content)
     if found is None:
-        if _BINARY.search(content, 0, 4096):
+        if len(_BINARY.findall(content, 0, 4096)) > 2:
             raise InputError(f"{name} is not a text file. Save it as CSV, as .xlsx or as Parquet.")
         if not _is_utf8(content):
             found = encoding or _guess_code_page(content, name, notices, expected)
@@ -143,8 +143,9 @@ def _guess_code_page(content: bytes, name: str, notices: list[str], expected: It
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         found = best.encoding if best else "cp1252"
+    example = shown(words[0].decode(found, "replace"))
     notices.append(
-        f"{name} is not UTF-8 and was read as {found}, which gives {shown(words[0].decode(found, 'replace'))}. "
+        f"{name} is not UTF-8 and was read as {found}, which gives {example}. "
         "If that is misspelt, name the encoding with --encoding."
     )
     return found

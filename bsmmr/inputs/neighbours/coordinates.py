@@ -7,7 +7,7 @@ from math import fsum
 from typing import Any
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
@@ -24,8 +24,8 @@ def graph_from_coordinates(
 ) -> Graph:
     """Link regions by their positions. A label that is repeated lies at the mean of its points.
 
-    Two regions are neighbours if no third lies in the circle that has them as its diameter (the Gabriel graph,
-    which is always connected), or with `nearest`, if either is among that many nearest to the other.
+    Two regions are neighbours if no third lies in the circle that has them as its diameter (the Gabriel
+    graph), or with `nearest`, if either is among that many nearest to the other.
     With `geographic`, x and y are longitude and latitude in degrees.
     """
     options = NeighbourOptions(nearest=nearest)
@@ -117,12 +117,18 @@ def _delaunay_edges(sites: np.ndarray) -> np.ndarray:
     """Pairs among which all Gabriel edges are found."""
     if len(sites) < 5:
         return np.array(list(combinations(range(len(sites)), 2)))
-    if sites.shape[1] == 3:
-        # A stereographic projection keeps circles, and so keeps the triangulation.
-        pole = sites[np.argmax(sites @ sites.mean(axis=0))]
-        plane = np.linalg.svd(pole[None])[2][1:]
-        sites = sites @ plane.T / np.maximum(1 + sites @ pole, 1e-6)[:, None]
+    spherical = sites.shape[1] == 3
+    flat = _stereographic(sites) if spherical else sites
     triangles = Delaunay(
-        sites / np.abs(sites).max(), qhull_options="QJ"
-    ).simplices  # QJ allows points in a line
+        flat / np.abs(flat).max(), qhull_options="QJ"
+    ).simplices  # QJ allows a line of points
+    if spherical:  # the hull is too coarse for close points, but closes the triangulation round the globe
+        triangles = np.vstack([triangles, ConvexHull(sites, qhull_options="QJ").simplices])
     return np.unique(np.sort(triangles[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2), axis=1), axis=0)
+
+
+def _stereographic(sites: np.ndarray) -> np.ndarray:
+    """A projection that keeps circles, and so keeps the triangulation."""
+    pole = sites[np.argmax(sites @ sites.mean(axis=0))]
+    plane = np.linalg.svd(pole[None])[2][1:]
+    return sites @ plane.T / np.maximum(1 + sites @ pole, 1e-6)[:, None]

@@ -28,7 +28,7 @@ def read_grid(
         return frame_grid(read_parquet(content, name), name, read)
     grid = Grid(name, [], replace(read, missing=()))
     if is_workbook(content):
-        grid.name, rows = sheet_rows(content, name, sheet, "--neighbour-sheet", HEADER_WORDS[:5])
+        grid.name, rows = sheet_rows(content, name, sheet, "--neighbour-sheet", HEADER_WORDS)
     else:
         content = to_utf8(content, name, read.encoding, grid.notices, known)
         grid.separator = separator or _separator(content, name, read)
@@ -47,7 +47,7 @@ def _separator(content: bytes, name: str, read: ReadOptions) -> str:
     """--separator describes the data, so it serves here only if it is one that detection would not try."""
     if read.separator and read.separator not in ",;\t| " and read.separator.encode() in content:
         return read.separator
-    return find_separator(content, name, HEADER_WORDS[:5])
+    return find_separator(content, name, HEADER_WORDS)
 
 
 def frame_grid(frame: pd.DataFrame, name: str, read: ReadOptions) -> Grid:

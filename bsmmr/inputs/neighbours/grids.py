@@ -11,7 +11,7 @@ import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.delimited import HEAD_ROWS, Row
+from bsmmr.inputs.delimited import HEAD_ROWS, Row, is_comment, is_footer
 from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
 from bsmmr.inputs.neighbours.links import Links
@@ -32,7 +32,7 @@ _AXES = (
     ("x", "y", False),
     ("easting", "northing", False),
 )
-HEADER_WORDS = tuple(dict.fromkeys(name for names in (*_ENDS, *_AXES) for name in names[:2]))
+HEADER_WORDS = ("region", "neighbour", "neighbor", "weight")
 
 
 @dataclass
@@ -54,6 +54,7 @@ class Grid:
 
 def grid_links(grid: Grid, options: NeighbourOptions, known: Collection[str], region: str | None) -> Links:
     """`known` labels of the data tell a header from a first link."""
+    _drop_notes(grid, known)
     if not grid.rows:
         raise InputError(f"{grid.name} is empty.")
     kind = options.format
@@ -73,6 +74,23 @@ def grid_links(grid: Grid, options: NeighbourOptions, known: Collection[str], re
     links = links or _edges(grid, known)
     links.notices[:0] = grid.notices
     return links
+
+
+def _drop_notes(grid: Grid, known: Collection[str]) -> None:
+    """Leave out comments, rules such as ---, and notes or totals at the end."""
+    rows = [
+        (line, cells)
+        for line, cells in grid.rows
+        if to_label(cells[0]) in known
+        or not (is_comment(cells) or all(re.fullmatch("[-= ]*", str(cell)) for cell in cells))
+    ]
+    while len(rows) > 1 and is_footer(rows[-1][1]):
+        line, cells = rows[-1]
+        if to_label(cells[0]) in known or to_label(_cell(cells, 1)) in known or cells[0] in rows[0][1]:
+            break
+        grid.notices.append(f"{grid.name}: left out line {line} as a note or total ({shown(cells[0])}).")
+        rows.pop()
+    grid.rows = rows
 
 
 def _cell(cells: list[Any], position: int) -> Any:
@@ -112,6 +130,8 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
     header = _trimmed(header)
     body = [row for row in grid.rows[start:] if _trimmed(row[1]) != header]
     weight = next((i for i, cell in enumerate(header) if name_key(cell) in _WEIGHTS), None)
+    if weight in (first, second):
+        raise InputError(f"{grid.name} needs two columns of labels beside the weights: region and neighbour.")
     if not header and any(len(_trimmed(cells)) > 2 for _, cells in body):
         weight = 2
     if weight is None and (rest := [n for i, n in enumerate(header) if n and i not in (first, second)]):
@@ -125,15 +145,13 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
     for (line, cells), value in zip(body, weights.tolist(), strict=True):
         if len(cells) > width and len(_trimmed(cells)) > width:
             raise InputError(
-                f"{grid.name}, line {line} has {len(_trimmed(cells))} cells, where {width} are expected. An edge "
-                "list has one link a line: region,neighbour or region,neighbour,weight. Put labels that hold "
-                "the separator in quotation marks, or name another format with --neighbour-format."
+                f"{grid.name}, line {line} has {len(_trimmed(cells))} cells, where {width} are expected. "
+                "An edge list has one link a line: region,neighbour or region,neighbour,weight. Put labels "
+                "that hold the separator in quotation marks, or name another format with --neighbour-format."
             )
         ours, theirs = to_label(_cell(cells, first)), to_label(_cell(cells, second))
         if theirs:
             links.add(ours, theirs, value, line)
-        elif ours not in known and _is_note(_trimmed(cells)):
-            links.notices.append(f"{grid.name}: left out line {line} as a note ({shown(cells[0])}).")
         else:
             links.add_region(ours, line)
     if not header and not links.entries and not links.regions & set(known):
@@ -143,10 +161,6 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
         )
     _refuse_lists(links, known)
     return links
-
-
-def _is_note(cells: list[str]) -> bool:
-    return len(cells) == 1 and (":" in cells[0] or cells[0].count(" ") > 3 or cells[0][0] in "#*")
 
 
 def _refuse_lists(links: Links, known: Collection[str]) -> None:
@@ -182,8 +196,6 @@ def _first_link(grid: Grid, known: Collection[str]) -> tuple[int, list[Any]]:
 
 def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Links | None:
     rows = grid.rows
-    while len(rows) > 1 and _is_note(_trimmed(rows[-1][1])):
-        rows = rows[:-1]
     side = [to_label(cells[0]) for _, cells in rows]
     for start, (line, cells) in enumerate(rows[: 1 if grid.has_header else HEAD_ROWS]):
         top, below, body = _trimmed(cells), side[start + 1 :], rows[start + 1 :]
@@ -203,7 +215,8 @@ def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Li
                 return _cells(grid, top, below, body, 1)
             if widest == len(top) and _is_bare(body, options) and set(top) & set(known):
                 return _cells(grid, top, top, body, 0)
-        across = top[1:]
+        spelt = {name_key(label): label for label in below} | {label: label for label in below}
+        across = [spelt.get(label) or spelt.get(name_key(label), label) for label in top[1:]]
         shared = len({likeness_key(label) for label in across} & {likeness_key(label) for label in below})
         certain = options.format == "matrix" or not top[0]
         if len(across) < 2 or 2 * shared <= max(len(across), len(set(below))):
@@ -213,8 +226,8 @@ def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Li
         if sorted(across) != sorted(below) or len(set(across)) != len(across):
             repeated = [n for labels in (across, below) for n, uses in Counter(labels).items() if uses > 1]
             raise InputError(
-                f"{grid.name}, line {line}: a matrix needs each label once along the top and once down the side. "
-                f"Not so: {listed(in_order([*set(across) ^ set(below), *repeated]))}."
+                f"{grid.name}, line {line}: a matrix needs each label once along the top and once down "
+                f"the side. Not so: {listed(in_order([*set(across) ^ set(below), *repeated]))}."
             )
         return _cells(grid, across, below, body, 1)
     return None

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Graph
-from bsmmr.inputs.labels import counted, in_order, likeness_key, listed, nearest, shown
+from bsmmr.inputs.labels import counted, in_order, likeness_key, listed, nearest, shown, twins
 from bsmmr.inputs.neighbours.links import Links, to_graph
 from bsmmr.inputs.options import NeighbourOptions
 
@@ -20,7 +20,7 @@ _SAY_WHICH = "Say which label each number stands for with --neighbour-labels FIL
 
 def unlinked(labels: list[str], with_rows: set[str], notices: list[str]) -> Graph:
     graph = Graph(tuple(labels), np.empty((0, 2), np.int64), np.empty(0))
-    notices += _twins(labels) + _rowless(graph, with_rows)
+    notices += twins(labels, "regions") + _rowless(graph, with_rows)
     return graph
 
 
@@ -33,11 +33,11 @@ def join(
     _refuse_mismatch(links, labels, unmentioned, unused)
     known = len(links.notices)
     graph = to_graph(links, options, tuple(labels))
-    notices += links.notices[known:] + _twins(graph.labels)
+    notices += links.notices[known:] + twins(graph.labels, "regions")
     if unmentioned:
         notices.append(
-            f"{links.name} does not mention {counted(len(unmentioned), 'region')} of the data, fitted without "
-            f"neighbours: {listed(unmentioned, _NAMED)}.{_typos(unmentioned, unused)}"
+            f"{links.name} does not mention {counted(len(unmentioned), 'region')} of the data, fitted "
+            f"without neighbours: {listed(unmentioned, _NAMED)}.{_typos(unmentioned, unused)}"
         )
     notices += _rowless(graph, with_rows) + _pieces(graph, set(unmentioned))
     return graph
@@ -62,8 +62,8 @@ def _refuse_mismatch(links: Links, labels: list[str], unmentioned: list[str], un
         cause = f"{shown(ours)} looks like {shown(theirs)}. {cause}"
     elif garbled:
         cause = (
-            f"{shown(garbled[0])} looks like {shown(garbled[1])}. Spell them alike, or name the files' encoding "
-            "with --encoding."
+            f"{shown(garbled[0])} looks like {shown(garbled[1])}. Spell them alike, or name the "
+            "files' encoding with --encoding."
         )
     elif _shifted(labels, links.regions):
         cause = f"One seems to count from 0 and the other from 1. {_SAY_WHICH}"
@@ -74,7 +74,8 @@ def _refuse_mismatch(links: Links, labels: list[str], unmentioned: list[str], un
         return
     raise InputError(
         f"The region labels of the data do not match those of the neighbours ({links.name}). "
-        f"Only in the data: {listed(unmentioned)}. Only among the neighbours: {listed(unused)}. {cause}"
+        f"Only in the data: {listed(unmentioned)}. Only among the neighbours: {listed(unused)}. {cause} "
+        "(If a region does have no neighbours, list it among them without any.)"
     )
 
 
@@ -103,16 +104,6 @@ def _typos(unmentioned: list[str], unused: list[str]) -> str:
         if not label.isdigit() and (close := nearest(label, unused, cutoff=0.8)):
             return f" Is {shown(label)} the same as {shown(close)}?"
     return ""
-
-
-def _twins(labels: Collection[str]) -> list[str]:
-    groups = defaultdict(list)
-    for label in labels:
-        groups[likeness_key(label)].append(label)
-    twins = [" and ".join(map(shown, group[:3])) for group in groups.values() if len(group) > 1]
-    return (
-        [f"These labels look alike, but count as different regions: {'; '.join(twins[:8])}."] if twins else []
-    )
 
 
 def _rowless(graph: Graph, with_rows: set[str]) -> list[str]:

@@ -9,8 +9,10 @@ import numpy as np
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.dataset import Graph
-from bsmmr.inputs.labels import counted, in_order, listed, shown
+from bsmmr.inputs.labels import in_order, listed, shown
 from bsmmr.inputs.options import NeighbourOptions
+
+Directed = dict[tuple[str, str], tuple[float, int | None]]  # the weight and line of each link
 
 _SAME_WEIGHT = 1e-9
 
@@ -44,8 +46,8 @@ class Links:
         if not 0 <= number <= limits.MAGNITUDE:
             fault = "negative" if number < 0 else "missing or not a finite number"
             raise InputError(
-                f"{self.place(line)}: the weight from {shown(first)} to {shown(second)} is {fault} ({weight}). "
-                "Give a positive weight, or 0 for no link."
+                f"{self.place(line)}: the weight from {shown(first)} to {shown(second)} is {fault} "
+                f"({weight}). Give a positive weight, or 0 for no link."
             )
         self.entries.append((first, second, number, line))
         limits.check_links(self.name, len(self.entries))
@@ -54,27 +56,14 @@ class Links:
 def to_graph(links: Links, options: NeighbourOptions, more: tuple[str, ...] = ()) -> Graph:
     """The symmetric graph over the regions of `links` and `more`."""
     directed = _directed(links, options)
-    mutual = not links.once or any((second, first) in directed for first, second in directed)
-    one_way = [pair for pair in directed if mutual and pair[::-1] not in directed]
-    if one_way and not options.symmetrise:
-        first, second = one_way[0]
-        raise InputError(
-            f"{links.place(directed[first, second][1])}: {shown(first)} has the neighbour {shown(second)}, but "
-            f"not the other way round ({counted(len(one_way), 'one-way link')} in all). "
-            "Add --symmetrise to make every link mutual."
-        )
+    if not options.symmetrise:
+        _check_symmetry(links, directed)
     labels = in_order([*links.regions, *more])
     limits.check_regions(f"{links.name}, with the data,", len(labels))
     index = {label: i for i, label in enumerate(labels)}
     weights = {}
-    for (first, second), (weight, line) in directed.items():
+    for (first, second), (weight, _) in directed.items():
         back = directed.get((second, first), (weight, None))[0]
-        if not options.symmetrise and not math.isclose(weight, back, rel_tol=_SAME_WEIGHT):
-            raise InputError(
-                f"{links.place(line)}: the weight from {shown(first)} to {shown(second)} is {weight:.10g}, but "
-                f"{back:.10g} the other way, as in row-standardised weights. Add --symmetrise to use their mean, "
-                "or --unweighted to give every link the weight 1."
-            )
         weights[min(index[first], index[second]), max(index[first], index[second])] = (weight + back) / 2
     limits.check_links(links.name, 2 * len(weights))
     pairs = sorted(weights)
@@ -86,9 +75,28 @@ def to_graph(links: Links, options: NeighbourOptions, more: tuple[str, ...] = ()
     )
 
 
-def _directed(links: Links, options: NeighbourOptions) -> dict[tuple[str, str], tuple[float, int | None]]:
-    """Each link's weight and line, without repeats, self-links and links of weight 0."""
-    directed: dict[tuple[str, str], tuple[float, int | None]] = {}
+def _check_symmetry(links: Links, directed: Directed) -> None:
+    for (first, second), (weight, line) in directed.items():
+        back = directed.get((second, first), (weight, None))[0]
+        if not math.isclose(weight, back, rel_tol=_SAME_WEIGHT):
+            raise InputError(
+                f"{links.place(line)}: the weight from {shown(first)} to {shown(second)} is {weight:.10g}, "
+                f"but {back:.10g} the other way, as in row-standardised weights. Add --symmetrise to use "
+                "their mean, or --unweighted to give every link the weight 1."
+            )
+    one_way = [pair for pair in directed if pair[::-1] not in directed]
+    if one_way and not (links.once and len(one_way) == len(directed)):
+        first, second = one_way[0]
+        raise InputError(
+            f"{links.place(directed[first, second][1])}: {shown(first)} has the neighbour {shown(second)}, "
+            f"but not the other way round ({len(one_way):,} of {len(directed):,} links are one-way). "
+            "Add --symmetrise to make every link mutual."
+        )
+
+
+def _directed(links: Links, options: NeighbourOptions) -> Directed:
+    """The links without repeats, self-links and links of weight 0."""
+    directed: Directed = {}
     selves = set()
     for first, second, weight, line in links.entries:
         if first == second:
@@ -99,8 +107,8 @@ def _directed(links: Links, options: NeighbourOptions) -> dict[tuple[str, str], 
         if not math.isclose(earlier, weight, rel_tol=_SAME_WEIGHT):
             where = "" if earlier_line is None else f" on line {earlier_line}"
             raise InputError(
-                f"{links.place(line)}: the link from {shown(first)} to {shown(second)} is listed twice, with the "
-                f"weight {weight:.10g} here and {earlier:.10g}{where}. Remove one of the duplicates."
+                f"{links.place(line)}: the link from {shown(first)} to {shown(second)} is listed twice, "
+                f"with the weight {weight:.10g} here and {earlier:.10g}{where}. Remove one of the duplicates."
             )
         directed[first, second] = min(earlier, weight), earlier_line
     if selves:

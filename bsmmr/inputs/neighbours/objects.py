@@ -52,7 +52,7 @@ def _is_collection(value: Any) -> bool:
 
 def _from_mapping(source: Mapping[Any, Any]) -> Links:
     links = Links(NAME, once=True)
-    for key, others in source.items():
+    for key in source:
         label = to_label(key)
         if label in links.regions:
             raise InputError(f"{NAME} has two regions that both read {shown(label)}. Remove one.")
@@ -74,7 +74,8 @@ def _from_pairs(rows: Iterable[Any]) -> Links:
         cells = list(row) if _is_collection(row) and not isinstance(row, Mapping) else []
         if len(cells) not in (2, 3):
             raise InputError(
-                f"{NAME}: item {number} is {shown(row)}. Give (region, neighbour) or (region, neighbour, weight)."
+                f"{NAME}: item {number} is {shown(row)}. "
+                "Give (region, neighbour) or (region, neighbour, weight)."
             )
         if to_label(cells[1]):
             links.add(to_label(cells[0]), to_label(cells[1]), *cells[2:])
@@ -97,7 +98,8 @@ def _is_matrix(rows: Any, options: NeighbourOptions) -> bool:
 def _from_matrix(source: Any, options: NeighbourOptions) -> Links:
     if options.labels is None:
         raise InputError(
-            f"{NAME} is a matrix without labels. Give the label of each row with NeighbourOptions(labels=...)."
+            f"{NAME} is a matrix without labels. "
+            "Give the label of each row with NeighbourOptions(labels=...)."
         )
     try:
         dense = None if sparse.issparse(source) else np.asarray(source, float)

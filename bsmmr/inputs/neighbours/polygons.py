@@ -97,7 +97,7 @@ def _polygon_links(
     import shapely
 
     links = Links(name, once=True)
-    parts = defaultdict(list)
+    parts: dict[str, list[Any]] = defaultdict(list)
     for label, feature in zip(labels, shapely.make_valid(shapely.force_2d(features)), strict=True):
         links.add_region(label)
         pieces = [p for p in shapely.get_parts(shapely.get_parts(feature)) if p.geom_type == "Polygon"]

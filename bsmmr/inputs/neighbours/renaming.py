@@ -1,10 +1,10 @@
 """The user's labels for regions that a neighbour file only numbers."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from itertools import permutations
 from typing import Any
 
 from bsmmr.errors import InputError
@@ -16,6 +16,7 @@ from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.text import read_bytes
 
+_FRACTION = re.compile(r"\.0+([eE]\+?0+)?$")
 _FORMS = "Give one label a line in the order of the numbers, or two columns: number,label."
 
 
@@ -52,7 +53,7 @@ def rename(links: Links, given: Any, read: ReadOptions, known: Collection[str]) 
 
 
 def _by_position(labels: list[str], links: Links, place: str) -> dict[str, str]:
-    """Numbers count from 0 if there is a 0, and from 1 if the last is there: an edge list may omit islands."""
+    """Numbers count from 0 if there is a 0, else from 1 if the last is there. Edge lists may omit some."""
     first = 0 if "0" in links.regions else 1
     names = {str(number): label for number, label in enumerate(labels, first)}
     complete = len(labels) == len(links.regions)
@@ -60,8 +61,8 @@ def _by_position(labels: list[str], links: Links, place: str) -> dict[str, str]:
         complete or (not links.numbered and str(len(labels)) in links.regions)
     ):
         raise InputError(
-            f"{place} has {counted(len(labels), 'label')}, but {links.name} has {len(links.regions):,} regions "
-            f"({listed(in_order(links.regions), 3)}). {_FORMS}"
+            f"{place} has {counted(len(labels), 'label')}, but {links.name} has {len(links.regions):,} "
+            f"regions ({listed(in_order(links.regions), 3)}). {_FORMS}"
         )
     return names
 
@@ -74,15 +75,14 @@ def _read_labels(
     rows = [[to_label(cell) for cell in cells[:20]] for _, cells in grid.rows]
     width = max(map(len, rows), default=0)
     columns = [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
-    # Of the columns that hold the numbers, the first wins, with the other that holds most labels of the data.
-    choices = [
-        (len(set(columns[j]).intersection(known)), name_key(columns[i][0]) == "number", -i, -j)
-        for i, j in permutations(range(width), 2)
-        if 2 * len(links.regions.intersection(columns[i])) > len(links.regions) and any(columns[j])
-    ]
-    if choices and (max(choices)[0] or grid.separator != " "):
+    numerals = [[n if n in links.regions else _FRACTION.sub("", n) for n in cells] for cells in columns]
+    # Where both columns hold the numbers, the key is the one called "number", or else the first.
+    keys = [i for i in range(width) if 2 * len(links.regions.intersection(numerals[i])) > len(links.regions)]
+    key = max(keys, key=lambda i: name_key(columns[i][0]) == "number", default=None)
+    fits = {j: len(set(columns[j]).intersection(known)) for j in range(width) if j != key and any(columns[j])}
+    if key is not None and fits and (any(fits.values()) or grid.separator != " "):
         links.notices += grid.notices
-        numbers, labels = (columns[-i] for i in max(choices)[2:])
+        numbers, labels = numerals[key], columns[max(fits, key=fits.__getitem__)]
         if repeated := [n for n, uses in Counter(numbers).items() if uses > 1 and n in links.regions]:
             raise InputError(
                 f"{path} (--neighbour-labels) lists the number {listed(repeated)} more than once."

@@ -20,13 +20,13 @@ from bsmmr.inputs.reading import is_parquet, to_frame
 from bsmmr.inputs.text import read_bytes, to_utf8
 from bsmmr.inputs.workbooks import is_workbook
 
-_BY_SUFFIX = {".gal": "gal", ".gwt": "gwt", **dict.fromkeys(MAP_SUFFIXES, "polygons")}
+_BY_SUFFIX = {".gal": "gal", ".gwt": "gwt", ".graph": "inla", **dict.fromkeys(MAP_SUFFIXES, "polygons")}
 
 
 def read_neighbours(
     source: Any, options: NeighbourOptions, read: ReadOptions, labels: Collection[str], region: str | None
 ) -> Links:
-    """The links as stated. The data's `labels` and `region` column only help to find headers and id columns."""
+    """The links as stated. The data's `labels` and `region` only help to find headers and id columns."""
     known = set(labels)
     if isinstance(source, str | os.PathLike):
         links = _from_file(source, options, read, known, region)
@@ -73,7 +73,7 @@ def _from_file(
         is_text = not is_workbook(content) and not is_parquet(content)
         if is_text:
             content = to_utf8(content, name, read.encoding, notices, known)
-            kind = kind or recognise(content.decode()) or ("inla" if suffix == ".graph" else None)
+            kind = kind or recognise(content.decode())
         if is_text and kind in READERS:
             links = READERS[kind](content.decode(), name)
         else:

@@ -1,5 +1,6 @@
 """The text formats of spatial software: GAL, GWT, R-INLA graphs and WinBUGS lists."""
 
+import io
 import re
 from collections.abc import Callable
 
@@ -19,24 +20,30 @@ def recognise(text: str) -> str | None:
     """The format of a file whose name does not give it, if it is one of these."""
     if re.search(r"""\badj["'`]?\s*(=|<-)\s*c\s*\(""", text):
         return "winbugs"
-    lines = _lines(text[:20_000])
+    lines = _lines(text[:20_000], "")
     if len(lines) < 2 or not re.fullmatch(r"[0-9]+|0 [0-9]+ \S.* \S+", " ".join(lines[0][1])):
         return None
     if len(lines[1][1]) < 2 or not re.fullmatch("[0-9]+", lines[1][1][1]):
         return None
     for kind in ("gal", "inla", "gwt"):
         try:
-            READERS[kind](text, "")
+            links = READERS[kind](text, "")
         except InputError:
             continue
-        return kind
+        # A damaged R-INLA graph can pass for GWT, with its counts as neighbours.
+        if kind != "gwt" or all(first != second for first, second, _, _ in links.entries):
+            return kind
     return "gal" if len(lines[1][1]) == 2 else "inla" if len(lines[0][1]) == 1 else "gwt"
 
 
-def _lines(text: str) -> list[Line]:
-    lines = []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        words = [to_label(quoted or bare) for quoted, bare in _WORD.findall(line)]
+def _lines(text: str, name: str) -> list[Line]:
+    lines, count = [], 0
+    for number, line in enumerate(io.StringIO(text, newline=None), 1):
+        words = []
+        for word in _WORD.finditer(line):
+            words.append(to_label(word[2] or word[1]))
+            count += 1
+            limits.check_links(name, count // 3)  # no format spends more than three words on a link
         if words and not words[0].startswith("#"):
             lines.append((number, words))
     return lines
@@ -69,8 +76,8 @@ def _check_records(links: Links, records: set[str], declared: int) -> None:
     for first, second, _, line in links.entries:
         if second not in records:
             raise InputError(
-                f"{links.place(line)}: {shown(first)} has the neighbour {shown(second)}, which is not one of "
-                "the file's regions. Correct it."
+                f"{links.place(line)}: {shown(first)} has the neighbour {shown(second)}, which is not "
+                "one of the file's regions. Correct it."
             )
 
 
@@ -84,7 +91,7 @@ def _add_record(links: Links, records: set[str], label: str, line: int) -> None:
 
 
 def read_gal(text: str, name: str) -> Links:
-    links, lines = Links(name), _lines(text)
+    links, lines = Links(name), _lines(text, name)
     declared = _declared_regions(lines, links)
     records: set[str] = set()
     rest = iter(lines[1:])
@@ -92,7 +99,8 @@ def read_gal(text: str, name: str) -> Links:
         if len(words) != 2:
             raise InputError(
                 f"{links.place(number)}: expected a region and its number of neighbours, but found "
-                f"{shown(' '.join(words))}. Labels with spaces need quotation marks; or check --neighbour-format."
+                f"{shown(' '.join(words))}. Put labels with spaces in quotation marks, "
+                "or check --neighbour-format."
             )
         count = _whole(words[1], links.place(number), "a number of neighbours")
         _add_record(links, records, words[0], number)
@@ -101,8 +109,8 @@ def read_gal(text: str, name: str) -> Links:
             others += following[1]
         if len(others) != count:
             raise InputError(
-                f"{links.place(number)}: {shown(words[0])} should have {counted(count, 'neighbour')}, but the "
-                f"list below it has another length. {_CUT_SHORT}"
+                f"{links.place(number)}: {shown(words[0])} should have {counted(count, 'neighbour')}, "
+                f"but the list below it has another length. {_CUT_SHORT}"
             )
         for other in others:
             links.add(words[0], other, 1.0, number)
@@ -111,7 +119,7 @@ def read_gal(text: str, name: str) -> Links:
 
 
 def read_gwt(text: str, name: str) -> Links:
-    links, lines = Links(name), _lines(text)
+    links, lines = Links(name), _lines(text, name)
     declared = None
     if not lines or len(lines[0][1]) != 3 or not re.fullmatch(r"[\d.,eE+-]+", lines[0][1][2]):
         declared = _declared_regions(lines, links)
@@ -138,7 +146,7 @@ def read_gwt(text: str, name: str) -> Links:
 def read_inla(text: str, name: str) -> Links:
     """R-INLA reads a stream of numbers, wherever the lines break."""
     links = Links(name, numbered=True)
-    words = iter([(number, word) for number, line in _lines(text) for word in line])
+    words = iter([(number, word) for number, line in _lines(text, name) for word in line])
 
     def take(meaning: str) -> tuple[int, int]:
         if (found := next(words, None)) is None:
