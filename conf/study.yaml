@@ -34,7 +34,7 @@ hydra:
 
         bsmmr study -m study=eta pair=2,5 model.eta=2,10 tuning=quick
 
-      --cfg job prints every setting without running anything; --hydra-help lists Hydra's own flags.
+      --cfg job --resolve prints every setting and runs nothing; --hydra-help lists Hydra's own flags.
 
       Choices:
       $APP_CONFIG_GROUPS

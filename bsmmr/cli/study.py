@@ -18,6 +18,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
+from yaml import YAMLError
 
 from bsmmr.cli.config import Config, compose, conf_dir, readable_errors, register, to_object
 from bsmmr.errors import InputError
@@ -60,7 +61,17 @@ def compose_study(overrides: Sequence[str], config_dir: str | None = None) -> St
             )
         folder = QuotedString(f"file://{Path(config_dir).absolute()}", Quote.single).with_quotes()
         overrides = [*overrides, f"hydra.searchpath=[{folder}]"]
-    return _checked(compose(list(overrides), "study"))
+    for override in overrides:
+        if "=" not in override:
+            raise InputError(f"{override!r} is no KEY=VALUE setting. Choose a study with study=NAME.")
+    try:
+        return _checked(compose(list(overrides), "study", schema=StudyConfig))
+    except YAMLError as error:
+        raise InputError(f"A study file is not valid YAML: {' '.join(str(error).split())}") from None
+    except InputError as error:
+        if "full_key: study.study" in str(error):
+            raise InputError("A study file must begin with the line '# @package _global_'.") from None
+        raise
 
 
 def _checked(config: DictConfig) -> StudyConfig:
@@ -182,9 +193,12 @@ def _command_line(arguments: list[str]) -> Iterator[None]:
 
 def main(arguments: list[str]) -> None:
     _register()
-    with _command_line(arguments), readable_errors(), Session() as session, ExitStack() as stack:
-        parser = get_args_parser()
-        flags = parser.parse_intermixed_args()
+    with _command_line(arguments), readable_errors(StudyConfig), Session() as session, ExitStack() as stack:
+        flags = get_args_parser().parse_intermixed_args()
+        if flags.config_name or flags.config_path or flags.experimental_rerun:
+            raise InputError(
+                "The root config is fixed. Run a file of your own with --config-dir DIR study=NAME."
+            )
         if redact(flags.overrides) != flags.overrides:
             raise InputError(
                 "A setting holds a password or token, which Hydra would write to its files. "

@@ -99,7 +99,4 @@ class StudySettings:
             check_choice("An entry of study.compare", rival, RIVALS)
         check_whole("study.gvc_iterations", self.gvc_iterations, 1, 1_000_000)
         if (self.simulation is None) == (self.claims is None):
-            raise InputError(
-                "A study needs one of study.simulation and study.claims, not both. "
-                "Its file must begin with the line '# @package _global_'."
-            )
+            raise InputError("A study needs either study.simulation or study.claims. Give exactly one.")

@@ -1,0 +1,220 @@
+"""The paper's four tables from MLflow runs, each beside the published figures, in Markdown."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from statistics import fmean, median, stdev
+
+from bsmmr.runtime.tracking import RunRecord
+
+Jobs = dict[str, RunRecord]  # by label
+Seeds = dict[int, Jobs]
+Results = dict[str, Seeds]  # by budget
+Figure = Callable[[Jobs], float]  # raises KeyError where a job or a metric is missing
+
+ETAS = (2, 10, 1000)
+PQ = ((1, 1), (1, 2), (0.5, 1), (-1, 1), (3, 1))
+PAIRS = (
+    "identical, continuous",
+    "identical, discontinuous",
+    "similar, continuous",
+    "similar, discontinuous",
+    "different",
+)
+DESIGNS = ("150 above", "uniform", "25 above")
+INTERSECTION, UNION = (f"extrapolation model.domain={domain}" for domain in ("intersection", "union"))
+PUBLISHED = "published"
+ABSENT = "-"
+
+
+def published() -> Seeds:
+    """The paper's figures, in the shape of our runs."""
+    content = json.loads(Path(__file__).with_name("paper_published.json").read_text(encoding="utf-8"))
+    names = {f"region_{k}": name for k, name in enumerate(content["municipalities"], start=1)}
+    return {
+        1: {label: RunRecord("", label, "", {}, m, names, None) for label, m in content["metrics"].items()}
+    }
+
+
+def figure(label: str, method: str, measure: str, *parts: str) -> Figure:
+    return lambda jobs: fmean(jobs[label].metrics[f"{method}/{measure}/{part}"] for part in parts)
+
+
+def mean_of(figures: Sequence[Figure]) -> Figure:
+    return lambda jobs: fmean(one(jobs) for one in figures)
+
+
+def over_seeds(seeds: Seeds, wanted: Figure) -> list[float]:
+    values = []
+    for jobs in seeds.values():
+        try:
+            values.append(wanted(jobs))
+        except KeyError:
+            continue
+    return values
+
+
+class Cell:
+    """A text made from each figure's values over the seeds."""
+
+    def __init__(self, text: Callable[..., str], *figures: Figure) -> None:
+        self.text, self.figures = text, figures
+
+    def fill(self, seeds: Seeds) -> tuple[str, int]:
+        """The text, and the number of seeds behind it."""
+        values = [over_seeds(seeds, one) for one in self.figures]
+        return (self.text(*values), len(values[0])) if all(values) else (ABSENT, 0)
+
+
+def error(label: str, method: str, part: str, prefix: str = "") -> Cell:
+    mae, sd = (figure(label, method, prefix + measure, part) for measure in ("mae", "sd"))
+    if part == "all":
+        return Cell(lambda mae: f"{100 * fmean(mae):.1f}", mae)
+    return Cell(lambda mae, sd: f"{100 * fmean(mae):.1f} ({100 * fmean(sd):.1f})", mae, sd)
+
+
+def ratio(above: Figure, below: Figure) -> Cell:
+    """Paired by seed, with the standard error of the mean."""
+
+    def text(values: list[float]) -> str:
+        spread = f" ± {stdev(values) / len(values) ** 0.5:.2f}" if len(values) > 1 else ""
+        return f"{fmean(values):.2f}{spread}"
+
+    return Cell(text, lambda jobs: above(jobs) / below(jobs))
+
+
+def markdown(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def table(title: str, header: list[str], rows: dict[str, list[Cell]], results: Results) -> str:
+    """A line for each row and source that has any figure."""
+    lines = []
+    for name, cells in rows.items():
+        for source, seeds in results.items():
+            texts, counts = zip(*(cell.fill(seeds) for cell in cells), strict=True)
+            if used := sorted(set(counts) - {0}):
+                behind = "" if source == PUBLISHED else f" ({' or '.join(map(str, used))})"
+                lines.append([name, source + behind, *texts])
+                name = ""
+    return markdown(title, [header[0], "Source (seeds)", *header[1:]], lines)
+
+
+def eta_tables(results: Results) -> Iterator[str]:
+    errors, ratios = {}, {}
+    for pair, description in enumerate(PAIRS, start=1):
+        at = {eta: f"eta pair={pair} model.eta={eta}" for eta in ETAS}
+        default, small, both = f"eta pair={pair} model=default", "region_2", ("region_1", "region_2")
+        for size, part in zip(("large", "small"), both, strict=True):
+            cells = [error(at[eta], method, part) for eta in ETAS for method in ("bsmmr", "omega_zero")]
+            errors[f"{pair}, {size}"] = [*cells, error(at[10], "gvc", part), error(default, "bsmmr", part)]
+        tuned, alone = ([figure(at[e], m, "mae", small) for e in ETAS] for m in ("bsmmr", "omega_zero"))
+        ratios[f"{pair}: {description}"] = [
+            ratio(tuned[1], alone[1]),
+            ratio(mean_of(tuned), mean_of(alone)),
+            ratio(*(figure(at[10], method, "mae", "region_1") for method in ("gvc", "bsmmr"))),
+            ratio(*(figure(at[eta], "bsmmr", "mae", *both) for eta in (1000, 2))),
+            ratio(figure(default, "bsmmr", "mae", small), alone[1]),
+        ]
+    columns = [f"η = {eta}, {omega}" for eta in ETAS for omega in ("tuned", "ω = 0")]
+    yield table("Table 1: five pairs", ["Pair, region", *columns, "GVC", "default"], errors, results)
+    columns = [
+        "Small: tuned / ω = 0, η = 10",
+        "The same, all η",
+        "Large: GVC / tuned",
+        "Both: η = 1000 / η = 2",
+        "Small: default / ω = 0",
+    ]
+    yield table("Table 1 as ratios", ["Pair", *columns], ratios, results)
+
+
+def pq_tables(results: Results) -> Iterator[str]:
+    errors, ratios, both = {}, {}, ("region_1", "region_2")
+    for design, description in enumerate(DESIGNS, start=1):
+        labels = [f"pq design={design} model.p={p} model.q={q}" for p, q in PQ]
+        labels.append(f"pq design={design} model=default")
+        for number, part in enumerate(both, start=1):
+            cells = [error(label, "bsmmr", part) for label in labels]
+            errors[f"{design}, {number}"] = [*cells, error(labels[0], "omega_zero", part)]
+        tuned = [figure(label, "bsmmr", "mae", *both) for label in labels]
+        alone = figure(labels[0], "omega_zero", "mae", *both)
+        ratios[f"{design}: {description}"] = [
+            *(ratio(one, alone) for one in tuned),
+            ratio(mean_of(tuned[2:4]), mean_of([*tuned[:2], tuned[4]])),
+        ]
+    columns = [*(f"p = {p}, q = {q}" for p, q in PQ), "default"]
+    yield table("Table 2: p and q", ["Design, region", *columns, "ω = 0"], errors, results)
+    yield table("Table 2 as ratios to ω = 0", ["Design", *columns, "p < 1 / p ≥ 1"], ratios, results)
+
+
+def network_table(results: Results) -> str:
+    chain_zero, zero = ("chain model.p=1", "omega_zero"), (INTERSECTION, "omega_zero")
+    default, outside = ("extrapolation model=default", "bsmmr"), "extrapolated_"
+    settings = {
+        "Chain, ω = 0": (chain_zero, "", None),
+        "Chain, p = 1": (("chain model.p=1", "bsmmr"), "", chain_zero),
+        "Chain, p = -1": (("chain model.p=-1", "bsmmr"), "", chain_zero),
+        "Chain, default": (("chain model=default", "bsmmr"), "", chain_zero),
+        "Network 2, ω = 0": (zero, "", None),
+        "Network 2, intersection": ((INTERSECTION, "bsmmr"), "", zero),
+        "Network 2, union": ((UNION, "bsmmr"), "", zero),
+        "Network 2, default": (default, "", zero),
+        "Extrapolated, ω = 0": (zero, outside, None),
+        "Extrapolated, intersection": ((INTERSECTION, "bsmmr"), outside, zero),
+        "Extrapolated, union": ((UNION, "bsmmr"), outside, zero),
+        "Extrapolated, default": (default, outside, zero),
+    }
+    rows = {}
+    for name, (fit, prefix, against) in settings.items():
+        cells = [error(*fit, part, prefix) for part in (*(f"region_{k}" for k in range(1, 6)), "all")]
+        overall, base = (figure(*one, f"{prefix}mae", "all") for one in (fit, against or fit))
+        rows[name] = [*cells, ratio(overall, base) if against else Cell(lambda _: "", overall)]
+    header = ["Setting", *(f"Region {k}" for k in range(1, 6)), "Mean", "Ratio to ω = 0"]
+    return table("Table 3: binomial networks", header, rows, results)
+
+
+def claims_table(title: str, study: str, results: Results) -> Iterator[str]:
+    runs = [jobs[study] for seeds in results.values() for jobs in seeds.values() if study in jobs]
+    if not runs:
+        return
+    names = {part: runs[0].tags[part] for k in range(1, 101) if (part := f"region_{k}") in runs[0].tags}
+    fits = [(study, method) for method in ("average", "gvc", "omega_zero", "bsmmr")]
+    fits.append((f"{study} model=default", "bsmmr"))
+    rows = {
+        name: [Cell(lambda sse: f"{fmean(sse):,.1f}", figure(*fit, "sse", part)) for fit in fits]
+        for part, name in (names | {"all": "Sum"}).items()
+    }
+    rows["Sum / GVC's"] = [ratio(figure(*f, "sse", "all"), figure(study, "gvc", "sse", "all")) for f in fits]
+    yield table(title, ["Region", "Average", "GVC", "ω = 0", "Tuned", "default"], rows, results)
+
+
+def cost_table(results: Results) -> str:
+    rows = []
+    for budget, seeds in results.items():
+        groups: dict[str, list[RunRecord]] = {}
+        for label, run in (item for jobs in seeds.values() for item in jobs.items()):
+            groups.setdefault("default" if "model=default" in label else label.split()[0], []).append(run)
+        groups = dict(sorted(groups.items())) | {"all": [run for runs in groups.values() for run in runs]}
+        for name, runs in groups.items():
+            omegas = median(run.metrics["evaluations"] for run in runs)
+            processor = sum(run.metrics["processor_seconds"] for run in runs) / 60
+            clock = sum(run.seconds or 0 for run in runs) / 60
+            rows.append([budget, name, str(len(runs)), f"{omegas:g}", f"{processor:.1f}", f"{clock:.1f}"])
+    header = ["Source", "Study", "Jobs", "Median values of ω tried", "Processor minutes", "Clock minutes"]
+    return markdown("Time", header, rows)
+
+
+def render(by_budget: Results) -> str:
+    ours = {f"{budget} budget": seeds for budget, seeds in sorted(by_budget.items())}
+    theirs = {PUBLISHED: published()}
+    parts = [
+        *eta_tables(theirs | ours),
+        *pq_tables(theirs | ours),
+        network_table(theirs | ours),
+        *claims_table("Table 4: the paper's Norwegian data", "claims", theirs),
+        *claims_table("Table 4: simulated municipalities", "claims", ours),
+        *claims_table("Table 4: Chicago", "chicago", ours),
+        cost_table(ours),
+    ]
+    return "\n".join(parts)
