@@ -81,7 +81,7 @@ class Search:
                 left &= ~(
                     past & (covariate == axis) & (np.abs(probes[:, axis] - cliff.corner[axis]) <= reach)
                 )
-        return _distinct([cliff for cliff in found if cliff.jump >= self.least])
+        return [cliff for cliff in found if cliff.jump >= self.least]
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each side of each point of a few draws: the covariate it crosses, a probe on it, its mean jump."""
@@ -138,7 +138,7 @@ class Search:
         return float(scale.places[indices[after - 1 : after + 1]].mean())
 
     def _extent(self, axis: int, probe: np.ndarray, other: int) -> tuple[float, float]:
-        """The stretch of `other` around the probe over which the jump keeps half of its size."""
+        """The stretch of `other` around the probe over which the jump neither halves nor doubles."""
         scale = self.axes[other]
         grid = np.append(np.linspace(self.low[other], self.high[other], 81), probe[other])
         grid = scale.places[np.unique(scale.above(grid))]
@@ -146,9 +146,9 @@ class Search:
         line[:, other] = grid
         jumps = self._cross(self.samples.screen, axis, line).jump.mean(axis=0)
         start = min(int(np.searchsorted(grid, probe[other])), len(grid) - 1)
-        weak = np.flatnonzero(jumps < jumps[start] / 2)
-        first = weak[weak < start].max(initial=-1) + 1
-        last = weak[weak > start].min(initial=len(grid)) - 1
+        unlike = np.flatnonzero((jumps < jumps[start] / 2) | (jumps > 2 * jumps[start]))
+        first = unlike[unlike < start].max(initial=-1) + 1
+        last = unlike[unlike > start].min(initial=len(grid)) - 1
         return float(grid[max(first - 1, 0) : first + 1].mean()), float(grid[last])
 
     def _cross(self, posterior: Posterior, axis: int, probes: np.ndarray) -> Crossing:
@@ -186,12 +186,3 @@ def values_at(axes: list[Axis], places: np.ndarray) -> np.ndarray:
 def gap(axis: Axis, place: float) -> float:
     """The distance between the observed values either side of a place."""
     return float(axis.places[axis.above(place)] - axis.places[axis.below(place)])
-
-
-def _distinct(cliffs: list[Cliff]) -> list[Cliff]:
-    """Two sides of one corner are one threshold."""
-    kept: list[Cliff] = []
-    for cliff in sorted(cliffs, key=lambda cliff: -cliff.occurrence):
-        if not any(np.abs(cliff.corner - other.corner).max() <= 2 * NEAR for other in kept):
-            kept.append(cliff)
-    return kept

@@ -23,7 +23,11 @@ from bsmmr.sampling.settings import check_number
 DRAWS = 200
 WINDOW = 0.2  # rows this close to a jump judge it
 RAMPS = (0.1, 0.15, 0.25)  # the widths of the smooth rises that it must beat
-MARGIN = 4.0  # by this much deviance
+OVER_RAMP = 1.0  # by this much deviance
+OBJECTION = 4.0  # rows that prefer a ramp by this much rule a jump out
+# The deviance by which a step must beat a straight line. The search has tried many places, so chance alone
+# reaches 15 in one region; it has tried only one where another region has a clear jump.
+ALONE, TOGETHER, KNOWN_PLACE = 20.0, 30.0, 10.0
 FEWEST_ROWS = 5  # on either side, so that an outlier is no threshold
 MOST_ROWS = 5000
 
@@ -43,6 +47,16 @@ class Nearby(NamedTuple):
     place: np.ndarray
     level: np.ndarray
     weight: np.ndarray
+
+
+class Evidence(NamedTuple):
+    """How much lower the deviance is with a step than with a line alone, and than with a ramp instead."""
+
+    over_line: float
+    over_ramp: float
+
+    def reaches(self, bar: float) -> bool:
+        return self.over_line >= bar and self.over_ramp >= OVER_RAMP
 
 
 def thresholds(
@@ -76,10 +90,10 @@ def find_thresholds(
         for cliff in Search(samples, axes, region, min_jump).cliffs()
         if cliff.occurrence > 0
     ]
+    supported = [cliff for group in _alike(cliffs) for cliff in _supported(samples.screen, axes, group)]
     found = [
         Threshold(c.region, values_at(axes, c.corner[None])[0], c.involved, c.jump, c.occurrence)
-        for group in _alike(cliffs)
-        for c in _supported(samples.screen, axes, group)
+        for c in _distinct(supported)
         if c.occurrence >= min_occurrence
     ]
     return sorted(found, key=lambda threshold: (threshold.region, -threshold.occurrence, -threshold.jump))
@@ -100,22 +114,39 @@ def _alike(cliffs: list[Cliff]) -> list[list[Cliff]]:
 
 
 def _supported(posterior: Posterior, axes: list[Axis], group: list[Cliff]) -> list[Cliff]:
-    """The cliffs that the data bear out.
-
-    Regions whose own rows leave it open are judged together, and one with hardly any rows goes with the rest.
-    """
+    """The cliffs that the data bear out. Regions whose own rows leave it open are judged together."""
     axis = group[0].covariate
     nearby = {cliff: _nearby(posterior, axes, cliff) for cliff in group}
-    lead = {cliff: _step_advantage(nearby[cliff], axes[axis], cliff.corner[axis]) for cliff in group}
-    clear = [cliff for cliff in group if lead[cliff] >= MARGIN]
-    unclear = [cliff for cliff in group if abs(lead[cliff]) < MARGIN]
+    evidence = {cliff: _evidence(nearby[cliff], axes[axis], cliff.corner[axis]) for cliff in group}
+    clear = [cliff for cliff in group if evidence[cliff].reaches(ALONE)]
+    unclear = [cliff for cliff in group if cliff not in clear and evidence[cliff].over_ramp > -OBJECTION]
     if len(unclear) > 1:
         pooled = Nearby(*map(np.concatenate, zip(*(nearby[cliff] for cliff in unclear), strict=True)))
         centre = float(np.median([cliff.corner[axis] for cliff in unclear]))
-        if _step_advantage(pooled, axes[axis], centre) >= MARGIN:
+        if _evidence(pooled, axes[axis], centre).reaches(TOGETHER):
             return clear + unclear
-    counts = row_counts(posterior.dataset)
-    return clear + [cliff for cliff in unclear if clear and counts[cliff.region] < FEW_ROWS]
+    if not clear:
+        return []
+    few = row_counts(posterior.dataset) < FEW_ROWS
+    return clear + [cliff for cliff in unclear if few[cliff.region] or evidence[cliff].reaches(KNOWN_PLACE)]
+
+
+def _distinct(cliffs: list[Cliff]) -> list[Cliff]:
+    """One cliff for each threshold, though it has several sides and the draws round its corner."""
+    kept: dict[int, list[Cliff]] = {}
+    for cliff in sorted(cliffs, key=lambda cliff: (-round(cliff.occurrence, 1), cliff.corner.sum())):
+        others = kept.setdefault(cliff.region, [])
+        if not any(_same(cliff, other) for other in others):
+            others.append(cliff)
+    return [cliff for own in kept.values() for cliff in own]
+
+
+def _same(first: Cliff, second: Cliff) -> bool:
+    apart = first.corner - second.corner
+    close = np.abs(apart) <= 2 * NEAR
+    nested = (close | (apart > 0)).all() or (close | (apart < 0)).all()
+    one_side = (close & first.involved & second.involved).any()
+    return bool(close.all() or (nested and one_side and 2 / 3 < first.jump / second.jump < 3 / 2))
 
 
 def _nearby(posterior: Posterior, axes: list[Axis], cliff: Cliff) -> Nearby:
@@ -138,10 +169,10 @@ def _nearby(posterior: Posterior, axes: list[Axis], cliff: Cliff) -> Nearby:
     return Nearby(places[chosen, axis], fitted[0] - fitted[1:].mean(axis=0) + errors.working, errors.weight)
 
 
-def _step_advantage(rows: Nearby, axis: Axis, centre: float) -> float:
-    """How much lower the deviance is for a line with a step near `centre` than for a line with a ramp."""
+def _evidence(rows: Nearby, axis: Axis, centre: float) -> Evidence:
+    """Weighted least squares of a line with the best step near `centre`, and with the best ramp."""
     if min(np.sum(rows.place < centre), np.sum(rows.place >= centre)) < FEWEST_ROWS:
-        return 0.0
+        return Evidence(0.0, 0.0)
     offset = rows.place[:, None] - centre
     steps = offset >= np.linspace(-NEAR / 2, NEAR / 2, 11)
     widths = np.maximum(RAMPS, 3 * gap(axis, centre))
@@ -156,4 +187,4 @@ def _step_advantage(rows: Nearby, axis: Axis, centre: float) -> float:
     step, ramp = gains[: steps.shape[1]].max(), gains[steps.shape[1] :].max()
     # Overdispersed counts would otherwise pass for strong evidence.
     dispersion = max((level @ level - step) / (len(level) - 3), 1.0)
-    return float((step - ramp) / dispersion)
+    return Evidence(step / dispersion, (step - ramp) / dispersion)
