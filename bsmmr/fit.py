@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from arviz import InferenceData
     from matplotlib.figure import Figure
 
+    from bsmmr.analysis.warnings import FitWarning
+
 logger = logging.getLogger("bsmmr")
 
 
@@ -136,9 +138,7 @@ class Fit:
 
     def warnings(self) -> list[str]:
         """Reasons to doubt this fit, each with the setting to change."""
-        from bsmmr.analysis.warnings import find_warnings
-
-        return [str(found) for found in find_warnings(self._posterior, self.summary, table=self._diagnostics)]
+        return [str(warning) for warning in self._warnings]
 
     def to_arviz(self) -> InferenceData:
         """The chains as ArviZ's `InferenceData`."""
@@ -183,14 +183,22 @@ class Fit:
     def _diagnostics(self) -> pd.DataFrame:
         return _diagnostics().diagnostics(self._posterior)
 
+    @cached_property
+    def _warnings(self) -> list[FitWarning]:
+        from bsmmr.analysis.warnings import find_warnings
+
+        return find_warnings(self._posterior, self.summary, table=self._diagnostics)
+
     def _write_report(self, folder: Path) -> None:
         from bsmmr.report.write import write_report
 
         way_out = f"The fit itself is saved in {folder}; `bsmmr report` on that folder writes the report."
         try:
-            write_report(self._posterior, self.summary, folder)
-        except OSError as error:
-            raise InputError(f"Cannot write the report: {error.strerror or error}. {way_out}") from None
+            write_report(
+                self._posterior, self.summary, folder, table=self._diagnostics, warnings=self._warnings
+            )
+        except InputError as error:
+            raise InputError(f"{error} {way_out}") from None
         except Exception as error:
             error.add_note(way_out)
             raise

@@ -45,14 +45,14 @@ def study(context: typer.Context) -> None:
     """Run a study of the paper, or one of your own; -m sweeps."""
     from bsmmr.cli.study import main as run_study
 
-    raise typer.Exit(run_study(list(context.args)) or 0)
+    run_study(list(context.args))
 
 
 def submit(context: typer.Context) -> None:
     """Send a job to a Ray cluster, and follow its log."""
     from bsmmr.cli.submit import main as run_submit
 
-    raise typer.Exit(run_submit(list(context.args)) or 0)
+    raise typer.Exit(run_submit(list(context.args)))
 
 
 class _Stderr(logging.Handler):

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bsmmr
+
+pytestmark = pytest.mark.slow
+
+
+def split(folder):
+    table = pd.read_csv(folder / "data.csv")
+    return table[table.split == "train"], table[table.split == "test"]
+
+
+def test_the_paper_model_beats_a_linear_one_on_the_lakes(shared):
+    folder = shared / "data" / "us_lakes"
+    train, test = split(folder)
+    model = bsmmr.Model(
+        response="log10_chla", region="region", increasing=["log10_tp", "log10_tn"], settings="paper"
+    )
+    fit = model.fit(train, folder / "neighbours.csv", tuning="quick", progress=False)
+    assert np.sqrt(np.mean((fit.predict(test).prediction - test.log10_chla) ** 2)) <= 0.41
+
+
+def test_the_paper_model_beats_the_regional_average_on_flooding(shared):
+    folder = shared / "data" / "chicago_flooding"
+    train, test = split(folder)
+    model = bsmmr.Model(
+        response="calls",
+        region="region",
+        increasing=["rain_today", "rain_yesterday"],
+        family="binomial",
+        trials="parcels",
+        settings=bsmmr.ModelSettings(preset="paper", p=-1),
+    )
+    fit = model.fit(train, folder / "neighbours.csv", tuning="quick", progress=False)
+    average = test.region.map(train.groupby("region").calls.mean())
+    assert ((fit.predict(test).prediction - test.calls) ** 2).sum() < ((average - test.calls) ** 2).sum()
