@@ -100,7 +100,8 @@ def _split(column: pd.Series, options: ReadOptions, words: Sequence[str] = tuple
         values[rows] = [_TRUTH[word] for word in text.to_pylist()]
         rows, text = rows[:0], text[:0]
     fits = _fits(text)
-    if not (fits["."] | fits[","]).all():
+    odd = text.filter(pa.array(~(fits["."] | fits[","])))
+    if pc.any(pc.match_substring_regex(odd, "[^ -~]|[$]")).as_py():
         text = _tidy(text)
         fits = _fits(text)
     return _Cells(values, rows, text, fits)
@@ -111,7 +112,9 @@ def _mask(flags: pa.Array) -> np.ndarray:
 
 
 def _fits(text: pa.Array) -> dict[str, np.ndarray]:
-    return {mark: _mask(pc.match_substring_regex(text, _pattern(mark))) for mark in _OTHER}
+    coded = text.dictionary_encode()  # each distinct spelling is matched once
+    index = coded.indices.to_numpy()
+    return {mark: _mask(pc.match_substring_regex(coded.dictionary, _pattern(mark)))[index] for mark in _OTHER}
 
 
 def _tidy(text: pa.Array) -> pa.Array:

@@ -26,6 +26,7 @@ from bsmmr.inputs.delimited import (
 )
 from bsmmr.inputs.labels import counted, shown, to_label
 from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.regular import regular_columns
 from bsmmr.inputs.table import Table, header_of, locate
 from bsmmr.inputs.text import check_size, read_bytes, to_utf8
 from bsmmr.inputs.workbooks import is_workbook, sheet_rows
@@ -33,7 +34,7 @@ from bsmmr.inputs.writing import GUARDED, unguard
 
 Roles = Sequence[tuple[str, str]]  # (flag, column name)
 
-_BLOCK_CELLS = 40_000
+_BLOCK_CELLS = 4_000
 _BLOCK_ROWS = 200  # at least, as each block of each column has an overhead
 
 
@@ -57,9 +58,9 @@ def to_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
-        return data.lazy().collect().to_pandas()
+        return data.lazy().collect().to_pandas(integer_object_nulls=True)
     if isinstance(data, pa.Table):
-        return data.to_pandas()
+        return data.to_pandas(integer_object_nulls=True)
     try:
         if isinstance(data, Mapping):
             # Columns pair up by position; pandas would align Series on their indexes.
@@ -72,7 +73,8 @@ def to_frame(data: Any) -> pd.DataFrame:
     except (ValueError, TypeError) as error:
         raise InputError(f"The data is not a table ({error}). Give columns of equal length.") from error
     raise InputError(
-        f"The data is a {type(data).__name__}. Give a path, a pandas or polars frame, or a dict of columns."
+        f"The data is of type {type(data).__name__}. "
+        "Give a path, a pandas or polars frame, or a dict of columns."
     )
 
 
@@ -98,12 +100,12 @@ def _read_file(
         return Table(name, frame, np.arange(1, len(frame) + 1), "row")
     if is_workbook(content):
         name, rows = sheet_rows(content, name, options.sheet, "--sheet", wanted)
-        return _fill(Table(name, pd.DataFrame(), unit="row"), rows, roles, whole, labels)
+        return _fill(Table(name, pd.DataFrame(), unit="row"), content, rows, roles, whole, labels)
     table = Table(name, pd.DataFrame())
     content = to_utf8(content, name, options.encoding, table.notices, [*wanted, *labels])
     limits.check_rows(name, content.count(b"\n") - HEAD_ROWS)  # before the work of parsing
     table.separator = options.separator or find_separator(content, name, wanted)
-    return _fill(table, split_rows(content, name, table.separator), roles, whole, labels)
+    return _fill(table, content, split_rows(content, name, table.separator), roles, whole, labels)
 
 
 def is_parquet(content: bytes) -> bool:
@@ -126,13 +128,15 @@ def read_parquet(content: bytes, name: str, roles: Roles | None = None) -> pd.Da
         raise InputError(f"{name} is not a readable Parquet file ({error}). Save it again.") from error
 
 
-def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool, labels: Sequence[str]) -> Table:
-    """Gather the rows below the header in blocks, so that few cells are Python objects at once."""
+def _fill(
+    table: Table, content: bytes, rows: Iterator[Row], roles: Roles, whole: bool, labels: Sequence[str]
+) -> Table:
+    """Find the header, and put the columns below it in `table`."""
     head = list(islice(rows, HEAD_ROWS))
     if not any(filled(cells) for _, cells in head):
         raise InputError(f"{table.name} has no header in its first {HEAD_ROWS} {table.unit}s.")
     start = find_header(head, [name for _, name in roles])
-    header = head[start][1]
+    line, header = head[start]
     if table.separator not in (None, ",") and _has_row_numbers(head[start + 1 :], len(header)):
         header = ["", *header]
     limits.check_limit(table.name, len(header), limits.COLUMNS, "columns", "Leave out those not needed.")
@@ -142,24 +146,35 @@ def _fill(table: Table, rows: Iterator[Row], roles: Roles, whole: bool, labels: 
     if whole:
         positions = list(range(len(header)))
 
+    cells = table.separator and regular_columns(content, table.separator, (line, header), positions)
+    if cells:
+        table.lines = np.arange(len(cells[0])) + line + 1
+    else:
+        body = _body(table, chain(head[start + 1 :], rows), header, whole, labels)
+        table.lines, cells = _gather(table, body, positions, len(header))
+    columns = {}
+    for position, part in zip(positions, cells, strict=True):
+        column = _text_column(part) if is_text else pd.Series(part, dtype=object)
+        if names[position].strip() or (column != "").any():
+            columns[position] = column
+    table.frame = pd.DataFrame(columns, copy=False).set_axis([names[i] for i in columns], axis=1)
+    return table
+
+
+def _gather(
+    table: Table, body: Iterator[Row], positions: list[int], width: int
+) -> tuple[np.ndarray, list[Any]]:
+    """Lines and columns. Text is packed block by block, so that few cells are Python objects at once."""
+    is_text = table.separator is not None
     lines = array("q")
     parts: list[list[Any]] = [[] for _ in positions]
-    body = _body(table, chain(head[start + 1 :], rows), header, whole, labels)
-    while block := list(islice(body, max(_BLOCK_ROWS, _BLOCK_CELLS // len(header)))):
+    while block := list(islice(body, max(_BLOCK_ROWS, _BLOCK_CELLS // width))):
         lines.extend([line for line, _ in block])
         limits.check_rows(table.name, len(lines))
         for part, position in zip(parts, positions, strict=True):
             values = [cells[position] for _, cells in block]
             part.extend([pa.array(values, pa.large_string())] if is_text else values)
-
-    columns = {
-        position: _text_column(part) if is_text else pd.Series(part, dtype=object)
-        for position, part in zip(positions, parts, strict=True)
-    }
-    columns = {i: column for i, column in columns.items() if names[i].strip() or (column != "").any()}
-    table.frame = pd.DataFrame(columns, copy=False).set_axis([names[i] for i in columns], axis=1)
-    table.lines = np.asarray(lines)
-    return table
+    return np.asarray(lines), [pa.chunked_array(p, pa.large_string()) if is_text else p for p in parts]
 
 
 def _has_row_numbers(body: list[Row], width: int) -> bool:
@@ -169,8 +184,7 @@ def _has_row_numbers(body: list[Row], width: int) -> bool:
     return numbered and any(cells[-1].strip() for cells in rows)
 
 
-def _text_column(blocks: list[pa.Array]) -> pd.Series:
-    cells = pa.chunked_array(blocks, pa.large_string())
+def _text_column(cells: pa.ChunkedArray) -> pd.Series:
     if pc.any(pc.starts_with(cells, "'")).as_py():
         cells = pc.replace_substring_regex(cells, GUARDED, r"\1", max_replacements=1)
     return pd.Series(pd.arrays.ArrowStringArray(cells))

@@ -68,5 +68,5 @@ def locate(header: Sequence[object], name: str, place: str, flag: str | None = N
     advice = " If these are split wrongly, give --separator." if len(names) < 3 else ""
     raise InputError(
         f"{place} has no column {shown(name)}{f' ({flag})' if flag else ''}.{suggest(name, names)} "
-        f"Its columns are {listed(names, 20)}.{advice}"
+        f"Its columns are {listed(names, 20) or 'none'}.{advice}"
     )

@@ -1,5 +1,6 @@
 """Rows of cells from Excel workbooks."""
 
+import datetime
 import io
 import re
 import warnings
@@ -80,6 +81,8 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if value is None:
         return ""
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date()
     # A code such as 01001 is often a number that is only displayed with its zeros.
     if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))

@@ -16,8 +16,8 @@ _IS_GUARDED = re.compile(GUARDED).match
 _BLOCK = 50_000
 
 
-def guard(cell: Any) -> Any:
-    return "'" + cell if isinstance(cell, str) and _IS_RISKY(cell) and not _IS_NUMBER(cell) else cell
+def guard(cell: str) -> str:
+    return "'" + cell if _IS_RISKY(cell) and not _IS_NUMBER(cell) else cell
 
 
 def unguard(cell: str) -> str:
@@ -38,9 +38,13 @@ def write_csv(frame: pd.DataFrame, target: str | os.PathLike | IO[str]) -> None:
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    cells = column.astype(str).to_numpy(dtype=object, na_value="", copy=True)
+    text = (column.map(str) if column.dtype == object else column).astype(str)
+    cells = text.to_numpy(dtype=object, na_value="", copy=True)
+    if column.dtype.kind not in "biuf":
+        risky = text.str.match(_RISKY, na=False).to_numpy(bool)
+        cells[risky] = [guard(cell) for cell in cells[risky]]
     cells[column.isna().to_numpy()] = ""
-    return cells.tolist() if column.dtype.kind in "biuf" else [guard(cell) for cell in cells]
+    return cells.tolist()
 
 
 class _UnixLines:

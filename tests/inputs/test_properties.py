@@ -1,6 +1,7 @@
 import csv
 import io
 from itertools import combinations
+from unittest import mock
 
 import pandas as pd
 from hypothesis import given, settings
@@ -133,3 +134,25 @@ def test_a_damaged_table_gives_finite_rows_or_a_message(write, rows, data):
         assert "data.csv" in str(error)
     else:
         assert (abs(dataset.x) <= 1e100).all() and (abs(dataset.y) <= 1e100).all()
+
+
+CELLS = st.sampled_from(
+    ["1", "1", "b", "", "", "x", "y", "Total", "See: it", '"a,b"', '"a\nb"', '"', " 2", "'=1"]
+)
+
+
+@settings(examples, max_examples=300)
+@given(st.lists(st.tuples(CELLS, CELLS).map(",".join) | CELLS, max_size=3), st.booleans(), st.booleans())
+def test_the_fast_path_changes_nothing(write, lines, whole, crlf):
+    path = write(("\r\n" if crlf else "\n").join(["Title", "x,y", "0,0", *lines]))
+
+    def outcome():
+        try:
+            table = read_table(path, [("", "x"), ("", "y")], ReadOptions(), whole=whole)
+        except InputError as error:
+            return str(error)
+        return table.frame.to_dict("list"), table.lines.tolist(), table.notices
+
+    with mock.patch("bsmmr.inputs.reading.regular_columns", return_value=None):
+        general = outcome()
+    assert outcome() == general

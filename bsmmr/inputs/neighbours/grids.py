@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bsmmr.inputs import limits
 from bsmmr.inputs.delimited import HEAD_ROWS, Row, is_comment, is_footer
 from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
+from bsmmr.inputs.neighbours.id_column import choose_id
 from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
@@ -114,6 +116,11 @@ def _named_row(grid: Grid, choices: Sequence[tuple]) -> tuple[int, list[str], tu
     return None
 
 
+def names_ends(keys: Collection[Any]) -> bool:
+    """Whether these are the headers of an edge list."""
+    return any(set(ends) <= set(map(name_key, keys)) for ends in _ENDS)
+
+
 def _named_ends(grid: Grid) -> tuple[int, list[str], tuple] | None:
     return _named_row(grid, _ENDS)
 
@@ -125,8 +132,7 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
         first, second = (locate(header, name, grid.name) for name in named[2])
     else:
         start, header = _first_link(grid, known)
-        ends = [i for i, cell in enumerate(header) if name_key(cell) not in ("", "unnamed: 0", *_WEIGHTS)]
-        first, second = ends[:2] if len(ends) > 1 else (0, 1)
+        first, second = _label_columns(grid, start, header, known)
     header = _trimmed(header)
     body = [row for row in grid.rows[start:] if _trimmed(row[1]) != header]
     weight = next((i for i, cell in enumerate(header) if name_key(cell) in _WEIGHTS), None)
@@ -142,6 +148,7 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
     weights = np.ones(len(body))
     if weight is not None:
         weights = grid.numbers([_cell(c, weight) for _, c in body], [line for line, _ in body], "the weight")
+    na_is_label = "NA" in known or any(to_label(_cell(cells, first)) == "NA" for _, cells in body)
     for (line, cells), value in zip(body, weights.tolist(), strict=True):
         if len(cells) > width and len(_trimmed(cells)) > width:
             raise InputError(
@@ -150,7 +157,7 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
                 "that hold the separator in quotation marks, or name another format with --neighbour-format."
             )
         ours, theirs = to_label(_cell(cells, first)), to_label(_cell(cells, second))
-        if theirs:
+        if theirs and (theirs != "NA" or na_is_label):
             links.add(ours, theirs, value, line)
         else:
             links.add_region(ours, line)
@@ -161,6 +168,23 @@ def _edges(grid: Grid, known: Collection[str]) -> Links:
         )
     _refuse_lists(links, known)
     return links
+
+
+def _label_columns(grid: Grid, start: int, header: list[Any], known: Collection[str]) -> list[int]:
+    """The two ends of a link under a header that does not name them: the columns that hold the regions."""
+    ends = [i for i, cell in enumerate(header) if name_key(cell) not in ("", "unnamed: 0", *_WEIGHTS)]
+    if len(ends) < 3:
+        return ends if len(ends) == 2 else [0, 1]
+    alike = {likeness_key(label) for label in known}
+    held = {i: {to_label(_cell(cells, i)) for _, cells in grid.rows[start:]} for i in ends}
+    hits = {i: len(alike.intersection(map(likeness_key, held[i]))) for i in ends}
+    first, second, third = sorted(ends, key=lambda i: -hits[i])[:3]
+    if 2 * hits[third] >= hits[second]:
+        raise InputError(
+            f"{grid.name}: cannot tell which two of {listed(_trimmed(header))} hold the data's regions. In "
+            "an edge list, call them region and neighbour; or name another format with --neighbour-format."
+        )
+    return sorted((first, second))
 
 
 def _refuse_lists(links: Links, known: Collection[str]) -> None:
@@ -195,7 +219,7 @@ def _first_link(grid: Grid, known: Collection[str]) -> tuple[int, list[Any]]:
 
 
 def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Links | None:
-    rows = grid.rows
+    rows = _labels_first(grid, known)
     side = [to_label(cells[0]) for _, cells in rows]
     for start, (line, cells) in enumerate(rows[: 1 if grid.has_header else HEAD_ROWS]):
         top, below, body = _trimmed(cells), side[start + 1 :], rows[start + 1 :]
@@ -204,7 +228,8 @@ def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Li
         if not grid.has_header and _is_bare(rows[start:], options):
             if options.labels is None:
                 raise InputError(
-                    f"{grid.name} is a matrix without labels. Give them with --neighbour-labels."
+                    f"{grid.name} looks like a matrix without labels. Give them with --neighbour-labels; "
+                    "or if it lists links, add --neighbour-format edges."
                 )
             numbers = [str(i + 1) for i in range(len(top))]
             return _cells(grid, numbers, numbers, rows[start:], 0)
@@ -217,6 +242,8 @@ def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Li
                 return _cells(grid, top, top, body, 0)
         spelt = {name_key(label): label for label in below} | {label: label for label in below}
         across = [spelt.get(label) or spelt.get(name_key(label), label) for label in top[1:]]
+        if across in ([f"V{i + 1}" for i in range(len(below))], [f"X{label}" for label in below]):
+            across = below  # R's names for columns that have none, or that are numbers
         shared = len({likeness_key(label) for label in across} & {likeness_key(label) for label in below})
         certain = options.format == "matrix" or not top[0]
         if len(across) < 2 or 2 * shared <= max(len(across), len(set(below))):
@@ -231,6 +258,27 @@ def _matrix(grid: Grid, options: NeighbourOptions, known: Collection[str]) -> Li
             )
         return _cells(grid, across, below, body, 1)
     return None
+
+
+def _labels_first(grid: Grid, known: Collection[str]) -> list[Row]:
+    """A matrix with its labels moved to the first column and without columns of remarks; else all rows."""
+    for start, (_, header) in enumerate(grid.rows[:5]):  # the header, below any title
+        top, body = _trimmed(header), grid.rows[start + 1 :]
+        if not 2 < len(body) <= len(top):
+            continue
+        is_named = set(top).__contains__
+        for side in range(len(header)):
+            labels = set(takewhile(is_named, (to_label(_cell(c, side)) for _, c in body)))
+            if len(labels) < len(body) or to_label(header[side]) in labels:
+                continue
+            kept = [i for i, label in enumerate(top) if label in labels]
+            others = [i for i in range(len(top)) if i != side and top[i] not in labels]
+            # A further column of weights means that a row is missing.
+            if any(top[i] in known or to_label(_cell(body[0][1], i))[:1].isdigit() for i in others):
+                continue
+            if side or others:
+                return [(line, [_cell(c, i) for i in (side, *kept)]) for line, c in grid.rows[start:]]
+    return grid.rows
 
 
 def _is_edge_list(top: list[str], body: list[Row]) -> bool:
@@ -299,47 +347,3 @@ def _coordinates(
     lines = [line for line, _ in body]
     x, y = (grid.numbers([_cell(cells, i) for _, cells in body], lines, to_label(header[i])) for i in axes)
     return point_links(grid.name, columns[column], x, y, geographic, options.nearest, lines)
-
-
-def choose_id(
-    columns: dict[str, list[str]],
-    options: NeighbourOptions,
-    region: str | None,
-    known: Collection[str],
-    place: str,
-    notices: list[str],
-) -> str:
-    """The column that labels points or polygons: as given, as in the data, or the only one that fits."""
-    names = list(columns)
-    if options.id_column is not None:
-        return names[locate(names, options.id_column, place, "--neighbour-id")]
-    if region is not None and name_key(region) in map(name_key, names):
-        return names[locate(names, region, place)]
-    alike = {likeness_key(label) for label in known}
-    fitting = [
-        n for n in names if 2 * len(alike.intersection(map(likeness_key, set(columns[n])))) > len(alike)
-    ]
-    if len(names) == 1 and names[0] and not _is_counter(columns[names[0]]):
-        return names[0]
-    # A running number fits any data numbered from 1, which would be a guess from row order.
-    if (
-        fitting
-        and all(columns[n] == columns[fitting[0]] for n in fitting)
-        and not _is_counter(columns[fitting[0]])
-    ):
-        notices.append(
-            f"{place}: took the region labels from {shown(fitting[0])}. Change it with --neighbour-id."
-        )
-        return fitting[0]
-    raise InputError(
-        f"{place}: name the column that holds the region labels with --neighbour-id. "
-        + (
-            f"These fit the data: {listed(fitting)}."
-            if fitting
-            else f"Its columns are {listed(names, 20) or 'none'}."
-        )
-    )
-
-
-def _is_counter(labels: list[str]) -> bool:
-    return any(labels == [str(i + first) for i in range(len(labels))] for first in (0, 1))

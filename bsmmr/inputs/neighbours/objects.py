@@ -41,7 +41,7 @@ def object_links(source: Any, options: NeighbourOptions) -> Links:
         rows = source if isinstance(source, np.ndarray) and source.ndim == 2 else list(source)
         return _from_matrix(rows, options) if _is_matrix(rows, options) else _from_pairs(rows)
     raise InputError(
-        f"The neighbours are a {type(source).__name__}. Give a path, a frame, a list of pairs, a dict, "
+        f"The neighbours are of type {type(source).__name__}. Give a path, a frame, a list of pairs, a dict, "
         "or a libpysal or networkx graph."
     )
 

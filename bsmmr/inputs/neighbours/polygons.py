@@ -14,7 +14,7 @@ from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.labels import listed, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
-from bsmmr.inputs.neighbours.grids import choose_id
+from bsmmr.inputs.neighbours.id_column import choose_id
 from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.options import NeighbourOptions
 from bsmmr.inputs.text import check_size, existing_file, read_bytes, to_utf8

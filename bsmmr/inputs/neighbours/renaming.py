@@ -16,7 +16,7 @@ from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.text import read_bytes
 
-_FRACTION = re.compile(r"\.0+([eE]\+?0+)?$")
+_FRACTION = re.compile(r"(\.0*)?([eE]\+?0+)?$")
 _FORMS = "Give one label a line in the order of the numbers, or two columns: number,label."
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bsmmr.inputs import limits
 from bsmmr.inputs.neighbours.files import frame_grid, read_grid
-from bsmmr.inputs.neighbours.grids import grid_links
+from bsmmr.inputs.neighbours.grids import grid_links, names_ends
 from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.neighbours.objects import NAME, object_links
 from bsmmr.inputs.neighbours.polygons import MAP_SUFFIXES, map_links, read_map
@@ -41,7 +41,7 @@ def read_neighbours(
     ):
         frame = source.to_frame("weight") if isinstance(source, pd.Series) else to_frame(source)
         links = grid_links(frame_grid(frame, NAME, read), options, known, region)
-    elif isinstance(source, dict) and {"region", "neighbour"} <= set(source) and "region" not in known:
+    elif isinstance(source, dict) and known.isdisjoint(map(str, source)) and names_ends(source):
         links = grid_links(frame_grid(to_frame(source), NAME, read), options, known, region)
     else:
         links = object_links(source, options)

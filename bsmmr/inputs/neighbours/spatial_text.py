@@ -71,7 +71,8 @@ def _declared_regions(lines: list[Line], links: Links) -> int:
 def _check_records(links: Links, records: set[str], declared: int) -> None:
     if len(records) != declared:
         raise InputError(
-            f"{links.name} declares {counted(declared, 'region')}, but describes {len(records):,}. {_CUT_SHORT}"
+            f"{links.name} declares {counted(declared, 'region')}, but describes {len(records):,}. "
+            + _CUT_SHORT
         )
     for first, second, _, line in links.entries:
         if second not in records:
