@@ -10,7 +10,7 @@ from bsmmr.errors import InputError
 from bsmmr.runtime.cores import allowed_cores
 from bsmmr.runtime.executors import Batch, Executor
 from bsmmr.runtime.ray.code import ClusterError, call
-from bsmmr.runtime.ray.session import inside_job, ray_session
+from bsmmr.runtime.ray.session import is_private, ray_session
 from bsmmr.runtime.secrets import redact
 from bsmmr.runtime.settings import ExecutorSettings
 
@@ -30,7 +30,7 @@ class _Shared:
 class RayExecutor(Executor):
     def __init__(self, settings: ExecutorSettings) -> None:
         self._settings = settings
-        self._local = settings.address is None and not inside_job()
+        self._local = is_private(settings)
         self._stack = ExitStack()
         self._remote: Any = None
         self._code = ""

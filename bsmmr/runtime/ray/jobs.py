@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shlex
 import shutil
 import tempfile
@@ -20,6 +21,7 @@ from bsmmr.runtime.secrets import redact
 
 REQUEST = "request.json"
 MOST_BYTES = 400 * 2**20  # Ray refuses a package of 512 MiB
+_UPLOAD_FOLDER = re.compile(r"/\S*/_ray_pkg_\w+/inputs/\d+/")  # which would mean nothing to the reader
 _POLL_SECONDS = 1.0
 _MISSED_POLLS = 30
 _STOP_SECONDS = 15
@@ -80,18 +82,20 @@ class JobServer:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        from ray.exceptions import AuthenticationError
+
         try:
             yield
+        except AuthenticationError:
+            raise ClusterError(
+                f"The cluster at {self._address} refused the token. Set RAY_AUTH_TOKEN to the cluster's."
+            ) from None
         except OSError:
             raise ClusterError(
                 f"No Ray Jobs API answers at {self._address}. Check --address (the dashboard's, "
                 "usually port 8265) and any tunnel to it."
             ) from None
         except Exception as error:
-            if type(error).__name__ == "AuthenticationError":
-                raise ClusterError(
-                    f"The cluster at {self._address} refused the token. Set RAY_AUTH_TOKEN to the cluster's."
-                ) from None
             cause = str(error).strip().splitlines()[-1:] or [type(error).__name__]
             raise ClusterError(
                 redact(f"The cluster at {self._address} refused the job: {cause[0]}")
@@ -134,7 +138,7 @@ class JobServer:
             else:
                 ended = info.status.is_terminal()
                 whole = len(text) if ended else text.rfind("\n") + 1  # so that no secret is cut in two
-                write(redact(text[shown:whole]))
+                write(redact(_UPLOAD_FOLDER.sub("", text[shown:whole])))
                 shown, missed = max(shown, whole), 0
                 if ended:
                     return _exit_status(info, write)

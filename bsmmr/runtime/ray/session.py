@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import socket
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -29,24 +30,42 @@ _LONGEST_TEMP = 24  # Ray adds up to 70 bytes to ours, and a socket's path holds
 _CONNECT_SECONDS = 10
 
 
-def inside_job() -> bool:
+def _inside_job() -> bool:
     """Whether this process was started by the Ray Jobs API."""
     return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def _connected_to() -> str | None:
+    """The address of a Ray that the caller has started or joined, and will also end."""
+    ray = sys.modules.get("ray")
+    return ray.get_runtime_context().gcs_address if ray is not None and ray.is_initialized() else None
+
+
+def is_private(settings: ExecutorSettings) -> bool:
+    """Whether these settings lead to a Ray of our own."""
+    return settings.address is None and not _inside_job() and _connected_to() is None
 
 
 @contextmanager
 def ray_session(settings: ExecutorSettings) -> Iterator[str]:
     """Connect for the length of the block. Gives the identity of the code that workers must run."""
-    ray = sys.modules.get("ray")
-    if ray is not None and ray.is_initialized():
-        yield source_digest()  # the caller's own session, which the caller ends
+    address = settings.address or "auto"
+    if address != "auto":
+        _check_reachable(address)
+    if (connected := _connected_to()) is not None:
+        if address not in ("auto", connected):
+            raise ClusterError(
+                f"executor.address is {address}, but this process is already connected to Ray at "
+                f"{connected}. Leave the address out, or call ray.shutdown() first."
+            )
+        yield source_digest()
         return
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(_scratch_folder()))
-        if settings.address is None and not inside_job():
+        if is_private(settings):
             yield _start_local(stack, scratch, settings.workers or allowed_cores())
         else:
-            yield _join(stack, scratch, settings.address or "auto")
+            yield _join(stack, scratch, address)
 
 
 def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
@@ -80,14 +99,43 @@ def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
             _node_ip_address="127.0.0.1",
             _temp_dir=str(scratch),
         )
+    if os.name == "posix":
+        stack.enter_context(_watchdog(scratch))
     return str(PACKAGE)
 
 
+@contextmanager
+def _watchdog(scratch: Path) -> Iterator[None]:
+    """Clears up after a SIGKILL of ours: Ray's agents would stay for a minute, its files for ever."""
+    import psutil  # Ray brings it
+
+    agents = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.name() == "raylet":
+                agents += [str(one.pid) for one in child.children() if _is_agent(one.cmdline())]
+    script = 'read line; folder=$1; shift; kill -KILL "$@"; sleep 1; rm -rf "$folder"'
+    with subprocess.Popen(
+        ["/bin/sh", "-c", script, "bsmmr-watchdog", str(scratch), *agents],
+        stdin=subprocess.PIPE,  # which only our death closes
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as watchdog:
+        try:
+            yield
+        finally:
+            watchdog.kill()
+
+
+def _is_agent(command: list[str]) -> bool:
+    """By its title, or by its script while it is still starting."""
+    return any(word.endswith(("Agent", "dashboard/agent.py", "agent/main.py")) for word in command[:4])
+
+
 def _join(stack: ExitStack, scratch: Path, address: str) -> str:
-    if address != "auto":
-        _check_reachable(address)
     stack.enter_context(environment(QUIET))
-    if inside_job():  # the job brought its own code and environment
+    if _inside_job():  # the job brought its own code and environment
         code, runtime_env = source_digest(), None
     else:
         code = source_digest(copy_package(scratch))

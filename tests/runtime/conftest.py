@@ -1,0 +1,88 @@
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.runtime.chains import run_chains
+from bsmmr.runtime.executors import SerialExecutor
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.scaling import fit_scaling
+from bsmmr.sampling.schedule import Schedule
+from bsmmr.sampling.settings import ModelSettings
+from tests.runtime.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
+
+
+@contextmanager
+def _starter():
+    need()
+    started = []
+
+    def start(command, folder, env=None):
+        started.append(Process(command, folder, env))
+        return started[-1]
+
+    try:
+        yield start
+    finally:
+        for process in reversed(started):
+            process.kill()
+
+
+@pytest.fixture
+def start():
+    """Starts processes, and ends what is left of them after the test."""
+    with _starter() as starter:
+        yield starter
+
+
+@pytest.fixture(scope="module")
+def start_for_module():
+    with _starter() as starter:
+        yield starter
+
+
+@pytest.fixture(scope="session")
+def problem():
+    """Two short chains on two regions, with their undisturbed result."""
+    random = np.random.default_rng(2)
+    x = random.random((60, 2))
+    dataset = Dataset(
+        Columns("y", "region", ("x1", "x2")),
+        Graph(("007", "Bærum"), np.array([[0, 1]]), np.ones(1)),
+        np.repeat([0, 1], 30),
+        x,
+        x.sum(axis=1) + random.normal(0, 0.1, 60),
+        np.ones(60),
+        np.zeros((60, 0)),
+    )
+    model, schedule = ModelSettings(), Schedule(6000, 1000, 200)
+    scaling = fit_scaling(dataset, model)
+    arguments = (dataset, scaling, model, 1.0, schedule, [(1, 0), (1, 1)])
+    draws = run_chains(SerialExecutor(), *arguments)
+    return SimpleNamespace(arguments=arguments, posterior=Posterior(dataset, scaling, model, 1.0, draws))
+
+
+@pytest.fixture
+def same_draws(problem):
+    def check(draws):
+        for name, expected in problem.posterior.draws.to_arrays().items():
+            np.testing.assert_array_equal(draws.to_arrays()[name], expected, err_msg=name)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """A fit's inputs and settings, with the result of the serial executor on this machine."""
+    folder = tmp_path_factory.mktemp("reference")
+    command = [*write_inputs(folder), *budget(fold=100_000, final=1_500_000), "report=false"]
+    with _starter() as start:
+        start([*BSMMR, *command, "--out", "out", "executor=serial", "tracking=none"], folder).finish()
+
+    def check(out):
+        np.testing.assert_array_equal(predictions(out), predictions(folder / "out"))
+        assert sorted(journal(out)) == sorted(journal(folder / "out"))  # each task once
+
+    return SimpleNamespace(folder=folder, command=command, check=check)
