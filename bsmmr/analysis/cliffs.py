@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.analysis.axes import Axis, trimmed_span
-from bsmmr.analysis.lookup import reference_rows
+from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.sampling.posterior import Posterior
 
 NEAR = 0.025  # a jump is complete within this distance either side of its place
@@ -40,7 +40,7 @@ class Samples(NamedTuple):
 
     seeds: Posterior
     screen: Posterior
-    count: Posterior
+    tally: Posterior
 
 
 class Crossing(NamedTuple):
@@ -56,7 +56,7 @@ class Search:
 
     def __init__(self, samples: Samples, axes: list[Axis], region: int, min_jump: float | None) -> None:
         self.samples, self.axes, self.region = samples, axes, region
-        dataset = samples.count.dataset
+        dataset = samples.tally.dataset
         x = reference_rows(dataset, region, len(dataset.x))
         self.rows = self._places(x)
         self.low, self.high = self.rows.min(axis=0), self.rows.max(axis=0)
@@ -116,7 +116,7 @@ class Search:
                 involved[other] = np.mean(self.rows[:, other] < corner[other]) > EDGE
         face = corner + np.linspace(0.15, 0.85, 5)[:, None] * (end - corner)
         face[:, axis] = corner[axis] = self._centre(axis, face)
-        jump, sharp, level = (values.mean(axis=1) for values in self._cross(self.samples.count, axis, face))
+        jump, sharp, level = (values.mean(axis=1) for values in self._cross(self.samples.tally, axis, face))
         present = (sharp > 0) & (jump >= self.least)
         size = 0.0
         if present.any():
@@ -128,8 +128,8 @@ class Search:
     def _centre(self, axis: int, probes: np.ndarray) -> float:
         """The place near the probes by which half of the rise is done."""
         scale, start = self.axes[axis], probes[0, axis]
-        indices = np.arange(scale.below(start - NEAR), scale.above(start + NEAR) + 1)
-        indices = indices[np.unique(np.linspace(0, len(indices) - 1, 21).round().astype(int))]
+        indices = np.arange(int(scale.below(start - NEAR)), int(scale.above(start + NEAR)) + 1)
+        indices = indices[spaced(len(indices), 21)]
         if len(indices) < 2:
             return float(start)
         profile = self._levels(self.samples.screen, axis, probes, np.tile(indices[:, None], len(probes)))

@@ -59,7 +59,7 @@ def _noise_floors(posterior: Posterior) -> np.ndarray:
     """By region, the effect that noise alone can feign, on the scale of the linear predictor."""
     counts = row_counts(posterior.dataset)
     information = np.zeros(len(counts))
-    for region in np.flatnonzero(counts):
+    for region in np.flatnonzero(counts).tolist():
         rows = rows_of(posterior.dataset, region).start + spaced(counts[region], 200)
         information[region] = residuals(posterior, region, rows).weight.mean()
     information[counts < FEW_ROWS] = np.average(information, weights=counts)

@@ -20,6 +20,7 @@ R_HAT_SHARE = 0.1
 WORST_R_HAT = 1.5
 EFFECTIVE_DRAWS = 100
 DISPERSION = 1.5
+NEAR_CEILING = 0.8  # of the level range
 # Standard errors. Many comparisons are made, and a false alarm teaches people to ignore warnings.
 CLEAR = 4.0
 
@@ -99,7 +100,7 @@ def _point_cap(posterior: Posterior) -> Iterator[FitWarning]:
 def _level_range(posterior: Posterior, misfit: Misfit) -> Iterator[FitWarning]:
     """A mark near the ceiling is no news by itself: where no data lie, marks wander freely."""
     labels = posterior.dataset.graph.labels
-    pressed = np.median(posterior.top_marks.max(axis=2), axis=0) > 0.95
+    pressed = np.median(posterior.top_marks.max(axis=2), axis=0) > NEAR_CEILING
     # With a shared surface, a full layer anywhere counts; else there is one surface a region.
     pressed = pressed if len(pressed) == len(labels) else np.full(len(labels), pressed.any())
     checks = {"above the highest": (True, [region for region in misfit.rows if pressed[region]])}

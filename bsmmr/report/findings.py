@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.axes import axes_of
+from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.thresholds import Threshold
 from bsmmr.analysis.warnings import some_of
 from bsmmr.inputs.labels import counted
@@ -40,18 +41,19 @@ def covariate_findings(view: View, inclusion: pd.DataFrame) -> Iterator[Finding]
             yield Finding(f"{name} {verdict}.", f"The probability that it matters is {bound}{chance}.")
             continue
         where = f" in {len(likely):,} of {regions:,} regions" if len(likely) < regions else " in every region"
-        ends = "high to its low" if name in view.dataset.columns.decreasing else "low to its high"
-        change, effects = view.response.change, likely["effect"]
-        detail = f"From its {ends} values, {view.response.changed} changes by {change(effects.median())}"
+        moves = view.response.does("fall" if name in view.dataset.columns.decreasing else "rise")
+        detail = f"From its low to its high values, {moves} by "
+        size, bare, effects = view.response.size, view.response.bare, likely["effect"]
         if len(likely) > 2:
             least, most = (likely.loc[row] for row in (effects.idxmin(), effects.idxmax()))
             detail += (
-                f" in a typical one: from {change(least['effect'])} in {least['region']} "
-                f"to {change(most['effect'])} in {most['region']}"
+                f"{size(effects.median())} in a typical region; least in {least['region']} "
+                f"({bare(least['effect'])}) and most in {most['region']} ({bare(most['effect'])})"
             )
         elif regions > 1:
-            each = [f"{change(row.effect)} in {row.region}" for row in likely.itertuples()]
-            detail = f"From its {ends} values, {view.response.changed} changes by {some_of(each)}"
+            detail += some_of([f"{size(row.effect)} in {row.region}" for row in likely.itertuples()])
+        else:
+            detail += size(effects.median())
         yield Finding(f"{name} matters{where if regions > 1 else ''}.", detail + ".")
 
 
@@ -74,15 +76,15 @@ def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Find
     groups.sort(key=lambda group: -len(group[1]))
     for _, members in groups[:MOST_THRESHOLDS]:
         names = list(dict.fromkeys(view.labels[member.region] for member in members))
-        jump = view.response.change(float(np.median([member.jump for member in members])))
+        jump = view.response.size(float(np.median([member.jump for member in members])))
         share = np.median([member.occurrence for member in members])
         yield Finding(
             f"A threshold at {condition(view, members[0])}.",
-            f"There {view.response.changed} jumps by {jump}"
-            f"{f' in {some_of(names)}' if len(view.labels) > 1 else ''}, in {share:.0%} of the draws.",
+            f"{f'In {some_of(names)},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
+            f"by {jump}; {share:.0%} of the draws have it.",
         )
     if len(groups) > MOST_THRESHOLDS:
-        yield Finding(f"{counted(len(groups) - MOST_THRESHOLDS, 'more threshold')}.", "See the table below.")
+        yield Finding("Further thresholds", "are in the table below.")
 
 
 def condition(view: View, threshold: Threshold) -> str:
@@ -99,14 +101,18 @@ def region_findings(view: View, typical: np.ndarray) -> Iterator[Finding]:
     """`typical` is (regions, 3): the mean and its band at the overall medians."""
     if len(typical) < 2:
         return
-    low, high = int(typical[:, 0].argmin()), int(typical[:, 0].argmax())
+    # A region with a handful of rows would often be the extreme by chance.
+    solid = np.flatnonzero(row_counts(view.dataset) >= FEW_ROWS)
+    solid = solid if len(solid) >= max(2, len(typical) / 2) else np.arange(len(typical))
+    among = f" Regions with fewer than {FEW_ROWS} rows are left aside." if len(solid) < len(typical) else ""
+    low, high = solid[typical[solid, 0].argmin()], solid[typical[solid, 0].argmax()]
     apart = typical[:, 1].max() > typical[:, 2].min()
     span = typical[:, 2].max() - typical[:, 1].min()
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
-        f"At {settings_text(view.dataset, view.typical)}, the expected {view.response.label} runs from "
+        f"At {settings_text(view.dataset, view.typical)}, predictions of {view.response.label} run from "
         f"{within(typical[low, 0], span)} in {view.labels[low]} to {within(typical[high, 0], span)} in "
-        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.",
+        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.{among}",
     )
 
 
@@ -119,7 +125,7 @@ def term_findings(view: View, parameters: pd.DataFrame) -> Iterator[Finding]:
     verb = "has" if len(clear) == 1 else "have"
     yield Finding(
         f"{len(clear)} of {counted(len(terms), 'linear term')} {verb} a clear effect.",
-        f"Per unit, {view.response.changed} changes by {some_of(each, MOST_TERMS)}." if each else "",
+        f"Per unit, {view.response.does('change')} by {some_of(each, MOST_TERMS)}." if each else "",
     )
 
 

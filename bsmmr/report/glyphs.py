@@ -31,10 +31,9 @@ def region_rows(
     width = len(view.names)
     grids = [ruler.grid(SLICE_POINTS) for ruler in view.rulers]
     slices = np.array([[view.slice(r, j, grids[j], view.typical)[:3] for j in range(width)] for r in regions])
-    power = 1 if view.response_ruler(slices[:, :, 0]).kind == "linear" else 0.5
-    heights = np.round(39 - 38 * _shares(slices, slices[:, :, 0], power)).astype(int)
+    heights = np.round(39 - 38 * _shares(view, slices, slices[:, :, 0])).astype(int)
     sheets = (
-        _thumbnails([view.sheet(r, (0, 1), SHEET_POINTS, view.typical) for r in regions], power)
+        _thumbnails(view, [view.sheet(r, (0, 1), SHEET_POINTS, view.typical) for r in regions])
         if width == 2
         else None
     )
@@ -65,9 +64,11 @@ def region_rows(
     ]
 
 
-def _shares(values: np.ndarray, reference: np.ndarray, power: float) -> np.ndarray:
+def _shares(view: View, values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Values on a scale from 0 to 1 that holds all of `reference`."""
-    return np.clip((values - reference.min()) / (np.ptp(reference) or 1), 0, 1) ** power
+    if view.logarithmic:
+        values, reference = (np.log(np.maximum(array, 1e-300)) for array in (values, reference))
+    return np.clip((values - reference.min()) / (np.ptp(reference) or 1), 0, 1)
 
 
 def _path(heights: np.ndarray, back: bool = False) -> str:
@@ -75,11 +76,11 @@ def _path(heights: np.ndarray, back: bool = False) -> str:
     return " ".join(points[::-1] if back else points)
 
 
-def _thumbnails(sheets: list[Band], power: float) -> list[tuple[str, ...]]:
+def _thumbnails(view: View, sheets: list[Band]) -> list[tuple[str, ...]]:
     means = np.array([sheet.mean for sheet in sheets])
-    widths = np.array([sheet.upper - sheet.lower for sheet in sheets])
+    widths = np.array([view.spread(sheet) for sheet in sheets])
     pictures = [
-        [_thumbnail(shares, shades) for shares in _shares(values, values, power)]
+        [_thumbnail(shares, shades) for shares in _shares(view, values, values)]
         for values, shades in ((means, LEVELS), (widths, WIDTHS))
     ]
     return list(zip(*pictures, strict=True))

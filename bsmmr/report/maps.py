@@ -49,10 +49,9 @@ def map_figure(view: View, x: np.ndarray) -> Figure:
         axes = figure.subplots()
         dots = placed.copy()
         dots[[region for region, _ in outlines]] = False
-        size = float(np.clip(9000 / len(values), 6, 260))
-        marks = axes.scatter(
-            *places[dots].T, s=size, c=values[dots], cmap=LEVELS, edgecolors="white", zorder=3
-        )
+        size = float(np.clip(4500 / len(values), 12, 300))
+        east, north = places[dots].T
+        marks = axes.scatter(east, north, s=size, c=values[dots], cmap=LEVELS, edgecolors="white", zorder=3)
         marks.set_clim(values.min(), values.max())
         if outlines:
             faces = PolyCollection([ring for _, ring in outlines], cmap=LEVELS, norm=marks.norm)
@@ -74,7 +73,7 @@ def map_figure(view: View, x: np.ndarray) -> Figure:
         axes.set_title("\n".join(notes), fontsize=9)
         if len(values) <= MOST_LABELLED:
             order = [region for region in np.argsort(-row_counts(view.dataset)) if placed[region]]
-            names = [short(graph.labels[region], 24) for region in order]
+            names = [short(graph.labels[region], 26) for region in order]
             _label(figure, axes, names, places[order], 0 if outlines else np.sqrt(size) / 2 + 1)
     return figure
 
@@ -103,20 +102,18 @@ def _box_area(ring: np.ndarray) -> float:
     return float(np.prod(np.ptp(ring, axis=0)))
 
 
-def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, offset: float) -> None:
-    """Each name above or below its region, unless it would cover an earlier one. Sizes are in points."""
+def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, radius: float) -> None:
+    """Each name on the first side of its dot where it covers no dot or earlier name. Sizes are in points."""
     figure.draw_without_rendering()
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    taken: list[tuple[float, float, float]] = []
-    for name, place, (x, y) in zip(
-        names, places, axes.transData.transform(places) * 72 / figure.dpi, strict=True
-    ):
-        half = 2.3 * len(name)
-        for shift in (offset + 4, -offset - 5) if offset else (0,):
-            if all(abs(x - a) > half + reach or abs(y + shift - b) > 9 for a, b, reach in taken):
-                taken.append((x, y + shift, half))
-                text = axes.annotate(
-                    name, place, (0, shift), textcoords="offset points", fontsize=8, color=INK
-                )
-                text.set(ha="center", va="center", path_effects=halo, zorder=4, in_layout=False)
+    centres = axes.transData.transform(places) * 72 / figure.dpi
+    taken = [(*centre, 0.8 * radius, 0.8 * radius) for centre in centres if radius]
+    for name, place, centre in zip(names, places, centres, strict=True):
+        half = np.array([2.25 * len(name), 4.5])
+        sides = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 0.7), (-1, 0.7), (1, -0.7), (-1, -0.7)]
+        for shift in np.array(sides) * (half + radius) if radius else np.zeros((1, 2)):
+            if not any((np.abs(centre + shift - box[:2]) < half + box[2:]).all() for box in taken):
+                taken.append((*(centre + shift), *half))
+                text = axes.annotate(name, place, tuple(shift), textcoords="offset points", fontsize=8)
+                text.set(color=INK, ha="center", va="center", path_effects=halo, zorder=4, in_layout=False)
                 break

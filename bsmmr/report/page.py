@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
-from bsmmr.analysis.lookup import row_counts
+from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.thresholds import DRAWS as ANALYSIS_DRAWS
 from bsmmr.analysis.thresholds import Threshold
-from bsmmr.analysis.warnings import FitWarning, answers, some_of
+from bsmmr.analysis.warnings import R_HAT, FitWarning, answers, some_of
 from bsmmr.inputs.labels import counted
 from bsmmr.report import findings
 from bsmmr.report.glyphs import data_uri, region_rows
@@ -62,13 +62,11 @@ def render(results: Results) -> str:
     frequent = sorted(
         results.thresholds, key=lambda threshold: (-round(threshold.occurrence, 2), -threshold.jump)
     )
-    parameters = tables["parameters"]
+    parameters, r_hats = tables["parameters"], answers(tables["diagnostics"])["r_hat"]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "count": counted, "change": view.response.change}
     return environment.get_template("report.html").render(
@@ -99,6 +97,10 @@ def render(results: Results) -> str:
         mixing=_mixing(tables["diagnostics"]),
         draws={"surfaces": SURFACE_DRAWS, "tables": ANALYSIS_DRAWS, "regions": TABLE_DRAWS},
         most_diagnosed=MOST_DIAGNOSED,
+        r_hat=R_HAT,
+        judged=len(r_hats),
+        unsettled=int((r_hats > R_HAT).sum()),
+        few_rows=FEW_ROWS if counts.min() < FEW_ROWS and len(counts) > 1 else None,
         moves=tables["acceptance"].to_dict("records"),
     )
 

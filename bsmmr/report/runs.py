@@ -74,7 +74,8 @@ def plot_traces(posterior: Posterior) -> Figure:
 def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
     judged = answers(table)
     ranked = judged.sort_values(["r_hat", "ess_bulk"], ascending=[False, True]).index
-    chosen = {ranked[len(ranked) // 2]: "Typical: ", ranked[0]: "Worst: "}
+    levels = ranked[judged.loc[ranked, "quantity"] == "linear_predictor"]
+    chosen = {levels[len(levels) // 2]: "Typical: ", ranked[0]: "Worst: "}
     chosen |= dict.fromkeys(table.index[table["quantity"].isin(["log_likelihood", "points"])], "")
     every = traces(posterior)
     with drawing(0.4 + 1.55 * len(chosen)) as figure:

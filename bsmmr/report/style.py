@@ -85,6 +85,12 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
+def log_ticks(low: float, high: float) -> ticker.Locator:
+    if high < 8 * low:
+        return ticker.MaxNLocator(5)
+    return ticker.LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=7)
+
+
 def _root(values: Any) -> Any:
     return np.sign(values) * np.sqrt(np.abs(values))
 
@@ -116,14 +122,15 @@ class Ruler:
         axis, set_scale = (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
         if self.kind == "log":
             set_scale("log")
-            few_decades = self.high < 300 * self.low
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if few_decades else (1,), numticks=6))
+            axis.set_major_locator(log_ticks(self.low, self.high))
         elif self.kind == "square-root":
             set_scale("function", functions=(_root, _square))
             ticks = [float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 1])]
             axis.set_major_locator(ticker.FixedLocator(ticks))
         else:
-            axis.set_major_locator(ticker.MaxNLocator(4 if which == "x" else 6, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_locator(
+                ticker.MaxNLocator("auto" if which == "x" else 6, steps=[1, 2, 2.5, 5, 10])
+            )
         plain_ticks(axis)
         if label:
             axis.set_label_text(label if self.kind == "linear" else f"{label} ({self.kind} scale)")

@@ -6,17 +6,28 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, colors
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bsmmr.analysis.lookup import position, region_index, region_indices, rows_of, spaced
+from bsmmr.analysis.lookup import position, region_index, region_indices, row_counts, rows_of, spaced
 from bsmmr.errors import InputError
 from bsmmr.inputs.labels import counted
 from bsmmr.report import style
-from bsmmr.report.style import BLUE, GREY, INK, ORANGE, drawing, panel_rows, panels, plain_ticks
+from bsmmr.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Ruler,
+    drawing,
+    log_ticks,
+    panel_rows,
+    panels,
+    plain_ticks,
+)
 from bsmmr.report.view import View
 from bsmmr.report.words import settings_text, short
 from bsmmr.sampling.posterior import Posterior
@@ -68,21 +79,21 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
     dots = np.unique(own, axis=0)
     dots = dots[spaced(len(dots), 1500)]
     others = [j for j in range(len(view.names)) if j not in pair]
+    share = f"{view.question.interval * 100:g}% band"
+    width = f"upper over lower end of the {share}" if view.logarithmic else f"width of the {share}"
     sheets = [
         (f"Expected {view.response.label}", band.mean, style.LEVELS, "white"),
-        (
-            f"Uncertainty: width of the {view.question.interval * 100:g}% band",
-            band.upper - band.lower,
-            style.WIDTHS,
-            INK,
-        ),
+        (f"Uncertainty: {width}", view.spread(band), style.WIDTHS, INK),
     ]
     with drawing(4.0) as figure:
         for axes, (title, values, shades, ink) in zip(figure.subplots(1, 2), sheets, strict=True):
-            norm = colors.PowerNorm(1 if view.response_ruler(band.mean).kind == "linear" else 0.5)
+            norm = "log" if view.logarithmic else "linear"
             mesh = axes.pcolormesh(*grids, values, cmap=shades, norm=norm, shading="nearest")
-            plain_ticks(figure.colorbar(mesh, ax=axes).ax.yaxis)
-            size = 3.0 if len(dots) < 300 else 1.6
+            bar = figure.colorbar(mesh, ax=axes).ax.yaxis
+            if view.logarithmic:
+                bar.set_major_locator(log_ticks(values.min(), values.max()))
+            plain_ticks(bar)
+            size = 4.0 if len(dots) < 300 else 2.5
             axes.plot(*dots.T, ".", color=ink, markersize=size, alpha=0.6, markeredgewidth=0)
             for which, covariate in zip("xy", pair, strict=True):
                 view.rulers[covariate].dress(axes, which, short(view.names[covariate]))
@@ -108,8 +119,12 @@ def slices_figure(view: View, region: int) -> Figure:
             values = view.rulers[covariate].grid(SLICE_POINTS)
             band = view.slice(region, covariate, values, held)
             x, y = view.data(region, covariate, held)
-            size = 4 if len(x) > 200 else 7
-            [dots] = axes.plot(x, y, ".", color=INK, markersize=size, alpha=0.4, markeredgewidth=0)
+            size, alpha = (4, 0.4) if len(x) > 200 else (7, 0.5) if view.response.additive else (9, 0.7)
+            zero = (y <= 0) & view.logarithmic
+            [dots] = axes.plot(x[~zero], y[~zero], ".", color=INK, markersize=size, alpha=alpha, mew=0)
+            if zero.any():
+                floor = axes.get_xaxis_transform()
+                [legend["zero"]] = axes.plot(x[zero], y[zero] + 0.02, "v", color=GREY, ms=4, transform=floor)
             fill = axes.fill_between(values, band.lower, band.upper, color=BLUE, alpha=0.2, linewidth=0)
             [line] = axes.plot(values, band.mean, color=BLUE, linewidth=2)
             legend |= {f"mean, {view.question.interval * 100:g}% band": (fill, line)}
@@ -119,14 +134,14 @@ def slices_figure(view: View, region: int) -> Figure:
             shown += [band.lower, band.upper, y]
             for share in (0.1, 0.9) if width > 1 else ():
                 mean = view.slice(region, covariate, values, view.quantile(region, share)).mean
-                [other] = axes.plot(values, mean, "--", color=ORANGE, linewidth=1)
-                legend["others at 10th and 90th percentile"] = other
+                [other] = axes.plot(values, mean, "--", color=ORANGE, linewidth=1, zorder=1.5)
+                legend["other covariates low and high"] = other
                 shown.append(mean)
             legend |= _shade_outside(axes, values, *view.own_range(region, covariate))
             if width == 2:
                 axes.set_title(f"at {settings_text(view.dataset, held, [1 - covariate])}")
         _dress(view, grid, np.concatenate(shown))
-        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=4)
+        figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5)
         figure.suptitle(_title(view, region) + (", other covariates at their medians" if width > 2 else ""))
     return figure
 
@@ -136,9 +151,13 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
     asked = len(regions)
     levels = [view.band(region, view.typical[None]).mean[0] for region in regions]
     regions = [regions[i] for i in np.argsort(levels)[::-1][spaced(asked, MOST_LINES)]]
-    named = [regions[i] for i in spaced(len(regions), MOST_NAMED if asked <= MOST_NAMED else 5)]
+    named = regions
+    if asked > MOST_NAMED:
+        counts = row_counts(view.dataset)[regions]
+        large = np.array(regions)[counts >= np.median(counts)]
+        named = large[spaced(len(large), 5)].tolist()
     palette = [*colormaps["tab10"](np.arange(10)), INK, "#e6b800"]
-    shown = []
+    shown, dotted = [], False
     with drawing(0.7 + 3.4 * panel_rows(width)) as figure:
         grid = panels(figure, width)
         for covariate, axes in enumerate(grid):
@@ -150,6 +169,7 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
                 known = np.where((values >= low) & (values <= high), mean, np.nan)
                 shown.append(mean)
                 if region in named:
+                    dotted |= bool(np.isnan(known).any())
                     axes.plot(values, mean, ":", color=palette[named.index(region)], linewidth=1.2)
                     axes.plot(values, known, color=palette[named.index(region)], linewidth=1.8)
                 else:
@@ -158,13 +178,14 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
             if width == 2:
                 axes.set_title(f"at {settings_text(view.dataset, view.typical, [1 - covariate])}")
         _dress(view, grid, np.concatenate(shown))
-        entries: list[tuple[str, Any, str]] = [
+        entries: list[tuple[str, Any, Any]] = [
             (short(view.labels[r], 26), palette[i], "-") for i, r in enumerate(named)
         ]
         if len(regions) > len(named):
             part = f"{len(regions) - len(named)} of " if asked > len(regions) else ""
             entries.append((part + counted(asked - len(named), "other"), GREY, "-"))
-        entries.append(("extrapolated", GREY, ":"))
+        if dotted:
+            entries.append(("extrapolated", GREY, ":"))
         handles = [Line2D([], [], color=colour, linestyle=dashes) for _, colour, dashes in entries]
         # The space keeps matplotlib from hiding a label that starts with an underscore.
         figure.legend(handles, [f" {text}" for text, _, _ in entries], loc="outside right center")
@@ -185,12 +206,17 @@ def _shade_outside(axes: Axes, values: np.ndarray, low: float, high: float) -> d
 
 
 def _dress(view: View, grid: list[Axes], shown: np.ndarray) -> None:
-    ruler = view.response_ruler(shown)
+    """Scales, labels, and limits that hold all the responses `shown`."""
+    shown = shown[shown > 0] if view.logarithmic else shown
+    ruler = Ruler(shown)
+    ruler.kind = "log" if view.logarithmic else "linear"
     for covariate, axes in enumerate(grid):
         view.rulers[covariate].dress(axes, "x", short(view.names[covariate]))
         axes.set_xlim(view.rulers[covariate].low, view.rulers[covariate].high)
         first = covariate % (2 if len(grid) == 4 else 3) == 0
         ruler.dress(axes, "y", view.response.label if first else "")
     margin = 0.04 * (ruler.high - ruler.low)
-    if margin > 0:
-        grid[0].set_ylim(ruler.low - margin if ruler.kind == "linear" else 0, ruler.high + margin)
+    if view.logarithmic:
+        grid[0].set_ylim(ruler.low / 1.5, ruler.high * 1.3)
+    elif margin > 0:
+        grid[0].set_ylim(ruler.low - margin, ruler.high + margin)

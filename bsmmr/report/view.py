@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bsmmr.analysis.axes import signs
-from bsmmr.analysis.lookup import reference_rows, rows_of, spaced
+from bsmmr.analysis.lookup import reference_rows, region_index, rows_of, spaced
 from bsmmr.analysis.prediction import Question, extrapolated, summarise
 from bsmmr.analysis.residuals import residuals
 from bsmmr.report.style import Ruler
@@ -82,14 +83,22 @@ class View:
         bins = np.digitize(values, self.rulers[covariate].grid(BINS + 1)[1:-1])
         bins = np.unique(bins, return_inverse=True)[1]
         size = self.dataset.size[rows]
-        ratio = np.bincount(bins, self.dataset.y[rows]) / np.maximum(np.bincount(bins, errors.mean), 1e-300)
+        observed = self.dataset.y[rows] / np.maximum(errors.mean, 1e-300)
+        ratio = np.bincount(bins, errors.weight * observed) / np.bincount(bins, errors.weight)
         centres, levels = (np.bincount(bins, size * v) / np.bincount(bins, size) for v in (values, on_slice))
         most = self.response.factor if self.dataset.columns.family == "binomial" else np.inf
         return centres, np.minimum(levels * ratio, most)
 
-    def response_ruler(self, values: np.ndarray) -> Ruler:
-        """Rates that span orders of magnitude get a square-root axis, which has room for zero."""
-        ruler = Ruler(values)
-        wide = not self.response.additive and ruler.high > 10 * np.quantile(values, 0.25)
-        ruler.kind = "square-root" if wide and ruler.high > self.response.factor else "linear"
-        return ruler
+    @cached_property
+    def logarithmic(self) -> bool:
+        """Whether to show the response on a log scale: a rate that spans orders of magnitude."""
+        if self.response.additive:
+            return False
+        region = region_index(self.dataset, None)
+        low, high = self.band(region, np.stack([self.quantile(region, share) for share in (0, 1)])).mean
+        probability = self.dataset.columns.family == "binomial" and self.response.factor == 1
+        return bool(high > 30 * low > 0 and not probability)
+
+    def spread(self, band: Band) -> np.ndarray:
+        """How wide a band is: on a log scale, the ratio of its ends."""
+        return band.upper / np.maximum(band.lower, 1e-300) if self.logarithmic else band.upper - band.lower

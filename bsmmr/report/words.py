@@ -12,8 +12,8 @@ from bsmmr.inputs.dataset import Dataset
 TIMES = "\N{MULTIPLICATION SIGN}"
 
 
-def number(value: float, digits: int = 3) -> str:
-    """Rounded to significant digits, but never so that a year loses its last one or gains a comma."""
+def number(value: float, digits: int = 3, *, grouped: float = 10_000) -> str:
+    """To significant digits. Below `grouped` it may be a year, so it keeps its units and gets no comma."""
     if not math.isfinite(value):
         return "n/a"
     size = abs(value)
@@ -22,15 +22,17 @@ def number(value: float, digits: int = 3) -> str:
     if not 1e-5 <= size < 1e12:
         return f"{value:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(size))
-    if size >= 10_000:
+    if size >= grouped:
         value = round(value, decimals)
-    text = f"{value:{',' if size >= 10_000 else ''}.{max(decimals, 0)}f}"
+    text = f"{value:{',' if size >= grouped else ''}.{max(decimals, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def within(value: float, span: float) -> str:
     """With enough digits to place it in a span of that length, however far that lies from zero."""
-    return number(value, 3 + math.floor(math.log10(max(abs(value) / span, 1))) if span > 0 else 6)
+    if not 0 < span < abs(value) < math.inf:
+        return number(value)
+    return number(value, 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(span)))
 
 
 def short(name: str, most: int = 36) -> str:
@@ -65,8 +67,19 @@ class Response:
         self.changed = columns.response if self.additive else f"the {kind} of {columns.response}"
         self.link = "" if self.additive else f"log {kind}"
 
+    def bare(self, amount: float) -> str:
+        return self.change(amount).lstrip("+")
+
+    def size(self, amount: float) -> str:
+        """The size of a rise, to follow 'by' in a sentence."""
+        return self.bare(amount).replace(TIMES, "a factor of ")
+
+    def does(self, verb: str) -> str:
+        """Such as 'price rises' or 'the odds of calls rise'."""
+        return f"{self.changed} {verb}{'' if self.link == 'log odds' else 's'}"
+
     def change(self, amount: float) -> str:
         """'+12' in the response's units, or a factor on the odds or the rate."""
         if self.additive:
-            return f"{'+' if amount >= 0 else ''}{number(amount)}"
+            return f"{'+' if amount >= 0 else ''}{number(amount, grouped=1000)}"
         return f"{TIMES}{number(math.exp(min(amount, 700)))}"

@@ -1,0 +1,93 @@
+import csv
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from markupsafe import escape
+
+from bsmmr.analysis.inclusion import inclusion
+from bsmmr.inputs.writing import unguard
+from bsmmr.report import page, write
+from bsmmr.report.words import number, short, within
+from bsmmr.report.write import write_report
+from tests.analysis.simulated import dataset_of, noisy, sample, simulate
+
+
+def tags_of(text):
+    found = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: found.append((tag, dict(attributes)))
+    parser.feed(text)
+    return found
+
+
+def test_the_page_is_self_contained_and_escapes_every_name(awkward, folder):
+    text = (folder / "report.html").read_text(encoding="utf-8")
+    tags = tags_of(text)
+    links = [value for _, attributes in tags for key, value in attributes.items() if key in ("src", "href")]
+    assert links and all(link.startswith(("data:", "#")) for link in links)
+    assert [tag for tag, _ in tags].count("script") == 1
+    assert not any(tag == "b" or "onerror" in attributes for tag, attributes in tags)
+    for name in (*awkward.dataset.graph.labels, *awkward.dataset.columns.covariates):
+        assert str(escape(name)) in text
+
+
+def test_the_page_opens_with_the_findings_and_warnings(folder):
+    text = (folder / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<section id="(\w+)"', text)[:2] == ["findings", "warnings"]
+    opening = text[: text.index('<section id="thresholds"')]
+    place = re.search(r"A threshold at [^<]* ≥ ([\d,]+)", opening)[1]
+    assert float(place.replace(",", "")) == pytest.approx(16_000, abs=1500)
+    assert "matters in every region" in opening and "tuning.upper" in opening
+
+
+def test_tables_hold_no_formula_and_give_the_labels_back(awkward, folder):
+    for path in folder.glob("*.csv"):
+        with path.open(encoding="utf-8", newline="") as stream:
+            assert not [cell for row in csv.reader(stream) for cell in row if cell.startswith(("=", "@"))]
+    table = pd.read_csv(folder / "inclusion.csv", dtype={"region": str})
+    assert "-1" in set(table["region"])
+    table[["region", "covariate"]] = table[["region", "covariate"]].map(unguard)
+    pd.testing.assert_frame_equal(table, inclusion(awkward), check_dtype=False)
+    header = [unguard(name) for name in pd.read_csv(folder / "thresholds.csv")]
+    assert header == ["region", *awkward.dataset.columns.covariates, "jump", "occurrence"]
+
+
+def test_a_large_map_is_cut_short_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_LISTED", 30)
+    monkeypatch.setattr(write, "MOST_DETAILED", 1)
+    response = noisy(lambda unit: unit[:, 0], 0.2)
+    frame = simulate({f"r{index}": response for index in range(90)}, 1, 5)
+    write_report(sample(dataset_of(frame), "paper", iterations=200, draws=10), {}, tmp_path)
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert text.count("<polyline") == 30
+    for words in (
+        "the 30 regions with the most rows",
+        "1 of the 90 regions",
+        "monitored in 60 of the regions",
+    ):
+        assert words in text
+    assert len(pd.read_csv(tmp_path / "inclusion.csv")) == 90
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "negative-binomial"])
+def test_a_degenerate_fit_still_gets_a_report(family, tmp_path, monkeypatch):
+    """Three rows, an empty region, a constant response, a binary covariate and a single draw."""
+    monkeypatch.setattr(write, "MOST_DETAILED", 2)
+    frame = pd.DataFrame({"area": "a", "dose": [0, 1, 1], "y": [0, 1, 1] if family == "binomial" else 2})
+    posterior = sample(dataset_of(frame, [("a", "b")], family=family), iterations=5, draws=1, chains=1)
+    written = write_report(posterior, {}, tmp_path)
+    assert all(path.stat().st_size for path in written)
+    text = re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "No clear threshold" in text and not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_numbers_and_names_read_well():
+    values = [0, 1973, 131_449.2, -0.012345, 2.5, 3e-9, np.nan]
+    assert [number(value) for value in values] == ["0", "1973", "131,000", "-0.0123", "2.5", "3e-09", "n/a"]
+    assert within(1_000_012.34, span=50) == "1,000,012.3"
+    assert short("x" * 100 + " north") != short("x" * 100 + " south")
+    assert len(short("x" * 100)) == 36
