@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from bsmmr.runtime.chains import run_chains
 from bsmmr.runtime.executors import Executor, open_executor
 from bsmmr.runtime.files import plain
 from bsmmr.runtime.folder import Folder, open_folder
+from bsmmr.runtime.secrets import redact
 from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
 from bsmmr.runtime.store import FORMAT_VERSION
 from bsmmr.runtime.tracking import Run, open_tracker
@@ -179,14 +180,16 @@ def launch(
     plan = _Plan(job)
     for notice in job.dataset.notices:
         logger.warning(notice)
-    context = {"executor": asdict(executor), "tracking": asdict(tracking), "report": report}
+    context = redact(
+        plain({"executor": executor, "tracking": tracking, "report": report, "sources": sources or {}})
+    )
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out, job.identity()))
         tracker = stack.enter_context(open_tracker(tracking))
         name = job.dataset.columns.response if folder is None else folder.path.name
         run = stack.enter_context(tracker.run(name, folder=folder))
         workers = stack.enter_context(open_executor(executor))
-        fit = _carry_out(plan, workers, run, folder, report, progress, context | {"sources": sources or {}})
+        fit = _carry_out(plan, workers, run, folder, report, progress, context)
     return fit, run.id if run.recorded else None
 
 

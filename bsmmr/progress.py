@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import time
-from types import TracebackType
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 SECONDS_BETWEEN_LINES = 20.0
+SECONDS_BEFORE_ESTIMATE = 2.0  # workers report in bursts, so the first moments say little
 
 
 def duration(seconds: float) -> str:
@@ -48,9 +48,7 @@ class Display:
             self._bar.start()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         if self._live:
             self._bar.stop()
 
@@ -72,15 +70,17 @@ class Display:
         now = time.monotonic()
         self._done += work
         self._remaining = max(self._remaining - work, 0)
-        left = ""
-        if not replayed and self._clock is None:
+        self._bar.update(self._task, completed=self._done)
+        if replayed or not work:
+            return
+        if self._clock is None:
             self._clock = now
-        elif not replayed and self._clock is not None and work:
-            self._timed += work
-            # Workers report in bursts, so the first moments say little.
-            if now - self._clock > 2:
-                left = f"about {duration(self._remaining * (now - self._clock) / self._timed)} left"
-        self._bar.update(self._task, completed=self._done, **({"left": left} if left else {}))  # type: ignore[arg-type]
-        if left and not self._live and now - self._last_line > SECONDS_BETWEEN_LINES:
+            return
+        self._timed += work
+        if now - self._clock < SECONDS_BEFORE_ESTIMATE:
+            return
+        left = f"about {duration(self._remaining * (now - self._clock) / self._timed)} left"
+        self._bar.update(self._task, left=left)
+        if not self._live and now - self._last_line > SECONDS_BETWEEN_LINES:
             self._last_line = now
             self.say(f"{self._stage}: {self._done / (self._done + self._remaining):.0%}, {left}")

@@ -100,7 +100,8 @@ def fit(
         trials=trials,
         exposure=exposure,
     )
-    sources = {name: str(path) for name, path in (("data", data), ("neighbours", neighbours)) if path}
+    files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
+    sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}
     fit_and_tell(prepare(data, neighbours, columns, read=read, links=links), config, out, sources)
 
 

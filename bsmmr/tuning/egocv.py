@@ -123,6 +123,9 @@ class CrossValidation:
 
         waiting = [self.tuning.repetitions * self.folds] * len(settings)
         for key, result in run_recorded(executor, folder, score_fold, tasks):
+            if key not in replayed:
+                # torch takes seconds to load. Now the workers have the rest of the round to go on with.
+                importlib.import_module("bsmmr.tuning.controller")
             index = places[key][0]
             results[places[key]] = result
             waiting[index] -= 1
@@ -130,7 +133,4 @@ class CrossValidation:
             if not waiting[index]:
                 figures = record(settings[index], pool_folds(results[index]), self.tuning.criterion)
                 observer.evaluated(step + index, settings[index], figures)
-            if key not in replayed:
-                # torch takes seconds to load. Now the workers have the rest of the round to go on with.
-                importlib.import_module("bsmmr.tuning.controller")
         return [pool_folds(part) for part in results]
