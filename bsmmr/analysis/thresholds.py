@@ -6,6 +6,7 @@ recurring jump is therefore checked against the rows around it.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -100,12 +101,14 @@ def find_thresholds(
 
 
 def _alike(cliffs: list[Cliff]) -> list[list[Cliff]]:
-    """Cliffs that cross the same covariate at the same place, in whichever region."""
+    """Cliffs that cross the same covariate at the same place with a like jump, in whichever region."""
     groups: list[list[Cliff]] = []
     for cliff in sorted(cliffs, key=lambda cliff: -cliff.occurrence):
         axis = cliff.covariate
         for group in groups:
-            if group[0].covariate == axis and abs(group[0].corner[axis] - cliff.corner[axis]) <= NEAR:
+            first = group[0]
+            near = first.covariate == axis and abs(first.corner[axis] - cliff.corner[axis]) <= NEAR
+            if near and 1 / 2 < first.jump / cliff.jump < 2:
                 group.append(cliff)
                 break
         else:
@@ -123,7 +126,9 @@ def _supported(posterior: Posterior, axes: list[Axis], group: list[Cliff]) -> li
     if len(unclear) > 1:
         pooled = Nearby(*map(np.concatenate, zip(*(nearby[cliff] for cliff in unclear), strict=True)))
         centre = float(np.median([cliff.corner[axis] for cliff in unclear]))
-        if _evidence(pooled, axes[axis], centre).reaches(TOGETHER):
+        # Of many regions, some have a step in one place by chance, so the bar rises with the choice.
+        choices = math.comb(max(len(posterior.dataset.graph.labels) - len(clear), 0), len(unclear))
+        if _evidence(pooled, axes[axis], centre).reaches(TOGETHER + 2 * math.log(max(choices, 1))):
             return clear + unclear
     if not clear:
         return []

@@ -49,9 +49,10 @@ def map_figure(view: View, x: np.ndarray) -> Figure:
         axes = figure.subplots()
         dots = placed.copy()
         dots[[region for region, _ in outlines]] = False
-        size = float(np.clip(4500 / len(values), 12, 300))
+        size = float(np.clip((5000 if mapped else 20_000) / len(values), 8, 300))
         east, north = places[dots].T
         marks = axes.scatter(east, north, s=size, c=values[dots], cmap=LEVELS, edgecolors="white", zorder=3)
+        marks.set_linewidth(0.5)
         marks.set_clim(values.min(), values.max())
         if outlines:
             faces = PolyCollection([ring for _, ring in outlines], cmap=LEVELS, norm=marks.norm)

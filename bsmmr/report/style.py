@@ -104,7 +104,7 @@ class Ruler:
 
     def __init__(self, values: np.ndarray) -> None:
         self.low, self.high = float(values.min()), float(values.max())
-        crowded = self.low >= 0 and np.quantile(values, 0.75) - self.low < 0.15 * (self.high - self.low)
+        crowded = self.low >= 0 and np.median(values) - self.low < 0.12 * (self.high - self.low)
         self.kind = "linear"
         if crowded and self.high > 30 * self.low:
             self.kind = "log" if self.low > 0 else "square-root"

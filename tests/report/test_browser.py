@@ -16,7 +16,8 @@ FLAGS = (
 WATCH = "<script>const errors = []; addEventListener('error', e => errors.push(e.message), true)</script>"
 USE = """<script>
 addEventListener("load", () => {
-  const visible = () => [...document.querySelectorAll("#region-table tbody tr")].filter(row => row.offsetHeight);
+  const body = document.querySelector("#region-table tbody");
+  const visible = () => [...body.rows].filter(row => row.offsetHeight);
   const seen = {
     errors,
     title: document.title,

@@ -60,7 +60,7 @@ def test_the_map_uses_shapes_where_they_are_known(awkward):
     assert "for want of a shape: 1 region" in texts(figure)
 
 
-@pytest.mark.parametrize("side", [6, 20])
+@pytest.mark.parametrize("side", [6, 25])
 def test_the_layout_keeps_neighbours_close_and_islands_apart(side):
     cells = np.arange(side * side).reshape(side, side)
     pairs = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (cells, cells.T)])
