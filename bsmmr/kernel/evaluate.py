@@ -13,13 +13,15 @@ def add_levels(
     at: np.ndarray,
     mark: np.ndarray,
     spans: np.ndarray,
+    factors: np.ndarray,
     where: np.ndarray,
     listed_at: np.ndarray,
     listed_mark: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add to out[draw, i] the level at where[i] of each layer spans[draw, j] = (first point, end).
+    """Add to out[draw, i] factors[draw, j] times the level at where[i] of each layer j.
 
+    spans[draw, j] holds the first point of the layer and its end.
     `at` is (points, covariates); `where` and the scratch `listed_at` are tables of locations, and the scratch
     has room for twice the longest layer and its floor. It is fastest if close locations are adjacent.
     """
@@ -34,7 +36,7 @@ def add_levels(
                 for covariate in range(at.shape[1]):
                     point = blend(1 << covariate, everywhere(at[first + i, covariate]), point)
                 store(listed_at, half + i, point)
-                listed_mark[half + i] = mark[first + i]
+                listed_mark[half + i] = mark[first + i] * factors[draw, layer]
             store(listed_at, half + number, everywhere(0.0))
             listed_mark[half + number] = 0.0
 

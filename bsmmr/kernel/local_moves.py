@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bsmmr.kernel.jit import inline
-from bsmmr.kernel.lanes import Location, above, blend, count_bits, everywhere, lane, load
+from bsmmr.kernel.lanes import Location, above, blend, count_bits, everywhere, lane, load, volume
 from bsmmr.kernel.points import mark_bounds, slots, subset_of
 from bsmmr.kernel.prior import top_without
 from bsmmr.kernel.proposals import adding, removing, replacing, uniform_location, void
@@ -22,14 +22,25 @@ FRESH_SUBSETS = (
 
 @inline
 def is_joint(prior: Prior, place: int) -> bool:
-    """The last layer of a surface holds every subset; layer j before it holds covariate j alone."""
+    """The last layer of a surface holds every subset. Layer j of the first ones holds covariate j alone."""
     return place == prior.depth - 1
 
 
 @inline
-def _subset_probability(prior: Prior, place: int, in_subset: int, number: int) -> float:
-    if not is_joint(prior, place):
-        return 1.0
+def is_chain(prior: Prior, place: int) -> bool:
+    """The last layer but one holds points in all covariates, each beyond all lower ones."""
+    return place == prior.depth - 2
+
+
+@inline
+def _link_box(prior: Prior, points: Points, layer: int, over: int, under: int) -> tuple[Location, Location]:
+    """The box between two slots of a chain; above its top point is the far corner."""
+    high = load(points.at, over) if over >= layer * points.stride else everywhere(1.0)
+    return load(points.at, under), blend((1 << prior.covariates) - 1, high, everywhere(1.0))
+
+
+@inline
+def _subset_probability(prior: Prior, in_subset: int, number: int) -> float:
     return (in_subset + FRESH_SUBSETS / ((1 << prior.covariates) - 1)) / (number + FRESH_SUBSETS)
 
 
@@ -50,19 +61,25 @@ def _mark_density(least: float, most: float, headroom: float, mark: float) -> fl
 def _birth(prior: Prior, points: Points, layer: int, place: int, rate: float, rng: np.ndarray) -> Change:
     first, floor = slots(points, layer)
     number = floor - first
-    subset = 1 << place
+    subset, low, high, forward = 1 << place, everywhere(0.0), everywhere(1.0), 1.0
     if is_joint(prior, place):
         model = int(uniform(rng) * (number + FRESH_SUBSETS))
         fresh = 1 + pick(rng, (1 << prior.covariates) - 1)
         subset = subset_of(load(points.at, first + model)) if model < number else fresh
-    at = uniform_location(rng, subset, everywhere(0.0), everywhere(1.0))
+        forward = _subset_probability(prior, points.by_subset[layer, subset], number)
+    elif is_chain(prior, place):
+        subset, under = (1 << prior.covariates) - 1, first + pick(rng, number + 1)
+        low, high = _link_box(prior, points, layer, under - 1, under)
+        forward = 1.0 / ((number + 1) * volume(low, high))
+    at = uniform_location(rng, subset, low, high)
+    if above(at, low) & above(high, at) != subset:
+        return void(BIRTH)
     least, most = mark_bounds(points, layer, at, -1)
     headroom = _headroom(rate, number, points.mark[first], least)
     chance = uniform(rng)
     mark = least + chance * (most - least if most < math.inf else headroom / (1.0 - chance))
     if not least < mark < min(most, prior.mark_range):
         return void(BIRTH)
-    forward = _subset_probability(prior, place, points.by_subset[layer, subset], number)
     forward *= _mark_density(least, most, headroom, mark)
     return adding(at, mark, prior.log_birth_odds - math.log(forward * (number + 1)))
 
@@ -72,8 +89,12 @@ def _death(prior: Prior, points: Points, layer: int, place: int, rate: float, sl
     at, number = load(points.at, slot), points.number[layer]
     least, most = mark_bounds(points, layer, at, slot)
     headroom = _headroom(rate, number - 1, top_without(points, layer, slot), least)
-    backward = _subset_probability(prior, place, points.by_subset[layer, subset_of(at)] - 1, number - 1)
-    backward *= _mark_density(least, most, headroom, points.mark[slot])
+    backward = _mark_density(least, most, headroom, points.mark[slot])
+    if is_joint(prior, place):
+        backward *= _subset_probability(prior, points.by_subset[layer, subset_of(at)] - 1, number - 1)
+    elif is_chain(prior, place):
+        low, high = _link_box(prior, points, layer, slot - 1, slot + 1)
+        backward /= number * volume(low, high)
     return removing(points, slot, math.log(backward * number) - prior.log_birth_odds)
 
 
@@ -105,7 +126,7 @@ def _relocation(move: int, points: Points, layer: int, slot: int, at: Location) 
 
 
 @inline
-def _walk(points: Points, layer: int, slot: int, rng: np.ndarray) -> tuple[bool, Location]:
+def _walk(points: Points, layer: int, slot: int, ordered: bool, rng: np.ndarray) -> tuple[bool, Location]:
     """A symmetric step along one of the point's covariates, at one of several scales of the spacing."""
     at = load(points.at, slot)
     subset = subset_of(at)
@@ -113,7 +134,7 @@ def _walk(points: Points, layer: int, slot: int, rng: np.ndarray) -> tuple[bool,
     for _ in range(pick(rng, size)):
         subset &= subset - 1
     bit = subset & -subset
-    spacing = 1.0 / number if size == 1 else 0.7 / math.sqrt(number)
+    spacing = 1.0 / number if size == 1 or ordered else 0.7 / math.sqrt(number)
     value = lane(at, count_bits(bit - 1)) + between(rng, -spacing, spacing) / (1 << (2 * pick(rng, 3)))
     return 1e-30 < value < 1.0, blend(bit, everywhere(value), at)
 
@@ -145,5 +166,9 @@ def propose_local_move(
         return _death(prior, points, layer, place, rate, slot)
     if move == MARK:
         return _mark(prior, points, layer, rate, slot, rng)
-    inside, at = _walk(points, layer, slot, rng) if move == WALK else _switch(prior, points, slot, rng)
+    chain = is_chain(prior, place)
+    inside, at = _walk(points, layer, slot, chain, rng) if move == WALK else _switch(prior, points, slot, rng)
+    if chain:
+        low, high = _link_box(prior, points, layer, slot - 1, slot + 1)
+        inside &= above(at, low) & above(high, at) == (1 << prior.covariates) - 1
     return _relocation(move, points, layer, slot, at) if inside else void(move)

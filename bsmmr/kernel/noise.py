@@ -7,7 +7,6 @@ import numpy as np
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.likelihood import propose_cumulants
 from bsmmr.kernel.structures import (
-    HEAT,
     LOG_LIKELIHOOD,
     NOISE_SCALE,
     SIZE,
@@ -64,7 +63,7 @@ def size_step(
         value = extras.values[i]
         change += extras.frequencies[i] * (math.lgamma(value + new) - math.lgamma(value + old) + constant)
     log_prior = -step * (math.log(old) + 0.5 * step - LOG_SIZE_MEAN) / LOG_SIZE_SD**2
-    if not math.log(uniform(rng)) < parameters.scalars[HEAT] * change + log_prior:
+    if not math.log(uniform(rng)) < change + log_prior:
         return False
     for cell in range(length):
         cells.cumulant[cell] = cells.proposed[cell]

@@ -6,13 +6,13 @@ import numpy as np
 
 from bsmmr.kernel.baselines import draw_baseline_prior
 from bsmmr.kernel.jit import inline, routine
+from bsmmr.kernel.loadings import draw_loading_precision
 from bsmmr.kernel.noise import draw_noise, size_step
 from bsmmr.kernel.prior import kind_of
 from bsmmr.kernel.structures import (
     COEFFICIENT,
     DISPERSION,
     GAUSSIAN,
-    HEAT,
     ITERATION,
     LIFT,
     STRETCH,
@@ -62,10 +62,7 @@ def _share_out_proposals(prior: Prior, points: Points, plan: Plan, progress: Pro
 def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) -> None:
     prior, points, parameters, progress = engine.prior, engine.points, engine.parameters, engine.progress
     rng, iteration = progress.rng, progress.counters[ITERATION]
-    adapting = iteration <= plan.burn_in
-    if adapting:
-        remaining = max(0.0, 1.0 - iteration / plan.warming) if plan.warming else 0.0
-        parameters.scalars[HEAT] = plan.first_heat**remaining
+    if iteration <= plan.burn_in:
         _share_out_proposals(prior, points, plan, progress)
 
     for walk in range(len(plan.walks)):
@@ -75,7 +72,7 @@ def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) 
                 continue
         elif move != COEFFICIENT and iteration < plan.baselines_open:
             continue
-        step = between(rng, -1.0, 1.0) * progress.width[walk]
+        step = between(rng, -1.0, 1.0) * progress.width[walk] * (0.25 if uniform(rng) < 0.3 else 1.0)
         if move == DISPERSION:
             accepted = size_step(engine.cells, extras, parameters, engine.found_cells, step, rng)
         else:
@@ -90,5 +87,7 @@ def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) 
         draw_baseline_prior(hyper, engine.graph, parameters, rng)
     if engine.cells.family == GAUSSIAN:
         draw_noise(engine.cells, extras, hyper, parameters, rng)
+    if len(parameters.loading):
+        draw_loading_precision(parameters, rng)
     if prior.learned:
         _draw_rates(prior, points, hyper, rng)

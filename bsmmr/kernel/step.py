@@ -13,12 +13,13 @@ from bsmmr.kernel.discrepancy import (
 )
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.likelihood import keep_likelihood, log_likelihood_change
+from bsmmr.kernel.loadings import load_steps
 from bsmmr.kernel.local_moves import propose_local_move
 from bsmmr.kernel.paper_moves import propose_paper_move
 from bsmmr.kernel.points import apply_change, changed_box, reach, shortlist
 from bsmmr.kernel.prior import kind_of, log_point_prior_change
 from bsmmr.kernel.sites import find_changed, keep_levels
-from bsmmr.kernel.structures import BIRTH, CAPPED, HEAT, Cells, Change, Engine, Graph, Points, Shortlist, Warp
+from bsmmr.kernel.structures import BIRTH, CAPPED, Cells, Change, Engine, Graph, Points, Shortlist, Warp
 from bsmmr.kernel.variates import uniform
 
 
@@ -77,8 +78,10 @@ def point_step(engine: Engine, surface: int, place: int) -> tuple[int, bool]:
         shortlist(points, change.slot + 1, -1, change.old_at, box[1], engine.own)
     found = engine.found_cells
     changed = find_changed(engine.cell_sites, kind, cells_of(cells, surface), box, change, engine.own, found)
+    if surface == prior.regions:
+        load_steps(cells, engine.parameters, place, found, changed)
     likelihood_change = log_likelihood_change(cells, engine.parameters, found, changed)
-    margin += engine.parameters.scalars[HEAT] * likelihood_change
+    margin += likelihood_change
     if not margin + relief > 0.0:
         return change.move, False
 

@@ -14,12 +14,12 @@ from bsmmr.kernel.lanes import Location
 GAUSSIAN, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 
 MOVES = ("birth", "death", "shift", "mark", "walk", "subset", "lift", "stretch")
-MOVES += ("baseline", "intercept", "coefficient", "dispersion")
+MOVES += ("baseline", "intercept", "coefficient", "dispersion", "loading")
 BIRTH, DEATH, SHIFT, MARK, WALK, SUBSET, LIFT, STRETCH = range(8)
-BASELINE, INTERCEPT, COEFFICIENT, DISPERSION = range(8, 12)
+BASELINE, INTERCEPT, COEFFICIENT, DISPERSION, LOADING = range(8, 13)
 
 # Entries of Parameters.scalars and of Progress.counters.
-LOG_LIKELIHOOD, CENTRE, BASELINE_PRECISION, NOISE_SCALE, SIZE, HEAT = SCALARS = range(6)
+LOG_LIKELIHOOD, CENTRE, BASELINE_PRECISION, NOISE_SCALE, SIZE, LOADING_PRECISION = SCALARS = range(6)
 ITERATION, NEXT_UPDATE, CAPPED, DRAWS, STORED_POINTS = COUNTERS = range(5)
 
 BUCKETS = 64
@@ -125,6 +125,7 @@ class Parameters(NamedTuple):
     baseline: np.ndarray  # (regions,)
     precision: np.ndarray  # (regions,) of the Gaussian noise
     coefficient: np.ndarray  # (terms,)
+    loading: np.ndarray  # (depth * regions,) the factor on each shared layer in each region, or empty
     scalars: np.ndarray
 
 
@@ -139,8 +140,6 @@ class Plan(NamedTuple):
     warp_probability: float  # that a walk of marks takes its turn
     baselines_open: int  # the iteration before which the baselines stay at their start
     opens: np.ndarray  # (kinds of layer,) the iteration before which a layer stays empty
-    warming: int  # iterations over which the power of the likelihood rises to one
-    first_heat: float
 
 
 class Progress(NamedTuple):
@@ -170,6 +169,7 @@ class Record(NamedTuple):
     baseline: np.ndarray  # (draws, regions)
     precision: np.ndarray  # (draws, regions), or no columns
     coefficient: np.ndarray  # (draws, terms)
+    loading: np.ndarray  # (draws, depth * regions), or no columns
     scalars: np.ndarray  # (draws, len(SCALARS))
 
 

@@ -1,5 +1,7 @@
 """The loop: iterations, updates and the keeping of draws."""
 
+import numpy as np
+
 from bsmmr.kernel.jit import entry, inline, routine
 from bsmmr.kernel.parameters import update_parameters
 from bsmmr.kernel.points import slots
@@ -23,6 +25,12 @@ from bsmmr.kernel.variates import uniform
 
 
 @routine
+def _copy_row(source: np.ndarray, target: np.ndarray, row: int) -> None:
+    for i in range(target.shape[1]):
+        target[row, i] = source[i]
+
+
+@routine
 def _keep_draw(points: Points, parameters: Parameters, progress: Progress, record: Record) -> bool:
     """Copy the state into the record, unless it has no room for the points."""
     draw, stored = progress.counters[DRAWS], progress.counters[STORED_POINTS]
@@ -36,14 +44,11 @@ def _keep_draw(points: Points, parameters: Parameters, progress: Progress, recor
                 record.at[stored, covariate] = points.at[slot, covariate]
             record.mark[stored] = points.mark[slot]
             stored += 1
-    for source, target in (
-        (parameters.baseline, record.baseline),
-        (parameters.precision, record.precision),
-        (parameters.coefficient, record.coefficient),
-        (parameters.scalars, record.scalars),
-    ):
-        for i in range(target.shape[1]):
-            target[draw, i] = source[i]
+    _copy_row(parameters.baseline, record.baseline, draw)
+    _copy_row(parameters.precision, record.precision, draw)
+    _copy_row(parameters.coefficient, record.coefficient, draw)
+    _copy_row(parameters.loading, record.loading, draw)
+    _copy_row(parameters.scalars, record.scalars, draw)
     progress.counters[DRAWS], progress.counters[STORED_POINTS] = draw + 1, stored
     return True
 

@@ -15,6 +15,7 @@ from bsmmr.kernel.discrepancy import (
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.lanes import everywhere
 from bsmmr.kernel.likelihood import keep_likelihood, log_likelihood_change
+from bsmmr.kernel.loadings import first_loading, load_steps, log_loading_prior_change
 from bsmmr.kernel.points import shortlist, slots, warped
 from bsmmr.kernel.prior import kind_of, log_mark_density
 from bsmmr.kernel.sites import find_warped, keep_levels
@@ -23,8 +24,8 @@ from bsmmr.kernel.structures import (
     COEFFICIENT,
     FAR,
     GAUSSIAN,
-    HEAT,
     LIFT,
+    LOADING,
     STRETCH,
     Cells,
     Engine,
@@ -70,7 +71,7 @@ def _centre_steps(cells: Cells, found: Found, length: int) -> float:
 def walk_step(
     engine: Engine, extras: Extras, hyper: Hyper, move: int, surface: int, index: int, step: float
 ) -> bool:
-    """`index` is the term of a COEFFICIENT, or the layer's place for a LIFT or STRETCH."""
+    """`index` is the term of a COEFFICIENT, or the layer's place for a LIFT, STRETCH or LOADING."""
     points, prior, cells, graph = engine.points, engine.prior, engine.cells, engine.graph
     parameters, found, rng = engine.parameters, engine.found_cells, engine.progress.rng
     span = cells_of(cells, surface)
@@ -88,8 +89,15 @@ def walk_step(
             log_ratio += log_mark_density(prior.rate[kind], number, warped(warp, top))
             log_ratio -= log_mark_density(prior.rate[kind], number, top)
         find_warped(engine.cell_sites, kind, span, warp, found)
-        if hyper.car or surface == prior.regions:
-            baseline_step = _centre_steps(cells, found, length)
+        if surface == prior.regions:
+            load_steps(cells, parameters, index, found, length)
+    elif move == LOADING:
+        log_ratio = log_loading_prior_change(graph, parameters, surface, index, step)
+        loading = parameters.loading[first_loading(parameters, index) + surface]
+        gain = max(loading + step, 0.0) - max(loading, 0.0)
+        levels = engine.cell_sites.level[kind_of(prior, prior.regions, index)]
+        for i in range(length):
+            found.site[i], found.step[i] = span[0] + i, gain * levels[span[0] + i]
     elif move == COEFFICIENT:
         log_ratio = -hyper.coefficient_precision * step * (parameters.coefficient[index] + 0.5 * step)
         for cell in range(length):
@@ -99,9 +107,11 @@ def walk_step(
         for i in range(length):
             found.site[i], found.step[i] = span[0] + i, step
 
+    if (warps or move == LOADING) and (hyper.car or surface == prior.regions):
+        baseline_step = _centre_steps(cells, found, length)
     log_ratio += log_baseline_prior_change(hyper, graph, parameters, surface, baseline_step)
     likelihood_change = log_likelihood_change(cells, parameters, found, length)
-    margin = log_ratio + parameters.scalars[HEAT] * likelihood_change - math.log(uniform(rng))
+    margin = log_ratio + likelihood_change - math.log(uniform(rng))
 
     if warps and is_tied(graph, surface):
         if not margin + graph.omega * weighted_discrepancy(graph, surface) > 0.0:
@@ -131,4 +141,6 @@ def walk_step(
             points.mark[slot] = warped(warp, points.mark[slot])
     elif move == COEFFICIENT:
         parameters.coefficient[index] += step
+    elif move == LOADING:
+        parameters.loading[first_loading(parameters, index) + surface] += step
     return True

@@ -12,11 +12,14 @@ from bsmmr.kernel import structures as kernel
 from bsmmr.kernel.jit import CACHE_FOLDER
 from bsmmr.kernel.sweep import sweep
 from bsmmr.sampling.draws import Draws
+from bsmmr.sampling.layout import Layout
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.problem import build_problem
 from bsmmr.sampling.scaling import Scaling, fit_scaling
 from bsmmr.sampling.schedule import Schedule
 from bsmmr.sampling.settings import ModelSettings
+from bsmmr.sampling.starts import Trials, trial_length
+from bsmmr.sampling.state import State, capture, reinstate, with_prefix, without_prefix
 
 CHUNK_SECONDS = 0.05
 MOST_STORED_POINTS = 200_000_000
@@ -43,14 +46,19 @@ class _Chain:
             baseline=np.zeros((draws, regions)),
             precision=np.zeros((draws, regions if gaussian else 0)),
             coefficient=np.zeros((draws, len(dataset.terms))),
+            loading=np.zeros((draws, len(engine.parameters.loading)), np.float32),
             scalars=np.zeros((draws, len(kernel.SCALARS))),
+        )
+        self._layout = Layout.of(dataset, model)
+        self._trials = Trials(
+            engine, self.problem.plan, self._layout, trial_length(self._layout, schedule.burn_in)
         )
         self._counters = engine.progress.counters
         self._chunk = max(1, 200_000 // (100 * len(self.problem.plan.turns) + len(engine.cells.total)))
 
     @property
     def iteration(self) -> int:
-        return int(self._counters[kernel.ITERATION])
+        return int(self._counters[kernel.ITERATION]) + self._trials.spent
 
     @property
     def done(self) -> bool:
@@ -58,7 +66,16 @@ class _Chain:
 
     def run_to(self, iteration: int) -> None:
         """One chunk, which nothing interrupts."""
-        while not sweep(*self.problem, self._record, min(iteration, self.schedule.total)):
+        iteration, trials = min(iteration, self.schedule.total), self._trials
+        while trials.running and self.iteration < iteration:
+            look = trials.next_look(self.iteration - trials.spent)
+            self._sweep(min(look, iteration - trials.spent))
+            if self._counters[kernel.ITERATION] == look:
+                trials.look(look)
+        self._sweep(iteration - trials.spent)
+
+    def _sweep(self, until: int) -> None:
+        while not sweep(*self.problem, self._record, int(until)):
             stored, left = (
                 self._counters[kernel.STORED_POINTS],
                 self.schedule.draws - self._counters[kernel.DRAWS],
@@ -92,23 +109,6 @@ class _Chain:
         at[:stored], mark[:stored] = self._record.at[:stored], self._record.mark[:stored]
         self._record = self._record._replace(at=at, mark=mark)
 
-    def _state(self) -> dict[str, np.ndarray]:
-        """Every array that sampling writes and reads again, but for the points and the record."""
-        engine = self.problem.engine
-        return {
-            **engine.progress._asdict(),
-            **engine.parameters._asdict(),
-            "number": engine.points.number,
-            "by_subset": engine.points.by_subset,
-            "rate": engine.prior.rate,
-            "predictor": engine.cells.predictor,
-            "cumulant": engine.cells.cumulant,
-            "cell_level": engine.cell_sites.level,
-            "node_level": engine.node_sites.level,
-            "node_total": engine.graph.node_total,
-            "discrepancy": engine.graph.discrepancy,
-        }
-
     def _kept(self) -> dict[str, np.ndarray]:
         """The filled part of the record."""
         draws, points = self._counters[kernel.DRAWS], self._counters[kernel.STORED_POINTS]
@@ -117,27 +117,15 @@ class _Chain:
             for name, array in self._record._asdict().items()
         }
 
-    def _live_slots(self) -> np.ndarray:
-        points = self.problem.engine.points
-        return np.flatnonzero(np.arange(points.stride) <= points.number[:, None])
+    def snapshot(self) -> State:
+        kept = {name: array.copy() for name, array in self._kept().items()}
+        trials = with_prefix("trials_", self._trials.snapshot())
+        return capture(self.problem.engine) | with_prefix("kept_", kept) | trials
 
-    def snapshot(self) -> dict[str, np.ndarray]:
-        points, live = self.problem.engine.points, self._live_slots()
-        arrays = self._state() | {f"kept_{name}": array for name, array in self._kept().items()}
-        return {name: array.copy() for name, array in arrays.items()} | {
-            "at": points.at[live],
-            "mark": points.mark[live],
-        }
-
-    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
-        """Carry on from a snapshot of a chain with the same arguments; any other raises ValueError."""
-        for name, array in self._state().items():
-            if name not in snapshot or snapshot[name].shape != array.shape:
-                raise ValueError(f"the snapshot's {name} is not of this chain")
-        for name, array in self._state().items():
-            array[...] = snapshot[name]
-        points, live = self.problem.engine.points, self._live_slots()
-        points.at[live], points.mark[live] = snapshot["at"], snapshot["mark"]
+    def restore(self, snapshot: State) -> None:
+        """Carry on from the snapshot of a chain with the same arguments. This chain must not have run."""
+        reinstate(self.problem.engine, snapshot)
+        self._trials.restore(without_prefix("trials_", snapshot))
         self._make_room(len(snapshot["kept_mark"]))
         for name, array in self._kept().items():
             array[...] = snapshot[f"kept_{name}"]
@@ -145,14 +133,13 @@ class _Chain:
     def draws(self) -> Draws:
         kept, progress = self._kept(), self.problem.engine.progress
         return Draws(
-            counts=kept["counts"].reshape(
-                len(kept["counts"]), self._surfaces, self.problem.engine.prior.depth
-            ),
+            counts=kept["counts"].reshape(len(kept["counts"]), self._layout.surfaces, self._layout.depth),
             locations=kept["at"],
             marks=kept["mark"],
             baseline=kept["baseline"],
             noise_precision=kept["precision"],
             coefficients=kept["coefficient"],
+            loadings=np.maximum(kept["loading"], 0),
             dispersion=kept["scalars"][:, kernel.SIZE].copy(),
             baseline_precision=kept["scalars"][:, kernel.BASELINE_PRECISION].copy(),
             log_likelihood=kept["scalars"][:, kernel.LOG_LIKELIHOOD].copy(),
@@ -160,10 +147,6 @@ class _Chain:
             accepted=progress.accepted[None].copy(),
             capped=self._counters[[kernel.CAPPED]],
         )
-
-    @property
-    def _surfaces(self) -> int:
-        return self._record.counts.shape[1] // self.problem.engine.prior.depth
 
 
 class Chain(_Chain):

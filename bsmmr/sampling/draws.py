@@ -23,6 +23,7 @@ class Draws:
     baseline: np.ndarray  # (draws, regions)
     noise_precision: np.ndarray  # (draws, regions), or no columns
     coefficients: np.ndarray  # (draws, terms)
+    loadings: np.ndarray  # (draws, layers * regions) float32, or no columns
     dispersion: np.ndarray  # (draws,)
     baseline_precision: np.ndarray  # (draws,)
     log_likelihood: np.ndarray  # (draws,)
@@ -64,7 +65,13 @@ class Draws:
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Draws:
         """Raises ValueError unless the arrays fit together: compiled code reads them unchecked."""
         draws = cls(*(np.asarray(arrays[field.name]) for field in fields(cls)))
-        by_draw = (draws.baseline, draws.noise_precision, draws.coefficients, draws.dispersion)
+        by_draw = (
+            draws.baseline,
+            draws.noise_precision,
+            draws.coefficients,
+            draws.loadings,
+            draws.dispersion,
+        )
         if not (
             draws.counts.ndim == 3
             and draws.counts.dtype.kind == "i"

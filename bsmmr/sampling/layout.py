@@ -28,8 +28,8 @@ class Layout:
 
     @property
     def depth(self) -> int:
-        """Layers in a surface: the default has one for each covariate beside the joint one."""
-        return self.covariates + 1 if self.learned and self.covariates > 1 else 1
+        """Layers in a surface: the default has one for each covariate, a chain and a joint one."""
+        return self.covariates + 2 if self.learned and self.covariates > 1 else 1
 
     @property
     def layers(self) -> int:

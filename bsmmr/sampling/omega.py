@@ -26,5 +26,5 @@ def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tupl
     else:
         information = dataset.y + 0.25
     by_region = np.bincount(dataset.region, information)
-    low = 1.0 / (degree * scaling.unit**2)
-    return float(low), float(max(300 * low, 2 * np.median(by_region[by_region > 0]) / degree))
+    low = 0.3 / (degree * scaling.unit**2)
+    return float(low), float(max(1000 * low, 2 * np.median(by_region[by_region > 0]) / degree))

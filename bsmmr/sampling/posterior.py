@@ -70,10 +70,13 @@ class Posterior:
         unit = np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1)
         order = _nearby_order(unit) if len(unit) > BLOCK else np.arange(len(unit))
         spans = self._spans(region)
+        factors = np.ones(spans.shape[:2])
+        if self.layout.shared:
+            factors[:, self.layout.depth :] = self.draws.loadings[:, region :: self.layout.regions]
         room = 2 * (int(np.diff(spans).max()) + 1)
         levels = np.zeros((len(self.draws), len(unit)))
         scratch = np.zeros((room, WIDTH), np.float32), np.zeros(room)
-        add_levels(*self._points, spans, as_locations(unit[order]), *scratch, levels)
+        add_levels(*self._points, spans, factors, as_locations(unit[order]), *scratch, levels)
         levels *= self.scaling.spread
         levels += self.scaling.lowest_level
         return np.take(levels, np.argsort(order), axis=1)
@@ -179,10 +182,17 @@ class Posterior:
             dataset, scaling, ModelSettings(**meta["model"]), meta["omega"], Draws.from_arrays(arrays)
         )
         layout, draws = posterior.layout, posterior.draws
-        if (*draws.counts.shape[1:], draws.locations.shape[1]) != (
-            layout.surfaces,
-            layout.depth,
-            layout.covariates,
-        ):
+        terms, gaussian = len(dataset.terms), dataset.columns.family == "gaussian"
+        expected = (
+            (draws.counts, (layout.surfaces, layout.depth)),
+            (draws.locations, (layout.covariates,)),
+            (draws.baseline, (layout.regions,)),
+            (draws.noise_precision, (layout.regions * gaussian,)),
+            (draws.coefficients, (terms,)),
+            (draws.loadings, (layout.depth * layout.regions * layout.shared,)),
+            (scaling.boxes, (2, layout.covariates)),
+            (scaling.z_basis, (terms,)),
+        )
+        if any(array.shape[1:] != shape for array, shape in expected):
             raise ValueError("the draws are not of this data and model")
         return posterior

@@ -20,17 +20,13 @@ WEAK_SD = 10.0
 TETHER = 0.1
 PRECISION_SHAPE, PRECISION_RATE = 0.5, 0.02
 
-import os, json
-
-X = json.loads(os.environ.get("BX", "{}"))
-# A subset's intensity is Gamma(shape, rate), and a top mark has this median.
-INTENSITY_SHAPE = {"main": X.get("a", 0.3), "regional": X.get("ar", 0.2)}
-INTENSITY_RATE = {"main": X.get("b", 0.01), "regional": X.get("br", 0.03)}
-TOP_SCALE = {"main": X.get("t", 1.0), "regional": X.get("tr", 0.3)}
+INTENSITY_SHAPE, INTENSITY_RATE = 0.3, 0.01  # a layer's subsets share out the shape
+CROWD = 100  # beyond about this many points in a subset, each further one costs more
+TOP_SCALE, REGIONAL_TOP_SCALE = 1.0, 0.3  # the median of a top mark; beside a shared surface
 
 # By the size of a subset: the factor and offset in `log_order_probability`.
-ORDER_FACTOR = (0.0, 1.0, 1.25, 1.25, 1.25, 1.25)
-ORDER_OFFSET = (0.0, 0.0, 0.8, 0.8, 0.8, 0.8)
+ORDER_FACTOR = (0.0, 1.0, 1.22, 1.40, 1.50, 1.58)
+ORDER_OFFSET = (0.0, 0.0, 0.8, 2.4, 5.0, 9.0)
 
 
 def log_order_probability(size: int, cap: int) -> np.ndarray:
@@ -43,27 +39,20 @@ def log_order_probability(size: int, cap: int) -> np.ndarray:
     return np.concatenate([[0.0, 0.0], np.cumsum(steps)])
 
 
-def _role(layout: Layout, kind: int) -> str:
-    return "regional" if layout.shared and kind < layout.depth else "main"
-
-
 def _log_weights(layout: Layout, model: ModelSettings) -> np.ndarray:
     number = np.arange(model.point_cap + 1)
-    table = np.zeros((layout.kinds, layout.covariates + 1, len(number)))
-    eta = model.eta or (np.inf if layout.learned else PAPER_ETA)
-    table += number * np.log1p(-1 / eta)
-    if not layout.learned:
-        return table
-    for kind in range(layout.kinds):
-        role = _role(layout, kind)
-        subsets = 2**layout.covariates - 1 if kind % layout.depth == layout.depth - 1 else 1
-        shape = INTENSITY_SHAPE[role] / subsets
-        counts = gammaln(number + shape) - gammaln(shape) - number * np.log1p(INTENSITY_RATE[role])
+    table = np.zeros((layout.depth, layout.covariates + 1, len(number)))
+    table += number * np.log1p(-1 / (model.eta or (np.inf if layout.learned else PAPER_ETA)))
+    for place in range(layout.depth if layout.learned else 0):
+        joint, chain = place == layout.depth - 1, place == layout.depth - 2
+        shape = INTENSITY_SHAPE / (2**layout.covariates - 1 if joint else 1)
+        # A Poisson process whose Gamma intensity is integrated out.
+        counts = gammaln(number + shape) - gammaln(shape) - number * np.log1p(INTENSITY_RATE)
+        counts -= 0.5 * (number / CROWD) ** 2
         for size in range(1, layout.covariates + 1):
-            table[kind, size] += (
-                counts - log_order_probability(size, model.point_cap) + number * X.get(f"g{size}", 0)
-            )
-    return table
+            order = -size * gammaln(number + 1) if chain else log_order_probability(size, model.point_cap)
+            table[place, size] += counts - order
+    return np.tile(table, (1 + layout.shared, 1, 1))
 
 
 def corners(boxes: np.ndarray) -> np.ndarray:
@@ -146,5 +135,5 @@ def hyper_prior(layout: Layout, graph: Graph, scaling: Scaling, model: ModelSett
         noise_pooled=pooled,
         noise_floor=NOISE_FLOOR if pooled else 0.0,
         coefficient_precision=4 * weak,
-        top_scale=np.array([TOP_SCALE[_role(layout, kind)] for kind in range(layout.kinds)]),
+        top_scale=np.repeat([REGIONAL_TOP_SCALE, TOP_SCALE] if layout.shared else [TOP_SCALE], layout.depth),
     )

@@ -12,7 +12,6 @@ from bsmmr.sampling.cells import FIRST_SIZE, merge_rows
 from bsmmr.sampling.families import pooled_level
 from bsmmr.sampling.layout import Layout
 from bsmmr.sampling.priors import (
-    X,
     corners,
     first_noise_scale,
     has_baselines,
@@ -23,6 +22,7 @@ from bsmmr.sampling.priors import (
 from bsmmr.sampling.scaling import Scaling
 from bsmmr.sampling.schedule import Schedule
 from bsmmr.sampling.settings import ModelSettings
+from bsmmr.sampling.starts import TRIALS, openings, trial_length
 
 NODES = 128
 
@@ -71,6 +71,8 @@ def _walks(dataset: Dataset, model: ModelSettings, layout: Layout) -> np.ndarray
         walks.append((kernel.INTERCEPT, everything, 0))
         moves = (kernel.LIFT, kernel.STRETCH) if layout.learned else (kernel.LIFT,)
         walks += [(move, *divmod(layer, layout.depth)) for layer in range(layout.layers) for move in moves]
+    if layout.shared:
+        walks += [(kernel.LOADING, *divmod(i, layout.depth)) for i in range(layout.regions * layout.depth)]
     walks += [(kernel.COEFFICIENT, everything, term) for term in range(len(dataset.terms))]
     if dataset.columns.family == "negative-binomial":
         walks.append((kernel.DISPERSION, everything, 0))
@@ -81,25 +83,18 @@ def _plan(
     dataset: Dataset, model: ModelSettings, layout: Layout, cells: int, schedule: Schedule
 ) -> kernel.Plan:
     turns = np.append(np.arange(layout.regions), np.full(layout.shared_turns, layout.regions))
-    # Structure that all regions or all rows of a covariate have in common gets the first claim on the data.
-    opens = np.zeros(layout.kinds)
-    if layout.depth > 1:
-        opens[layout.depth - 1 :: layout.depth] += X.get("oj", 0.1)
-    if layout.shared:
-        opens[: layout.depth] += X.get("or", 0.2)
+    trial = trial_length(layout, schedule.burn_in)
     # An update visits every cell, so updates grow rarer with the cells and take a steady share of the time.
-    period = 10 + cells // (len(turns) * (X.get("per", 8) if layout.learned else 8))
+    period = 10 + cells // (len(turns) * 8)
     return kernel.Plan(
-        burn_in=schedule.burn_in,
+        burn_in=schedule.burn_in - (len(TRIALS) - 1) * trial,
         thin=schedule.thin,
         period=period,
         turns=turns,
         walks=_walks(dataset, model, layout),
         warp_probability=1 / layout.depth if layout.learned else 0.25,
         baselines_open=0 if layout.learned else schedule.burn_in // 10,
-        opens=(opens * schedule.burn_in).astype(np.int64),
-        warming=int(schedule.burn_in * X.get("warm", 0.5)) if layout.learned else 0,
-        first_heat=float(X.get("heat", 0.1)),
+        opens=openings(layout, 0, trial or schedule.burn_in // 2),
     )
 
 
@@ -154,6 +149,7 @@ def build_problem(
             baseline=np.full(layout.regions, baseline),
             precision=np.full(layout.regions, precision),
             coefficient=np.zeros(len(dataset.terms)),
+            loading=np.ones(layout.depth * layout.regions * layout.shared),
             scalars=scalars,
         ),
         progress=kernel.Progress(

@@ -8,6 +8,7 @@ from bsmmr.sampling.layout import Layout
 from bsmmr.sampling.settings import ModelSettings, SamplerSettings
 
 FINAL_DRAWS, FOLD_DRAWS = 250, 100
+SHORTEST = 5000
 MOST_DRAWS = 1_000_000
 MOST_STORED_LAYERS = 100_000_000
 
@@ -27,9 +28,9 @@ class Schedule:
         return self.iterations // self.thin
 
 
-def _natural_length(layout: Layout) -> float:
-    """Iterations for a final chain. Regions on a large map have less to learn each, and cost more."""
-    return max(10_000, 500_000 / layout.regions**0.5) * max(1.0, layout.covariates / 2)
+def _length(layout: Layout, alone: float, power: float) -> float:
+    """Regions on a large map have less to learn each, and an iteration costs more."""
+    return max(SHORTEST, alone / layout.regions**power) * max(1.0, layout.covariates / 2)
 
 
 def _schedule(
@@ -39,7 +40,7 @@ def _schedule(
         iterations = max(draws, int(length) // draws * draws, 10 * (thin or 0))
     if thin is not None and thin > iterations:
         raise InputError(f"A thinning of {thin} keeps no draw of {iterations} iterations. Lower thin.")
-    burn_in = iterations // 2 if burn_in is None else burn_in
+    burn_in = max(iterations // 2, min(iterations, int(length))) if burn_in is None else burn_in
     return Schedule(int(iterations), int(burn_in), int(thin or max(1, iterations // draws)))
 
 
@@ -55,7 +56,9 @@ def _check_storage(layout: Layout, draws: int, keys: str) -> None:
 def final_schedule(dataset: Dataset, model: ModelSettings, sampler: SamplerSettings) -> Schedule:
     layout = Layout.of(dataset, model)
     draws = min(FINAL_DRAWS, max(20, MOST_STORED_LAYERS // (4 * layout.layers * sampler.chains)))
-    schedule = _schedule(_natural_length(layout), draws, sampler.iterations, sampler.burn_in, sampler.thin)
+    schedule = _schedule(
+        _length(layout, 350_000, 0.25), draws, sampler.iterations, sampler.burn_in, sampler.thin
+    )
     _check_storage(layout, schedule.draws * sampler.chains, "Raise sampler.thin or lower sampler.chains.")
     return schedule
 
@@ -70,6 +73,6 @@ def fold_schedule(
 ) -> Schedule:
     """The chain of one cross-validation task, which needs only a posterior mean."""
     layout = Layout.of(dataset, model)
-    schedule = _schedule(0.4 * effort * _natural_length(layout), FOLD_DRAWS, iterations, burn_in, thin)
+    schedule = _schedule(effort * _length(layout, 140_000, 0.5), FOLD_DRAWS, iterations, burn_in, thin)
     _check_storage(layout, schedule.draws, "Raise tuning.thin.")
     return schedule
