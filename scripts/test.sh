@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Sets up .venv and runs ruff, mypy and pytest. Arguments go to pytest, such as -m slow.
+set -euo pipefail
+source "$(dirname "$0")/setup.sh" dev
+ruff check .
+ruff format --check .
+mypy
+exec pytest "$@"
