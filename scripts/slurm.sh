@@ -33,16 +33,14 @@ node_address() {
     echo "$address"
 }
 
-# Runs this node's share of Ray until it is signalled. Ports are left to the system, as nodes may be shared.
+# Runs this node's share of Ray, on the CPUs allocated here, until it is signalled.
 ray_node() {
-    exec ray start --block --disable-usage-stats --node-ip-address="$(node_address)" \
-        --num-cpus="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}" --num-gpus=0 \
-        --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" >/dev/null
+    exec python -m bsmmr.runtime.ray.node "$(node_address)" "$@" >/dev/null
 }
 
 # What srun runs on every node but the first.
 worker_step() {
-    trap 'wait; rm -rf "$2"; exit 0' TERM
+    trap 'kill -TERM $! 2>/dev/null; wait; rm -rf "$2"; exit 0' USR2 TERM
     ray_node --address="$1" &
     wait $!
 }
@@ -53,7 +51,8 @@ scratch=
 # By job and process id: `ray stop` would end other people's Ray on the node too.
 end_ray() {
     if ((${#ray_pids[@]} > 1)); then
-        scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true # reaches the steps, not this script
+        # This reaches the steps, not this script. Slurm would log a TERM as an error.
+        scancel --quiet --signal=USR2 "$SLURM_JOB_ID" || true
         for _ in $(seq 10); do
             if kill -0 "${ray_pids[@]:1}" 2>/dev/null; then sleep 1; fi
         done
@@ -71,14 +70,9 @@ start_ray() {
     port=$(python -c "import socket; s = socket.socket(); s.bind(('$head', 0)); print(s.getsockname()[1])")
     scratch=$(mktemp -d /tmp/bsmmr-XXXXXX) # short, because it holds sockets
     RAY_AUTH_TOKEN=$(python -c "import secrets; print(secrets.token_hex(32))")
-    export RAY_AUTH_TOKEN RAY_AUTH_MODE=token OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-    export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9 # Ray reports even that reporting is off
-    export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
+    export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 
-    # Unless it finds this file in its home, the head asks cloud metadata addresses where it runs.
-    echo '{}' >"$scratch/ray_bootstrap_config.yaml"
-    XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache} PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local} HOME=$scratch \
-        ray_node --head --port="$port" --include-dashboard=false --temp-dir="$scratch" &
+    ray_node --head --port="$port" --include-dashboard=false --temp-dir="$scratch" &
     ray_pids+=($!)
     for _ in $(seq 120); do
         if [[ -e $scratch/ray_current_cluster ]] || ! kill -0 "${ray_pids[0]}" 2>/dev/null; then break; fi

@@ -162,7 +162,7 @@ def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
         if old.get(key) == new.get(key):
             continue
         if key.startswith("data."):  # hashes, which would tell the reader nothing
-            phrases.append(f"the data has changed ({key.removeprefix('data.')})")
+            phrases.append(f"the {key.removeprefix('data.')} changed")
         else:
             phrases.append(f"{key} was {_shown(old.get(key))}, now {_shown(new.get(key))}")
     return phrases

@@ -4,6 +4,7 @@ import json
 import secrets
 import shutil
 import signal
+import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -16,8 +17,17 @@ from tests.runtime.harness import BSMMR, PROJECT, Host, journal, need, wait_for
 pytestmark = pytest.mark.slow
 
 HEAD, WORKER = "192.0.2.1", "192.0.2.2"
-RAY_START = ["ray", "start", "--block", "--disable-usage-stats", "--num-cpus=1", "--num-gpus=0"]
 SUBMIT = [*BSMMR, "submit", "--address", "http://127.0.0.1:8265"]
+
+
+def ray_start(address):
+    """`ray start`, kept from looking up a route to a public address."""
+    script = (
+        f"from ray._private import services; services.get_node_ip_address = lambda *peer: '{address}'\n"
+        "from ray.scripts.scripts import start; start()"
+    )
+    options = ["--block", "--disable-usage-stats", "--num-cpus=1", "--num-gpus=0"]
+    return [sys.executable, "-c", script, f"--node-ip-address={address}", *options]
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +49,8 @@ def cluster(start_for_module, tmp_path_factory):
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
     }
     scratch = Path(tempfile.mkdtemp(dir="/tmp"))
-    options = ["--head", f"--node-ip-address={HEAD}", "--port=6379", f"--temp-dir={scratch}"]
-    node = head.start([*RAY_START, *options], env)
+    options = ["--head", "--port=6379", f"--temp-dir={scratch}"]
+    node = head.start([*ray_start(HEAD), *options], env | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"})
     wait_for((scratch / "ray_current_cluster").exists, "the head", process=node, every=0.2)
     yield SimpleNamespace(head=head, worker=worker, env=env, folder=folder, scratch=scratch)
     node.kill()
@@ -57,7 +67,7 @@ def test_a_fit_runs_on_both_nodes_and_survives_losing_one(cluster, reference, tm
     # The worker shares no files with the head: not the data, the results, Ray's folder or bsmmr itself.
     hidden = [reference.folder, tmp_path, cluster.scratch, PROJECT / "bsmmr"]
     script = "".join(f"mount -t tmpfs none '{path}' && " for path in hidden) + 'exec "$@"'
-    join = [*RAY_START, f"--address={HEAD}:6379", f"--node-ip-address={WORKER}"]
+    join = [*ray_start(WORKER), f"--address={HEAD}:6379"]
     node = cluster.worker.start(["unshare", "-m", "sh", "-c", script, "sh", *join], cluster.env)
     wait_for(lambda: node.titled("ray::RuntimeEnvAgent"), "the worker node", process=node, every=0.2)
     addresses = {entry["node_id"]: entry["node_ip"] for entry in listed(cluster, "nodes")}
@@ -75,8 +85,7 @@ def test_a_fit_runs_on_both_nodes_and_survives_losing_one(cluster, reference, tm
     finished = Counter(
         addresses.get(task["node_id"]) for task in listed(cluster, "tasks") if task["state"] == "FINISHED"
     )
-    print(finished)
-    assert finished[HEAD] and finished[WORKER]
+    assert finished[HEAD] and finished[WORKER], finished
 
 
 def test_a_submitted_fit_can_be_stopped_and_carries_on(cluster, reference):

@@ -12,7 +12,7 @@ from bsmmr.runtime.folder import open_folder
 from bsmmr.runtime.journal import run_recorded
 from tests.runtime.harness import checkpointed, wait_for
 
-JOB = {"model": {"eta": 2.0, "levels": (0, 1)}, "seed": 1, "data": {"response": "ab12"}}
+JOB = {"model": {"eta": 2.0, "levels": (0, 1)}, "seed": 1, "data": {"neighbours": "ab12"}}
 
 
 def run_tasks(path, count):
@@ -49,7 +49,7 @@ def test_damaged_lines_cost_only_their_own_tasks(tmp_path, caplog):
     [
         ({"seed": 2}, "seed was 1, now 2"),
         ({"model": {"eta": None, "levels": (0, 1)}}, "model.eta was 2.0, now unset"),
-        ({"data": {"response": "cd34"}}, r"the data has changed \(response\)"),
+        ({"data": {"neighbours": "cd34"}}, "the neighbours changed"),
     ],
 )
 def test_a_different_job_is_refused_by_name(tmp_path, change, message):

@@ -111,7 +111,7 @@ def test_two_nodes_form_one_ray_cluster(slurm, reference, tmp_path):
     assert slurm.ray_nodes() == [("1", "127.0.0.2"), ("1", "127.0.0.3")], (tmp_path / "log").read_text()
     wait_for(lambda: not slurm.run("squeue", "-h"), "the end of the job", seconds=900, every=2)
     assert "JobState=COMPLETED" in slurm.run("scontrol", "show", "job", job), (tmp_path / "log").read_text()
-    assert "error" not in (tmp_path / "log").read_text().replace("squared error", "")
+    assert not re.search("error:|external connectivity", (tmp_path / "log").read_text())
     reference.check(tmp_path / "out")
 
 

@@ -47,6 +47,7 @@ class Recorder:
         return self._opened
 
     def handle(self, request: dict[str, Any]) -> None:
+        reply: dict[str, Any]
         if request["action"] == "search":
             try:
                 reply = {"runs": self._store().search(**request["arguments"])}

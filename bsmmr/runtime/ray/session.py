@@ -3,12 +3,13 @@
 import logging
 import os
 import secrets
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from bsmmr.runtime.cores import allowed_cores
 from bsmmr.runtime.ray.code import PACKAGE, ClusterError, copy_package, source_digest
 from bsmmr.runtime.secrets import redact
 from bsmmr.runtime.settings import ExecutorSettings
-from bsmmr.runtime.signals import keep_handlers
+from bsmmr.runtime.signals import Interrupted, keep_handlers
 
 ONE_THREAD = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -72,19 +73,17 @@ def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
     private = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray listens on the outward address
         "RAY_AUTH_MODE": "token",
+        # With no dashboard nobody reads these, and they cost time on every task.
+        "RAY_enable_metrics_collection": "0",
+        "RAY_task_events_report_interval_ms": "0",
     }
     if not (os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")):
         private["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # else Ray writes one into the home folder
     stack.enter_context(environment(QUIET | private))
-    from ray._private import ray_constants
-    from ray._private.node import Node
-
-    stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))  # if Ray was imported earlier
     search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
     with (
         environment(ONE_THREAD | {"PYTHONPATH": search_path}),
-        # Even with the dashboard off, its process asks cloud metadata addresses where it runs.
-        _replaced(Node, "start_api_server", lambda *arguments, **options: None),
+        without_dashboard(),
         # Workers put this directory first on their path, where the user's files could shadow ours.
         chdir(scratch),
     ):
@@ -102,6 +101,13 @@ def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
     if os.name == "posix":
         stack.enter_context(_watchdog(scratch))
     return str(PACKAGE)
+
+
+def without_dashboard() -> AbstractContextManager[None]:
+    """Even with the dashboard off, its process would start and ask cloud metadata addresses where it runs."""
+    from ray._private.node import Node
+
+    return replaced(Node, "start_api_server", lambda *arguments, **options: None)
 
 
 @contextmanager
@@ -152,14 +158,17 @@ def _join(stack: ExitStack, scratch: Path, address: str) -> str:
 
 def _init(stack: ExitStack, failure: str, way_out: str, **options: Any) -> None:
     import ray
+    from ray._private import ray_constants
 
+    # Else Ray looks up a route to a public address, to learn ours. On a cluster it takes its node's anyway.
+    stack.enter_context(replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
     stack.callback(_forget_token)
     stack.callback(ray.shutdown)
     try:
         with keep_handlers():
             ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
     except SystemExit as error:  # Ray's own answer to SIGTERM, while it starts
-        raise KeyboardInterrupt from error
+        raise Interrupted(signal.SIGTERM) from error
     except Exception as error:
         raise ClusterError(redact(f"{failure}: {str(error).strip().rstrip('.')}. {way_out}")) from None
 
@@ -207,7 +216,7 @@ def environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
+def replaced(owner: object, name: str, value: object) -> Iterator[None]:
     before = getattr(owner, name)  # fails if Ray renames it, rather than letting connections out
     setattr(owner, name, value)
     try:
