@@ -108,24 +108,36 @@ def region_findings(view: View, typical: np.ndarray) -> Iterator[Finding]:
     low, high = solid[typical[solid, 0].argmin()], solid[typical[solid, 0].argmax()]
     apart = typical[:, 1].max() > typical[:, 2].min()
     span = typical[:, 2].max() - typical[:, 1].min()
+    where = settings_text(view.dataset, view.typical) if len(view.names) <= 2 else "the covariates' medians"
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
-        f"At {settings_text(view.dataset, view.typical)}, predictions of {view.response.label} run from "
+        f"At {where}, the prediction ({view.response.label}) runs from "
         f"{within(typical[low, 0], span)} in {view.labels[low]} to {within(typical[high, 0], span)} in "
         f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.{among}",
     )
 
 
-def term_findings(view: View, parameters: pd.DataFrame) -> Iterator[Finding]:
-    terms = parameters[parameters["parameter"] == "coefficient"]
-    if terms.empty:
+def term_rows(view: View, parameters: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each linear term's effect. A number's is per round step of its own size, lest it read as zero."""
+    rows = parameters[parameters["parameter"] == "coefficient"].to_dict("records")
+    for row, term, values in zip(rows, view.dataset.terms, view.dataset.z.T, strict=True):
+        step = 1.0
+        if term.level is None:
+            step = 10 ** np.floor(np.log10(2.5 * values.std() or 1))
+            row["of"] = f"{number(step, grouped=1000)} more {term.column}"
+        row |= {key: step * row[key] for key in ("mean", "lower", "upper")}
+        row["clear"] = row["lower"] > 0 or row["upper"] < 0
+    return rows
+
+
+def term_findings(view: View, terms: list[dict[str, Any]]) -> Iterator[Finding]:
+    if not terms:
         return
-    clear = terms[terms["lower"] * terms["upper"] > 0]
-    each = [f"{view.response.change(row['mean'])} for {row['of']}" for _, row in clear.iterrows()]
+    clear = [f"{view.response.change(term['mean'])} for {term['of']}" for term in terms if term["clear"]]
     verb = "has" if len(clear) == 1 else "have"
     yield Finding(
         f"{len(clear)} of {counted(len(terms), 'linear term')} {verb} a clear effect.",
-        f"Per unit, {view.response.does('change')} by {some_of(each, MOST_TERMS)}." if each else "",
+        f"All else equal, {view.response.does('change')} by {some_of(clear, MOST_TERMS)}." if clear else "",
     )
 
 

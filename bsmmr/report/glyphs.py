@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import colormaps
 from PIL import Image
 
+from bsmmr.analysis.axes import signs
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.report.style import LEVELS, WIDTHS
 from bsmmr.report.view import Band, View
@@ -54,6 +55,7 @@ def region_rows(
                     "line": _path(heights[row, j, 0]),
                     "band": f"{_path(heights[row, j, 1])} {_path(heights[row, j, 2], back=True)}",
                     "effect": float(effects[region, j, 0]),
+                    "change": view.response.change(signs(view.dataset)[j] * effects[region, j, 0]),
                     "probability": float(effects[region, j, 1]),
                 }
                 for j in range(width)

@@ -16,7 +16,7 @@ from bsmmr.inputs.labels import counted
 from bsmmr.report.layout import layout
 from bsmmr.report.style import GREY, INK, LEVELS, drawing, plain_ticks
 from bsmmr.report.view import View
-from bsmmr.report.words import settings_text, short
+from bsmmr.report.words import settings_text, short, wrapped
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.settings import check_number
 
@@ -66,7 +66,7 @@ def map_figure(view: View, x: np.ndarray) -> Figure:
         axes.set_axis_off()
         plain_ticks(figure.colorbar(marks, ax=axes, shrink=0.8, label=view.response.label).ax.yaxis)
         figure.suptitle(f"Expected {view.response.label} by region")
-        notes = [f"at {settings_text(view.dataset, x)}"]
+        notes = [wrapped(f"at {settings_text(view.dataset, x)}", 110)]
         notes += [] if mapped else ["Lines join neighbours; positions are not geographic."]
         notes += (
             [] if placed.all() else [f"Not shown, for want of a shape: {counted(np.sum(~placed), 'region')}."]
@@ -93,10 +93,15 @@ def _geometry(graph: Graph) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
             rings = [
                 np.array([point[:2] for point in polygon[0]], dtype=float) for polygon in polygons if polygon
             ]
-            main = max(rings, key=_box_area)
-            places[region] = (main.min(axis=0) + main.max(axis=0)) / 2
+            places[region] = _centroid(max(rings, key=_box_area))
             outlines += [(region, ring) for ring in rings]
     return places, sorted(outlines, key=lambda outline: -_box_area(outline[1]))
+
+
+def _centroid(ring: np.ndarray) -> np.ndarray:
+    here, after = ring - ring[0], np.roll(ring, -1, axis=0) - ring[0]
+    areas = here[:, 0] * after[:, 1] - here[:, 1] * after[:, 0]
+    return ring[0] + areas @ (here + after) / (3 * areas.sum() or 1)
 
 
 def _box_area(ring: np.ndarray) -> float:

@@ -63,6 +63,7 @@ def render(results: Results) -> str:
         results.thresholds, key=lambda threshold: (-round(threshold.occurrence, 2), -threshold.jump)
     )
     parameters, r_hats = tables["parameters"], answers(tables["diagnostics"])["r_hat"]
+    terms = findings.term_rows(view, parameters)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -82,7 +83,7 @@ def render(results: Results) -> str:
             *findings.covariate_findings(view, tables["inclusion"]),
             *findings.threshold_findings(view, results.thresholds),
             *findings.region_findings(view, typical),
-            *findings.term_findings(view, parameters),
+            *findings.term_findings(view, terms),
             *findings.omega_findings(view, results.summary),
         ],
         thresholds=[(t, findings.condition(view, t)) for t in frequent[:MOST_THRESHOLDS]],
@@ -91,7 +92,7 @@ def render(results: Results) -> str:
         regions=region_rows(view, listed, typical, tables["inclusion"]),
         detailed=results.detailed,
         pictures={name: data_uri(png) for name, png in results.pictures.items()},
-        terms=parameters[parameters["parameter"] == "coefficient"].to_dict("records"),
+        terms=terms,
         noise=parameters.loc[parameters["parameter"] == "noise_sd", "mean"].tolist(),
         dispersion=parameters[parameters["parameter"] == "dispersion"].to_dict("records"),
         mixing=_mixing(tables["diagnostics"]),

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from bsmmr.report.words import number
+from bsmmr.report.words import number, within, wrapped
 
 BLUE, ORANGE, GREY, INK = "#1f66a8", "#c8551b", "#8a929b", "#1d2630"
 LEVELS, WIDTHS = "viridis", "Oranges"
@@ -80,6 +80,11 @@ def panel_rows(count: int) -> int:
     return 1 if count <= 3 else 2
 
 
+def room(axes: Axes) -> int:
+    """About how many characters fit across the axes, once a legend or colour bar has its share."""
+    return 92 // axes.get_gridspec().ncols  # type: ignore[union-attr]
+
+
 def plain_ticks(axis: Axis) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 10)))
     axis.set_minor_locator(ticker.NullLocator())
@@ -89,6 +94,10 @@ def log_ticks(low: float, high: float) -> ticker.Locator:
     if high < 8 * low:
         return ticker.MaxNLocator(5)
     return ticker.LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=7)
+
+
+def _in_millions(value: float, position: int) -> str:
+    return f"{number(value / 1e6, 10)}M" if abs(value) >= 1e6 else number(value, 10)
 
 
 def _root(values: Any) -> Any:
@@ -128,9 +137,12 @@ class Ruler:
             ticks = [float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 1])]
             axis.set_major_locator(ticker.FixedLocator(ticks))
         else:
-            axis.set_major_locator(
-                ticker.MaxNLocator("auto" if which == "x" else 6, steps=[1, 2, 2.5, 5, 10])
-            )
+            longest = max(len(within(end, self.high - self.low)) for end in (self.low, self.high))
+            bins = 6 if which == "y" else int(np.clip(room(axes) // (longest + 3), 2, 8))
+            axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
         plain_ticks(axis)
+        if which == "x" and 1e6 <= max(-self.low, self.high) < 1e10:
+            axis.set_major_formatter(ticker.FuncFormatter(_in_millions))
         if label:
-            axis.set_label_text(label if self.kind == "linear" else f"{label} ({self.kind} scale)")
+            label += "" if self.kind == "linear" else f" ({self.kind} scale)"
+            axis.set_label_text(wrapped(label, room(axes) if which == "x" else 36))

@@ -29,7 +29,7 @@ from bsmmr.report.style import (
     plain_ticks,
 )
 from bsmmr.report.view import View
-from bsmmr.report.words import settings_text, short
+from bsmmr.report.words import settings_text, short, wrapped
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 400
@@ -96,15 +96,14 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
             size = 4.0 if len(dots) < 300 else 2.5
             axes.plot(*dots.T, ".", color=ink, markersize=size, alpha=0.6, markeredgewidth=0)
             for which, covariate in zip("xy", pair, strict=True):
-                view.rulers[covariate].dress(axes, which, short(view.names[covariate]))
-            axes.set(xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]], title=title)
+                view.rulers[covariate].dress(axes, which, view.names[covariate])
+            axes.set(xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]], title=wrapped(title, 48))
             if len(own):
                 (left, bottom), (right, top) = own.min(axis=0), own.max(axis=0)
                 box = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
                 axes.plot(*box, "--", color=ink, linewidth=0.9)
-        figure.suptitle(
-            _title(view, region) + (f", at {settings_text(view.dataset, held, others)}" if others else "")
-        )
+        where = f", at {settings_text(view.dataset, held, others)}" if others else ""
+        figure.suptitle(wrapped(_title(view, region) + where, 95))
     return figure
 
 
@@ -139,7 +138,7 @@ def slices_figure(view: View, region: int) -> Figure:
                 shown.append(mean)
             legend |= _shade_outside(axes, values, *view.own_range(region, covariate))
             if width == 2:
-                axes.set_title(f"at {settings_text(view.dataset, held, [1 - covariate])}")
+                axes.set_title(wrapped(f"at {settings_text(view.dataset, held, [1 - covariate])}", 46))
         _dress(view, grid, np.concatenate(shown))
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5)
         figure.suptitle(_title(view, region) + (", other covariates at their medians" if width > 2 else ""))
@@ -176,10 +175,13 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
                     rest.append(np.column_stack([values, known]))
             axes.add_collection(LineCollection(rest, colors=GREY, linewidths=0.7, alpha=0.5, zorder=1), False)
             if width == 2:
-                axes.set_title(f"at {settings_text(view.dataset, view.typical, [1 - covariate])}")
+                axes.set_title(
+                    wrapped(f"at {settings_text(view.dataset, view.typical, [1 - covariate])}", 46)
+                )
         _dress(view, grid, np.concatenate(shown))
         entries: list[tuple[str, Any, Any]] = [
-            (short(view.labels[r], 26), palette[i], "-") for i, r in enumerate(named)
+            (wrapped(view.labels[r], 24, 3 if len(named) < 7 else 1), palette[i], "-")
+            for i, r in enumerate(named)
         ]
         if len(regions) > len(named):
             part = f"{len(regions) - len(named)} of " if asked > len(regions) else ""
@@ -211,7 +213,7 @@ def _dress(view: View, grid: list[Axes], shown: np.ndarray) -> None:
     ruler = Ruler(shown)
     ruler.kind = "log" if view.logarithmic else "linear"
     for covariate, axes in enumerate(grid):
-        view.rulers[covariate].dress(axes, "x", short(view.names[covariate]))
+        view.rulers[covariate].dress(axes, "x", view.names[covariate])
         axes.set_xlim(view.rulers[covariate].low, view.rulers[covariate].high)
         first = covariate % (2 if len(grid) == 4 else 3) == 0
         ruler.dress(axes, "y", view.response.label if first else "")

@@ -83,11 +83,11 @@ class View:
         bins = np.digitize(values, self.rulers[covariate].grid(BINS + 1)[1:-1])
         bins = np.unique(bins, return_inverse=True)[1]
         size = self.dataset.size[rows]
-        observed = self.dataset.y[rows] / np.maximum(errors.mean, 1e-300)
-        ratio = np.bincount(bins, errors.weight * observed) / np.bincount(bins, errors.weight)
+        shift = np.bincount(bins, errors.weight * errors.working) / np.bincount(bins, errors.weight)
         centres, levels = (np.bincount(bins, size * v) / np.bincount(bins, size) for v in (values, on_slice))
         most = self.response.factor if self.dataset.columns.family == "binomial" else np.inf
-        return centres, np.minimum(levels * ratio, most)
+        levels = np.clip(levels * (1 + (1 - levels / most) * shift), 0, most)
+        return centres, np.where(np.bincount(bins, self.dataset.y[rows]) > 0, levels, 0)
 
     @cached_property
     def logarithmic(self) -> bool:

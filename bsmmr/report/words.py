@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
@@ -41,11 +42,15 @@ def short(name: str, most: int = 36) -> str:
     return name if len(name) <= most else f"{name[: most - most // 3 - 1]}…{name[-(most // 3) :]}"
 
 
+def wrapped(name: str, width: int, lines: int = 3) -> str:
+    return textwrap.fill(short(name, width * lines), width)
+
+
 def settings_text(dataset: Dataset, x: np.ndarray, covariates: Iterable[int] | None = None) -> str:
     """Such as 'area = 1440, year = 1973'."""
     names = dataset.columns.covariates
     chosen = range(len(names)) if covariates is None else covariates
-    return ", ".join(f"{short(names[j])} = {within(x[j], np.ptp(dataset.x[:, j]))}" for j in chosen)
+    return ", ".join(f"{short(names[j], 80)} = {within(x[j], np.ptp(dataset.x[:, j]))}" for j in chosen)
 
 
 class Response:

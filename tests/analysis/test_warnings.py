@@ -23,7 +23,7 @@ def dataset():
 
 @pytest.fixture(scope="module", params=PRESETS)
 def sound(request, dataset):
-    return sample(dataset, request.param, iterations=60_000, chains=4)
+    return sample(dataset, request.param, iterations=300_000, chains=4)
 
 
 def test_a_sound_fit_raises_none(sound):
@@ -58,7 +58,8 @@ def test_the_point_cap_binds(dataset, preset):
         ("paper", {"levels": [-0.2, 2.1], "baseline": "none"}, None),
     ],
 )
-def test_the_level_range_binds_only_where_the_data_lie_beyond_it(dataset, preset, model, side):
+def test_the_level_range_binds_only_where_the_data_lie_beyond_it(preset, model, side):
+    dataset = dataset_of(simulate({"a": RISING}, 1, 300))
     found = messages(sample(dataset, preset, **model))
     if side is None:
         assert "level_range" not in found

@@ -85,6 +85,19 @@ def test_a_degenerate_fit_still_gets_a_report(family, tmp_path, monkeypatch):
     assert "No clear threshold" in text and not re.search(r"\b(nan|inf)\b", text)
 
 
+def test_findings_follow_each_covariates_direction_and_units(tmp_path, monkeypatch):
+    monkeypatch.setattr(write, "MOST_DETAILED", 0)
+    frame = simulate({"a": lambda unit, rng: rng.poisson(np.exp(3 + unit[:, 1]))}, 2, 600)
+    frame["income"] = np.random.default_rng(1).uniform(0, 40_000, 600)
+    frame["y"] = np.random.default_rng(2).binomial(frame["y"], 0.8 ** (frame["income"] / 10_000))
+    write_report(sample(dataset_of(frame, family="poisson", linear=("income",))), {}, tmp_path)
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    fall = re.search(r"depth matters.*the rate of y falls by a factor of (\d\.?\d*)", text)[1]
+    assert float(fall) == pytest.approx(np.exp(0.95), rel=0.15)
+    assert float(re.search(r"([\d.]+) for 10,000 more income", text)[1]) == pytest.approx(0.8, abs=0.03)
+    assert "dose shows no effect" in text
+
+
 def test_numbers_and_names_read_well():
     values = [0, 1973, 131_449.2, -0.012345, 2.5, 3e-9, np.nan]
     assert [number(value) for value in values] == ["0", "1973", "131,000", "-0.0123", "2.5", "3e-09", "n/a"]

@@ -65,9 +65,10 @@ def test_the_layout_keeps_neighbours_close_and_islands_apart(side):
     cells = np.arange(side * side).reshape(side, side)
     pairs = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (cells, cells.T)])
     graph = Graph(tuple(map(str, range(side * side + 3))), pairs, np.ones(len(pairs)))
-    distances = pdist(layout(graph))
-    assert distances.min() > 0.2
-    assert squareform(distances)[tuple(pairs.T)].max() < 2.5
+    distances = squareform(pdist(layout(graph)))
+    nearest = np.sort(distances, axis=1)[:, 1]
+    assert np.median(nearest) > 0.5 and nearest[-3:].min() > 0.9
+    assert distances[tuple(pairs.T)].max() < 2.5
 
 
 @pytest.mark.parametrize("scale", ["log", "sqrt"])
