@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
 import warnings
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,9 +123,22 @@ def _by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
     return np.asarray(values, dtype=float).reshape(posterior.draws.chains, -1, *values.shape[1:])
 
 
+@cache
 def _arviz() -> Any:
-    with warnings.catch_warnings():
-        # Once a day it announces its next major version, which is no concern of our users.
+    """Importing ArviZ announces its next major version, and writes the date of that into the user's cache.
+
+    The write fails in a read-only home and when several fits start at once, so it goes to a scratch folder.
+    """
+    import matplotlib
+
+    matplotlib.get_cachedir()  # settled now, or its list of fonts would go to the scratch folder too
+    before = os.environ.get("XDG_CACHE_HOME")
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        os.environ["XDG_CACHE_HOME"] = scratch
+        try:
+            import arviz
+        finally:
+            del os.environ["XDG_CACHE_HOME"]
+            os.environ.update({} if before is None else {"XDG_CACHE_HOME": before})
     return arviz

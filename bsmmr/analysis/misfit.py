@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from bsmmr.analysis.axes import signs
 from bsmmr.analysis.lookup import row_counts, rows_of, spaced
-from bsmmr.analysis.residuals import Residuals, residuals
+from bsmmr.analysis.residuals import Residuals, partial_residuals, residuals
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 24
@@ -66,11 +66,9 @@ class Misfit:
         """The trend of the partial residuals in the covariate's ranks: over all, and over each half."""
         found = np.zeros((len(self.dataset.graph.labels), len(STRETCHES), 2))
         for region, rows in self.rows.items():
-            x = np.tile(self.dataset.x[rows], (2, 1, 1))
-            values = x[0, :, covariate]
-            x[1, :, covariate] = middle = np.median(values)
-            fitted = [self.posterior.linear_predictor(region, part).mean(axis=0) for part in x]
-            partial = fitted[0] - fitted[1] + self.errors[region].working
+            x = self.dataset.x[rows]
+            values, middle = x[:, covariate], np.median(x[:, covariate])
+            partial = partial_residuals(self.posterior, region, x, self.errors[region], covariate)
             ranks = signs(self.dataset)[covariate] * rankdata(values) / len(rows)
             for stretch, chosen in enumerate(
                 (np.ones(len(rows), dtype=bool), values <= middle, values >= middle)

@@ -36,3 +36,13 @@ def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
     slope = np.maximum(mean * (1 - rate) if dataset.columns.family == "binomial" else mean, TINY)
     weight = slope if posterior.dispersion is None else slope / (1 + mean / np.median(posterior.dispersion))
     return Residuals((dataset.y[rows] - mean) / slope, weight, mean)
+
+
+def partial_residuals(
+    posterior: Posterior, region: int, x: np.ndarray, errors: Residuals, covariate: int
+) -> np.ndarray:
+    """The working residuals of the rows `x`, with the fitted effect of one covariate put back."""
+    held = x.copy()
+    held[:, covariate] = np.median(x[:, covariate])
+    fitted, without = (posterior.linear_predictor(region, rows).mean(axis=0) for rows in (x, held))
+    return errors.working + fitted - without

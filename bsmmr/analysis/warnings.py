@@ -20,6 +20,7 @@ R_HAT_SHARE = 0.1
 WORST_R_HAT = 1.5
 EFFECTIVE_DRAWS = 100
 DISPERSION = 1.5
+WIDE_RANGE = 50.0
 NEAR_CEILING = 0.8  # of the level range
 # Standard errors. Many comparisons are made, and a false alarm teaches people to ignore warnings.
 CLEAR = 4.0
@@ -27,7 +28,7 @@ CLEAR = 4.0
 
 @dataclass(frozen=True)
 class FitWarning:
-    """`kind` is one of the names in docs/results.md; `message` says what is wrong and what to change."""
+    """`kind` names the check; `message` says what is wrong and what to change."""
 
     kind: str
     message: str
@@ -89,12 +90,21 @@ def _mixing(posterior: Posterior, table: pd.DataFrame) -> Iterator[FitWarning]:
 
 def _point_cap(posterior: Posterior) -> Iterator[FitWarning]:
     refused = int(posterior.draws.capped.sum())
-    if refused:
-        yield FitWarning(
-            "point_cap",
-            f"A surface reached the cap of {posterior.model.point_cap} points, which refused {refused:,} "
-            "new ones, so it may be coarser than the data call for. Raise model.max_points.",
+    if not refused:
+        return
+    advice = "It may be coarser than the data call for. Raise model.max_points."
+    span = posterior.scaling.mark_range
+    if posterior.model.preset == "paper" and posterior.noise_sd is not None and span > WIDE_RANGE:
+        advice = (
+            f"The paper's prior favours more points the wider the level range, here {span:,.0f}, and too "
+            "many bend the surface. Rather than raise model.max_points, rescale the response to a range "
+            "near 1, or use model=default."
         )
+    yield FitWarning(
+        "point_cap",
+        f"A surface reached the cap of {posterior.model.point_cap} points, which refused {refused:,} new "
+        f"ones. {advice}",
+    )
 
 
 def _level_range(posterior: Posterior, misfit: Misfit) -> Iterator[FitWarning]:

@@ -43,6 +43,14 @@ def test_each_region_has_its_own_answer(preset):
     assert (inclusion(posterior, min_effect=2)["probability"] == 0).all()
 
 
+def test_points_heaped_up_by_the_prior_do_not_make_an_idle_covariate_matter():
+    frame = simulate({"a": noisy(lambda unit: 1000 * signal(unit), 300)}, 3, 800)
+    posterior = sample(dataset_of(frame), "paper", iterations=20_000)
+    assert posterior.point_counts.mean() > 150
+    probability = inclusion(posterior).set_index("covariate")["probability"]
+    assert probability["year"] < 0.5 and probability.drop("year").min() > 0.9
+
+
 def test_a_covariate_that_is_rarely_above_zero_can_matter():
     frame = simulate({"a": noisy(lambda unit: 0 * unit[:, 0], 0.2)}, 1, 800)
     frame["dose"] = (np.arange(800) < 12) * 5.0

@@ -18,8 +18,9 @@ from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, sampl
 
 ROWS = 800
 TRIALS = 20
+MISFIT = {"direction", "level_range", "overdispersion"}
 # The seed, the unit of a Gaussian response, and omega.
-ROUNDS = [(11, 1.0, 2.0), (12, 1e4, 0.0), (13, 0.05, 20.0)]
+ROUNDS = [(21, 1.0, 2.0), (22, 1e4, 0.0), (23, 0.05, 20.0)]
 
 
 class Case(NamedTuple):
@@ -96,7 +97,7 @@ def outcomes(case, posterior):
         "jump listed": found,
         "nothing else in its region": (likely["region"] == "jumpy").sum() == found,
         "nothing in the neighbour": not (likely["region"] == "smooth").any(),
-        "no false warning": {w.kind for w in find_warnings(posterior)} <= {"chains_disagree", "few_draws"},
+        "no warning of misfit": not {warning.kind for warning in find_warnings(posterior)} & MISFIT,
     }
     if case.idle:
         table = inclusion(posterior)

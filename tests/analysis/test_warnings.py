@@ -49,6 +49,12 @@ def test_the_point_cap_binds(dataset, preset):
     assert "model.max_points" in messages(sample(dataset, preset, max_points=2))["point_cap"]
 
 
+def test_a_cap_reached_through_large_units_calls_for_rescaling():
+    frame = simulate({"a": noisy(lambda unit: 1e4 * unit.sum(axis=1), 3000)}, 2, 100)
+    found = messages(sample(dataset_of(frame), "paper"))
+    assert "rescale the response" in found["point_cap"]
+
+
 @pytest.mark.parametrize(
     ("preset", "model", "side"),
     [
