@@ -3,8 +3,6 @@
 Both ways add each link's change to `graph.change`.
 """
 
-import math
-
 from bsmmr.kernel.boxes import next_piece, push
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.lanes import EVERY_LANE, Location, above, highest, load, lowest, volume
@@ -13,25 +11,15 @@ from bsmmr.kernel.structures import Found, Graph, Points, Shortlist, Sites, Warp
 
 
 @inline
-def _power(base: float, exponent: float) -> float:
-    if exponent == 1.0:
-        return base
-    if exponent == -1.0:
-        return 1.0 / base
-    if exponent == 2.0:
-        return base * base
-    if exponent == 0.5:
-        return math.sqrt(base)
-    return base**exponent
-
-
-@inline
 def _integrand_change(old: float, new: float, other: float, p: float, q: float) -> float:
+    """Of |(1 + level)^p - (1 + other)^p| * |level - other|^q; the two usual settings need no powers."""
+    after, before = abs(new - other), abs(old - other)
     if p == 1.0 and q == 1.0:
-        return (new - old) * (new + old - 2.0 * other)
-    theirs = _power(1.0 + other, p)
-    after = abs(_power(1.0 + new, p) - theirs) * _power(abs(new - other), q)
-    return after - abs(_power(1.0 + old, p) - theirs) * _power(abs(old - other), q)
+        return after * after - before * before
+    if p == -1.0 and q == 1.0:
+        return (after * after / (1.0 + new) - before * before / (1.0 + old)) / (1.0 + other)
+    theirs = (1.0 + other) ** p
+    return abs((1.0 + new) ** p - theirs) * after**q - abs((1.0 + old) ** p - theirs) * before**q
 
 
 @inline

@@ -64,6 +64,9 @@ routine = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 fused = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)
 """Like `inline`, for polynomials, which may fuse a multiplication with an addition."""
 
+summing = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"}, **_OPTIONS)
+"""Like `inline`, for sums whose rounding cannot reach a result, and whose order is therefore free."""
+
 
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls, cached on disk."""

@@ -10,6 +10,8 @@ and terms free of h. The last factor of the count families is the cell's cached 
 
 import math
 
+from numpy import uint64
+
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.special import exp, softplus
 from bsmmr.kernel.structures import (
@@ -23,6 +25,8 @@ from bsmmr.kernel.structures import (
     Parameters,
 )
 
+PADDING = 8  # whole vectors only: a scalar remainder would cost more than the rest
+
 
 @inline
 def propose_cumulants(cells: Cells, found: Found, length: int, size: float) -> None:
@@ -30,11 +34,14 @@ def propose_cumulants(cells: Cells, found: Found, length: int, size: float) -> N
     proposed = cells.proposed
     for i in range(length):
         proposed[i] = cells.predictor[found.site[i]] + found.step[i] - shift
+    padded = (length + PADDING - 1) & -PADDING
+    for i in range(length, padded):
+        proposed[uint64(i)] = 0.0
     if cells.family == POISSON:
-        for i in range(length):
+        for i in range(padded):
             proposed[i] = exp(proposed[i])
     else:
-        for i in range(length):
+        for i in range(padded):
             proposed[i] = softplus(proposed[i])
 
 

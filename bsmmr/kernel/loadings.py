@@ -6,8 +6,6 @@ log density = sum of (log(t) - t * (g - 1)^2) / 2
 with t ~ Gamma(SHAPE, RATE).
 """
 
-import math
-
 import numpy as np
 
 from bsmmr.kernel.jit import inline

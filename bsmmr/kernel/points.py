@@ -62,15 +62,15 @@ def changed_box(points: Points, layer: int, change: Change) -> tuple[Location, L
 
 
 @inline
-def shortlist(points: Points, slot: int, skip: int, low: Location, top: Location, into: Shortlist) -> None:
-    """List the points from `slot` on that reach into the box, down to the first that covers it."""
+def shortlist(points: Points, slot: int, skip: int, low: Location, top: Location, into: Shortlist) -> int:
+    """List the points from `slot` on that reach into the box, down to the first that covers it; and count."""
     listed = 0
     while True:
         point = load(points.at, slot)
         store(into.at, listed, point)
         into.mark[uint64(listed)] = points.mark[uint64(slot)]
         if above(point, low) == 0 and slot != skip:
-            return
+            return listed + 1
         listed += (above(top, point) == EVERY_LANE) & (slot != skip)
         slot += 1
 

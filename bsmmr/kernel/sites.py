@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.jit import inline
-from bsmmr.kernel.lanes import WIDTH, Location, above, first_bit, lane, load
+from bsmmr.kernel.lanes import WIDTH, Location, above, bits_of_float, first_bit, float_from_bits, lane, load
 from bsmmr.kernel.points import warped
 from bsmmr.kernel.structures import BUCKETS, Change, Found, Shortlist, Sites, Warp
 
@@ -28,30 +28,24 @@ def index_sites(unit: np.ndarray, cache_rows: int) -> Sites:
 
 def room_for(sites: int) -> Found:
     room = sites + 64
-    return Found(np.zeros(room, np.uint32), np.zeros(room), np.zeros(room))
+    return Found(
+        np.zeros(room, np.uint32), np.zeros(room), np.zeros(room), np.zeros(room // 64 + 1, np.int64)
+    )
 
 
 @inline
-def _in_box(sites: Sites, first: int, end: int, low: Location, top: Location, found: Found) -> int:
-    """List the sites from `first` to `end` whose buckets meet the box."""
-    words = found.step.view(np.int64)
+def _mark_box(sites: Sites, first: int, end: int, low: Location, top: Location, words: np.ndarray) -> int:
+    """Set the bits of the sites from `first` to `end` whose buckets meet the box. Returns the words used."""
     offset, length = first >> 6, (end >> 6) - (first >> 6) + 1
     for covariate in range(sites.beyond.shape[0]):
-        inside = sites.beyond[covariate, int(lane(low, covariate) * BUCKETS)]
-        outside = sites.beyond[covariate, min(int(lane(top, covariate) * BUCKETS), BUCKETS) + 1]
+        inside = sites.beyond[covariate, uint64(lane(low, covariate) * BUCKETS)]
+        outside = sites.beyond[covariate, uint64(min(lane(top, covariate), 1.0) * BUCKETS + 1.0)]
         for i in range(length):
             word = uint64(offset + i)
             words[i] = inside[word] & ~outside[word] & (words[i] if covariate else -1)
     words[0] &= -1 << (first & 63)
     words[length - 1] &= ~(-1 << (end & 63))
-    listed = 0
-    for i in range(length):
-        bits = words[i]
-        while bits:
-            found.site[uint64(listed)] = ((offset + i) << 6) + first_bit(bits)
-            listed += 1
-            bits &= bits - 1
-    return listed
+    return length
 
 
 @inline
@@ -62,27 +56,32 @@ def find_changed(
     box: tuple[Location, Location],
     change: Change,
     under: Shortlist,
+    heirs: int,
     found: Found,
 ) -> int:
-    """Fill `found` and return its length. `under` lists the points that the old point hides."""
+    """Fill `found` and return its length. The first `heirs` points of `under` may take over sites."""
     levels = sites.level[row]
-    candidates = _in_box(sites, span[0], span[1], box[0], box[1], found)
+    # Levels are never negative, so their bits compare as they do, and integer comparisons are cheaper.
+    new = bits_of_float(change.new_mark)
+    old = bits_of_float(change.old_mark) if change.slot >= 0 else -1
+    old_unless_kept = old if old != new else -1
     kept = 0
-    for i in range(candidates):
-        site = found.site[i]
-        level = levels[site]
-        offered = change.new_mark * (above(change.new_at, load(sites.at, site)) == 0)
-        found.site[uint64(kept)] = site
-        found.level[uint64(kept)] = offered
-        kept += (offered != level) & ((offered > level) | ((level == change.old_mark) & (change.slot >= 0)))
+    for i in range(_mark_box(sites, span[0], span[1], box[0], box[1], found.words)):
+        bits, first = found.words[i], ((span[0] >> 6) + i) << 6
+        while bits:
+            site = first + first_bit(bits)
+            bits &= bits - 1
+            level = bits_of_float(levels[uint64(site)])
+            reached = above(change.new_at, load(sites.at, site)) == 0
+            found.site[uint64(kept)] = site
+            kept += (level == (old_unless_kept if reached else old)) | (reached & (level < new))
     for i in range(kept):
         site = found.site[i]
-        if found.level[i] < change.old_mark and levels[site] == change.old_mark:
-            at = load(sites.at, site)
-            heir = 0
-            while above(load(under.at, heir), at) != 0:
-                heir += 1
-            found.level[i] = max(found.level[i], under.mark[uint64(heir)])
+        at = load(sites.at, site)
+        level = new * (above(change.new_at, at) == 0)
+        for heir in range(heirs):
+            level = max(level, bits_of_float(under.mark[heir]) * (above(load(under.at, heir), at) == 0))
+        found.level[i] = float_from_bits(level)
         found.step[i] = found.level[i] - levels[site]
     return kept
 

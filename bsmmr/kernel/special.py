@@ -6,8 +6,18 @@ from bsmmr.kernel.jit import fused
 from bsmmr.kernel.lanes import bits_of_float, float_from_bits
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-_EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
-_ATANH_SERIES = tuple(2.0 / k for k in range(29, 0, -2))
+_EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12))
+_ATANH_SERIES = tuple(2.0 / k for k in range(1, 33, 2))
+
+
+@fused
+def _polynomial(series: tuple[float, ...], x: float) -> float:
+    """Four terms a step, which shortens the chain of dependent operations."""
+    square, value = x * x, 0.0
+    for k in range(len(series) - 4, -1, -4):
+        terms = (series[k] + series[k + 1] * x) + (series[k + 2] + series[k + 3] * x) * square
+        value = value * (square * square) + terms
+    return value
 
 
 @fused
@@ -17,10 +27,7 @@ def exp(x: float) -> float:
     x = x if x < 700.0 else 700.0
     shifted = x * (1.0 / math.log(2.0)) + _ROUNDER
     rest = x - (shifted - _ROUNDER) * math.log(2.0)
-    value = 0.0
-    for k in range(len(_EXP_SERIES)):
-        value = value * rest + _EXP_SERIES[k]
-    return value * float_from_bits((bits_of_float(shifted) + 1023) << 52)
+    return _polynomial(_EXP_SERIES, rest) * float_from_bits((bits_of_float(shifted) + 1023) << 52)
 
 
 @fused
@@ -28,7 +35,4 @@ def softplus(x: float) -> float:
     """log(1 + exp(x)), through log(1 + t) = 2 atanh(t / (2 + t))."""
     t = exp(-abs(x))
     z = t / (2.0 + t)
-    value = 0.0
-    for k in range(len(_ATANH_SERIES)):
-        value = value * (z * z) + _ATANH_SERIES[k]
-    return value * z + (x if x > 0.0 else 0.0)
+    return _polynomial(_ATANH_SERIES, z * z) * z + (x if x > 0.0 else 0.0)

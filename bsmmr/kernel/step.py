@@ -12,6 +12,7 @@ from bsmmr.kernel.discrepancy import (
     weighted_discrepancy,
 )
 from bsmmr.kernel.jit import inline
+from bsmmr.kernel.lanes import Location, above
 from bsmmr.kernel.likelihood import keep_likelihood, log_likelihood_change
 from bsmmr.kernel.loadings import load_steps
 from bsmmr.kernel.local_moves import propose_local_move
@@ -19,8 +20,11 @@ from bsmmr.kernel.paper_moves import propose_paper_move
 from bsmmr.kernel.points import apply_change, changed_box, reach, shortlist
 from bsmmr.kernel.prior import kind_of, log_point_prior_change
 from bsmmr.kernel.sites import find_changed, keep_levels
-from bsmmr.kernel.structures import BIRTH, CAPPED, Cells, Change, Engine, Graph, Points, Shortlist, Warp
+from bsmmr.kernel.structures import BIRTH, CAPPED, GAUSSIAN, Cells, Change, Engine, Points, Shortlist, Warp
+from bsmmr.kernel.totals import gain_of_point
 from bsmmr.kernel.variates import uniform
+
+ROUNDING_ALLOWANCE = 0.05  # on the log scale; far above the error of tabulated sums
 
 
 @inline
@@ -32,17 +36,41 @@ def cells_of(cells: Cells, surface: int) -> tuple[int, int]:
 
 
 @inline
-def _add_exact_point_change(
-    graph: Graph, points: Points, region: int, change: Change, own: Shortlist, other: Shortlist
-) -> None:
+def _either_point(
+    points: Points, region: int, change: Change, old: int, own: Shortlist
+) -> tuple[tuple[Location, Location], float]:
+    """The box and mark of the old or the new point; `own` gets the surface that has neither."""
+    at, mark = (change.old_at, change.old_mark) if old else (change.new_at, change.new_mark)
+    top = reach(points, region, at, mark, change.slot)
+    shortlist(points, region * points.stride, change.slot, at, top, own)
+    return (at, top), mark
+
+
+@inline
+def _sides(change: Change) -> tuple[int, int]:
+    """The range of `old` over the points that the change has."""
+    return int(change.new_mark == 0.0), 1 + (change.slot >= 0)
+
+
+@inline
+def _add_exact_point_change(engine: Engine, region: int, change: Change) -> None:
     """What the new point adds to the surface without either, less what the old point adds."""
-    for side in range(2):
-        at, mark = (change.old_at, change.old_mark) if side else (change.new_at, change.new_mark)
-        if mark > 0.0:
-            top = reach(points, region, at, mark, change.slot)
-            shortlist(points, region * points.stride, change.slot, at, top, own)
-            warp = Warp(1.0, 0.0, 0.0, mark)
-            add_exact_change(graph, points, region, (at, top), warp, 1.0 - 2.0 * side, own, other)
+    for old in range(*_sides(change)):
+        box, mark = _either_point(engine.points, region, change, old, engine.own)
+        warp, sign = Warp(1.0, 0.0, 0.0, mark), 1.0 - 2.0 * old
+        add_exact_change(engine.graph, engine.points, region, box, warp, sign, engine.own, engine.other)
+
+
+@inline
+def _tabulated_likelihood_change(engine: Engine, region: int, change: Change) -> float:
+    """The same difference for the log likelihood, without visiting the cells."""
+    baseline, result = engine.parameters.baseline[region], 0.0
+    for old in range(*_sides(change)):
+        box, mark = _either_point(engine.points, region, change, old, engine.own)
+        result += (1 - 2 * old) * gain_of_point(
+            engine.totals, engine.cells, region, baseline, box, mark, engine.own
+        )
+    return result * (engine.parameters.precision[region] if engine.cells.family == GAUSSIAN else 1.0)
 
 
 @inline
@@ -72,12 +100,16 @@ def point_step(engine: Engine, surface: int, place: int) -> tuple[int, bool]:
     margin = log_point_prior + change.log_proposal_ratio - math.log(uniform(rng))
     tied = is_tied(graph, surface)
     relief = graph.omega * weighted_discrepancy(graph, surface) if tied else 0.0
+    if not prior.learned and engine.totals.shape[surface, 0]:
+        hope = margin + relief + _tabulated_likelihood_change(engine, surface, change)
+        if hope < -ROUNDING_ALLOWANCE:
+            return change.move, False
 
     box = changed_box(points, layer, change)
-    if change.slot >= 0:
-        shortlist(points, change.slot + 1, -1, change.old_at, box[1], engine.own)
-    found = engine.found_cells
-    changed = find_changed(engine.cell_sites, kind, cells_of(cells, surface), box, change, engine.own, found)
+    heirs, found, own = 0, engine.found_cells, engine.own
+    if change.slot >= 0 and (change.new_mark < change.old_mark or above(change.new_at, change.old_at)):
+        heirs = shortlist(points, change.slot + 1, -1, change.old_at, box[1], own)
+    changed = find_changed(engine.cell_sites, kind, cells_of(cells, surface), box, change, own, heirs, found)
     if surface == prior.regions:
         load_steps(cells, engine.parameters, place, found, changed)
     likelihood_change = log_likelihood_change(cells, engine.parameters, found, changed)
@@ -90,10 +122,10 @@ def point_step(engine: Engine, surface: int, place: int) -> tuple[int, bool]:
         nodes, changed_nodes = engine.node_sites, 0
         if prior.learned:
             span = (0, len(nodes.at))
-            changed_nodes = find_changed(nodes, layer, span, box, change, engine.own, engine.found_nodes)
+            changed_nodes = find_changed(nodes, layer, span, box, change, own, heirs, engine.found_nodes)
             add_node_change(graph, nodes, surface, engine.found_nodes, changed_nodes)
         else:
-            _add_exact_point_change(graph, points, surface, change, engine.own, engine.other)
+            _add_exact_point_change(engine, surface, change)
         if not margin - graph.omega * weighted_change(graph, surface) > 0.0:
             return change.move, False
         keep_discrepancy(graph, surface, engine.found_nodes, changed_nodes)

@@ -13,8 +13,8 @@ from bsmmr.kernel.lanes import Location
 
 GAUSSIAN, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 
-MOVES = ("birth", "death", "shift", "mark", "walk", "subset", "lift", "stretch")
-MOVES += ("baseline", "intercept", "coefficient", "dispersion", "loading")
+POINT_MOVES = ("birth", "death", "shift", "mark", "walk", "subset")
+MOVES = (*POINT_MOVES, "lift", "stretch", "baseline", "intercept", "coefficient", "dispersion", "loading")
 BIRTH, DEATH, SHIFT, MARK, WALK, SUBSET, LIFT, STRETCH = range(8)
 BASELINE, INTERCEPT, COEFFICIENT, DISPERSION, LOADING = range(8, 13)
 
@@ -50,6 +50,7 @@ class Found(NamedTuple):
     site: np.ndarray  # uint32
     level: np.ndarray  # the layer's new level
     step: np.ndarray  # the change of the linear predictor
+    words: np.ndarray  # scratch: one bit for each candidate site
 
 
 class Cells(NamedTuple):
@@ -62,7 +63,19 @@ class Cells(NamedTuple):
     weight: np.ndarray  # rows, or their trials (binomial) or exposure (Poisson)
     predictor: np.ndarray  # cached linear predictor
     cumulant: np.ndarray  # cached; see likelihood.py
-    proposed: np.ndarray  # scratch: the cumulants under a proposal
+    proposed: np.ndarray  # scratch: the cumulants under a proposal, with room to pad
+
+
+class Totals(NamedTuple):
+    """Cumulative sums of the cells of large regions; see totals.py. Region k begins at Cells.start[k] + k."""
+
+    shape: np.ndarray  # (regions, 3) log2 of a strip's cells (0: no table), the table's side and first entry
+    table: np.ndarray  # (entries, 2) total and weight
+    position: np.ndarray  # (2, cells + regions) by axis, in rising order
+    guide: np.ndarray  # the same shape: the first rank in each of evenly spaced buckets
+    other: np.ndarray  # the same shape: the rank on the other axis
+    values: np.ndarray  # (2, 2, cells + regions) by axis, total and weight
+    offset: float
 
 
 class Extras(NamedTuple):
@@ -179,6 +192,7 @@ class Engine(NamedTuple):
     points: Points
     prior: Prior
     cells: Cells
+    totals: Totals
     cell_sites: Sites  # cache row: the layer's place in its surface, plus depth if shared
     node_sites: Sites  # cache row: the layer
     graph: Graph
@@ -191,7 +205,7 @@ class Engine(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A proposal to take one point out of a layer, put one in, or both. An absent point is FAR with mark 0."""
+    """A proposal to take one point out of a layer, put one in, or both. An absent one is FAR with mark 0."""
 
     move: int
     slot: int  # of the old point in Points, or -1

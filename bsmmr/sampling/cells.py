@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsmmr.inputs.dataset import FAMILIES, Dataset
+from bsmmr.kernel.likelihood import PADDING
 from bsmmr.kernel.structures import Cells, Extras
 from bsmmr.sampling.families import inverse_link, log_density
 from bsmmr.sampling.layout import Layout
 from bsmmr.sampling.scaling import Scaling
 
 FIRST_SIZE = 1.0
+BINS = (2048, 128, 64)  # of each covariate, for one, two and more of them
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,29 @@ def _groups(keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return order[opens], group
 
 
+def _merge(dataset: Dataset, unit: np.ndarray, coarsen: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows' locations, and `_groups` of them. `coarsen` moves regions that crowd a grid onto it."""
+    offsets = [*dataset.z.T, *([dataset.size] if dataset.columns.family == "negative-binomial" else [])]
+    first, group = _groups([dataset.region, *unit.T, *offsets])
+    bins = BINS[min(unit.shape[1], len(BINS)) - 1]
+    crowded = np.bincount(dataset.region[first]) > bins ** unit.shape[1] // 2
+    if coarsen and crowded.any():
+        # The lowest value often holds a mass of ties (no rain), and stays apart.
+        centres = ((np.ceil(unit * bins) - 0.5) / bins).clip(0)
+        binned = np.where(crowded[dataset.region, None], centres, unit)
+        fewer = _groups([dataset.region, *binned.T, *offsets])
+        if len(fewer[0]) < 0.75 * len(first):
+            return binned, *fewer
+    return unit, first, group
+
+
 def merge_rows(
     dataset: Dataset, scaling: Scaling, layout: Layout, baseline: float, precision: float
 ) -> Merged:
     """Cells whose caches hold the start of a chain: empty surfaces over one baseline."""
     family = dataset.columns.family
     gaussian, negative = family == "gaussian", family == "negative-binomial"
-    unit = scaling.to_unit(dataset.x)
-    first, group = _groups([dataset.region, *unit.T, *dataset.z.T, *([dataset.size] if negative else [])])
+    unit, first, group = _merge(dataset, scaling.to_unit(dataset.x), coarsen=layout.learned)
     region, number = dataset.region[first], len(first)
 
     y = (dataset.y - scaling.centre) / scaling.spread if gaussian else dataset.y
@@ -60,7 +77,7 @@ def merge_rows(
         weight,
         predictor,
         cumulant,
-        np.zeros(number),
+        np.zeros(number + PADDING),
     )
 
     values, frequencies = np.unique(y[y > 0] if negative else y[:0], return_counts=True)

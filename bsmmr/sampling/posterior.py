@@ -50,7 +50,8 @@ class Posterior:
     def _points(self) -> tuple[np.ndarray, np.ndarray]:
         """In the one form for which the kernel is compiled."""
         at, mark = (
-            np.require(array, np.float32, "CAW") for array in (self.draws.locations, self.draws.marks)
+            np.require(array, np.float32, ["C", "A", "W"])
+            for array in (self.draws.locations, self.draws.marks)
         )
         return at, mark
 

@@ -8,7 +8,8 @@ from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel import structures as kernel
 from bsmmr.kernel.lanes import WIDTH
 from bsmmr.kernel.sites import index_sites, room_for
-from bsmmr.sampling.cells import FIRST_SIZE, merge_rows
+from bsmmr.kernel.totals import tabulate
+from bsmmr.sampling.cells import FIRST_SIZE, Merged, merge_rows
 from bsmmr.sampling.families import pooled_level
 from bsmmr.sampling.layout import Layout
 from bsmmr.sampling.priors import (
@@ -25,6 +26,7 @@ from bsmmr.sampling.settings import ModelSettings
 from bsmmr.sampling.starts import TRIALS, openings, trial_length
 
 NODES = 128
+FEWEST_TABULATED_CELLS = 1000
 
 
 class Problem(NamedTuple):
@@ -61,6 +63,16 @@ def _graph(
         p=float(model.p),
         q=float(model.q),
     )
+
+
+def _totals(dataset: Dataset, scaling: Scaling, layout: Layout, merged: Merged) -> kernel.Totals:
+    """Tables need all cells of a region to share one offset, and pay only for many cells."""
+    family = dataset.columns.family
+    possible = (
+        not (layout.learned or dataset.terms or family == "negative-binomial") and layout.covariates <= 2
+    )
+    chosen = possible & (np.diff(merged.cells.start) >= FEWEST_TABULATED_CELLS)
+    return tabulate(merged.unit, merged.cells, chosen, 0.0 if family == "gaussian" else scaling.centre)
 
 
 def _walks(dataset: Dataset, model: ModelSettings, layout: Layout) -> np.ndarray:
@@ -142,6 +154,7 @@ def build_problem(
         ),
         prior=point_prior(layout, dataset.graph, scaling, model),
         cells=merged.cells,
+        totals=_totals(dataset, scaling, layout, merged),
         cell_sites=index_sites(merged.unit, layout.kinds),
         node_sites=index_sites(node_locations, layout.regions * layout.depth),
         graph=_graph(dataset, scaling, model, omega, len(node_locations)),

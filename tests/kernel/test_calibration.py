@@ -1,0 +1,108 @@
+"""Simulation-based calibration: with the truth drawn from the prior, its rank among the draws is uniform.
+
+Data sets are kept or discarded by their responses alone, which leaves the ranks uniform.
+"""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from bsmmr.sampling import problem
+from bsmmr.sampling.families import inverse_link, log_density
+from bsmmr.sampling.settings import ModelSettings
+from tests.kernel import prior_samplers, twin
+
+RANGE, CAP, OMEGA, ROWS, REPLICATES, DRAWS = 4.0, 4, 1.0, 14, 200, 19
+REGION = np.arange(ROWS) * 2 // ROWS
+WHERE = np.array([[0.3, 0.6], [0.9, 0.8]])
+
+
+def default_truth(rng):
+    """Each region's surface as a function, the baselines, their sd and the noise sd."""
+    nodes = problem.nodes(2)
+    while True:
+        layers = prior_samplers.default_layers(rng, 2, 2, RANGE, CAP)
+        loading = rng.normal(1, rng.gamma(0.5, 1 / 0.02) ** -0.5, (2, 4))
+        own = [sum(twin.level(layer, nodes) for layer in layers[4 * k : 4 * k + 4]) for k in (0, 1)]
+        energy = ((own[0] - own[1]) ** 2).mean() + 0.25 * ((loading[0] - loading[1]) ** 2).sum()
+        if rng.random() < np.exp(-OMEGA * energy):
+            break
+
+    def surface(k, x):
+        shared = np.maximum(loading[k], 0) @ [twin.level(layer, x) for layer in layers[8:]]
+        return shared + sum(twin.level(layer, x) for layer in layers[4 * k : 4 * k + 4])
+
+    sd = rng.gamma(0.5, 1 / 0.02) ** -0.5
+    covariance = sd**2 * np.linalg.inv([[1.5, -1.0], [-1.0, 1.5]])
+    baseline = rng.normal(0, 10) + np.linalg.cholesky(covariance) @ rng.normal(size=2)
+    return surface, baseline, sd, rng.gamma(8, 1 / rng.gamma(0.5, 8), 2) ** -0.5
+
+
+def paper_truth(rng):
+    box = np.zeros(2), np.ones(2)
+    while True:
+        layers = [prior_samplers.paper_layer(rng, 1.3, RANGE, *box, CAP) for _ in range(2)]
+        sd = rng.gamma(0.5, 1 / 0.02) ** -0.5
+        gap = rng.normal(0, sd)
+        if rng.random() < np.exp(-OMEGA * twin.discrepancy(*layers, *box, 1, 1) - gap**2 / 800):
+            baseline = rng.normal(0, 10) + np.array([gap, -gap]) / 2
+            return lambda k, x: twin.level(layers[k], x), baseline, sd, rng.gamma(3, 1 / 0.5, 2) ** -0.5
+
+
+def responses(rng, family, predictor, size, noise):
+    if family == "gaussian":
+        return rng.normal(predictor, noise[REGION])
+    if family == "binomial":
+        return rng.binomial(size.astype(int), special.expit(predictor))
+    mean = size * np.exp(predictor)
+    if family == "negative-binomial":
+        mean = mean * rng.gamma(noise[0], 1 / noise[0], ROWS)
+    return rng.poisson(np.minimum(mean, 1e6))
+
+
+def ranks(rng, preset, family):
+    """The truth's rank for predictors, a coefficient, the baselines' sd, the noise and the log likelihood."""
+    size = np.ones(ROWS) if family == "gaussian" else 1.0 + np.arange(ROWS) % 3
+    while True:
+        surface, baseline, sd, noise = (default_truth if preset == "default" else paper_truth)(rng)
+        x, z, coefficient = rng.random((ROWS, 2)), 0.1 * rng.normal(size=(ROWS, 1)), rng.normal(0, 5)
+        noise = noise if family == "gaussian" else np.full(2, np.exp(rng.normal(1, 3)))
+        predictor = np.concatenate([baseline[k] + surface(k, x[k == REGION]) for k in (0, 1)])
+        predictor += coefficient * z[:, 0]
+        y = responses(rng, family, np.clip(predictor, -100, 100), size, noise)
+        if family == "gaussian" or 3 <= y.sum() <= (size.sum() - 3 if family == "binomial" else 1000):
+            break
+    data = twin.dataset(REGION, x, y, pairs=[(0, 1)], family=family, size=size, z=z)
+    paper = {"eta": 1.3, "noise_shape": 3.0, "noise_scale": 0.5} if preset == "paper" else {}
+    model = ModelSettings(preset=preset, max_points=CAP, **paper)
+    scaling, seed = twin.plain_scaling(data, RANGE), int(rng.integers(2**31))
+    fit = twin.sample(data, model, OMEGA, DRAWS * 500, draws=DRAWS, burn_in=5000, scaling=scaling, seed=seed)
+
+    parameters = fit.parameters()
+    log_likelihood = log_density(family, y, size, inverse_link(family, predictor), noise[REGION]).sum()
+    compared = [(fit.linear_predictor(k, WHERE), baseline[k] + surface(k, WHERE)) for k in (0, 1)]
+    compared += [(parameters["coefficient"], coefficient), (parameters["baseline_sd"][:, None], sd)]
+    compared.append((parameters["log_likelihood"][:, None], log_likelihood))
+    if family == "gaussian":
+        compared.append((fit.noise_sd, noise))
+    if family == "negative-binomial":
+        compared.append((fit.dispersion[:, None], noise[0]))
+    return np.concatenate([(draws < truth).sum(axis=0) for draws, truth in compared])
+
+
+@pytest.mark.parametrize(
+    ("preset", "family"),
+    [
+        ("default", "gaussian"),
+        ("default", "binomial"),
+        ("default", "negative-binomial"),
+        ("paper", "gaussian"),
+        ("paper", "poisson"),
+    ],
+)
+def test_ranks_are_uniform(preset, family):
+    rng = np.random.default_rng(5)
+    table = np.array([ranks(rng, preset, family) for _ in range(REPLICATES)])
+    p_values = [stats.chisquare(np.bincount(column // 4, minlength=5)).pvalue for column in table.T]
+    # Bonferroni at 1% over the quantities of one case.
+    assert min(p_values) > 0.01 / len(p_values), np.round(p_values, 4)
