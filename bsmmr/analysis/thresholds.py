@@ -151,7 +151,7 @@ def _same(first: Cliff, second: Cliff) -> bool:
     close = np.abs(apart) <= 2 * NEAR
     nested = (close | (apart > 0)).all() or (close | (apart < 0)).all()
     one_side = (close & first.involved & second.involved).any()
-    return bool(close.all() or (nested and one_side and 2 / 3 < first.jump / second.jump < 3 / 2))
+    return bool(close.all() or (nested and one_side and 1 / 2 < first.jump / second.jump < 2))
 
 
 def _nearby(posterior: Posterior, axes: list[Axis], cliff: Cliff) -> Nearby:

@@ -26,6 +26,12 @@ class Finding(NamedTuple):
     detail: str
 
 
+def solid_regions(view: View) -> np.ndarray:
+    """Those that may be named as the highest or lowest, which a region of a few rows would be by chance."""
+    solid = np.flatnonzero(row_counts(view.dataset) >= FEW_ROWS)
+    return solid if len(solid) >= max(2, len(view.labels) / 2) else np.arange(len(view.labels))
+
+
 def covariate_findings(view: View, inclusion: pd.DataFrame) -> Iterator[Finding]:
     """The covariate with the largest effect first."""
     regions = len(view.labels)
@@ -44,8 +50,9 @@ def covariate_findings(view: View, inclusion: pd.DataFrame) -> Iterator[Finding]
         moves = view.response.does("fall" if name in view.dataset.columns.decreasing else "rise")
         detail = f"From its low to its high values, {moves} by "
         size, bare, effects = view.response.size, view.response.bare, likely["effect"]
-        if len(likely) > 2:
-            least, most = (likely.loc[row] for row in (effects.idxmin(), effects.idxmax()))
+        named = effects[likely["region"].isin([view.labels[region] for region in solid_regions(view)])]
+        if len(named) > 2:
+            least, most = (likely.loc[row] for row in (named.idxmin(), named.idxmax()))
             detail += (
                 f"{size(effects.median())} in a typical region; least in {least['region']} "
                 f"({bare(least['effect'])}) and most in {most['region']} ({bare(most['effect'])})"
@@ -101,19 +108,16 @@ def region_findings(view: View, typical: np.ndarray) -> Iterator[Finding]:
     """`typical` is (regions, 3): the mean and its band at the overall medians."""
     if len(typical) < 2:
         return
-    # A region with a handful of rows would often be the extreme by chance.
-    solid = np.flatnonzero(row_counts(view.dataset) >= FEW_ROWS)
-    solid = solid if len(solid) >= max(2, len(typical) / 2) else np.arange(len(typical))
-    among = f" Regions with fewer than {FEW_ROWS} rows are left aside." if len(solid) < len(typical) else ""
+    solid = solid_regions(view)
     low, high = solid[typical[solid, 0].argmin()], solid[typical[solid, 0].argmax()]
     apart = typical[:, 1].max() > typical[:, 2].min()
     span = typical[:, 2].max() - typical[:, 1].min()
     where = settings_text(view.dataset, view.typical) if len(view.names) <= 2 else "the covariates' medians"
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
-        f"At {where}, the prediction ({view.response.label}) runs from "
+        f"At {where}, the expected {view.response.label} ranges from "
         f"{within(typical[low, 0], span)} in {view.labels[low]} to {within(typical[high, 0], span)} in "
-        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.{among}",
+        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.",
     )
 
 

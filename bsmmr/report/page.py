@@ -98,6 +98,7 @@ def render(results: Results) -> str:
         mixing=_mixing(tables["diagnostics"]),
         draws={"surfaces": SURFACE_DRAWS, "tables": ANALYSIS_DRAWS, "regions": TABLE_DRAWS},
         most_diagnosed=MOST_DIAGNOSED,
+        left_aside=len(findings.solid_regions(view)) < len(counts),
         r_hat=R_HAT,
         judged=len(r_hats),
         unsettled=int((r_hats > R_HAT).sum()),
