@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -188,8 +189,10 @@ def launch(
         tracker = stack.enter_context(open_tracker(tracking))
         name = job.dataset.columns.response if folder is None else folder.path.name
         run = stack.enter_context(tracker.run(name, folder=folder))
-        workers = stack.enter_context(open_executor(executor))
-        fit = _carry_out(plan, workers, run, folder, report, progress, context)
+        with open_executor(executor) as workers:
+            fit = _carry_out(plan, workers, run, folder, report, progress, context)
+        if tracking.kind != "none":
+            _describe_run(run, job, fit.warnings(), report and folder is not None)
     return fit, run.id if run.recorded else None
 
 
@@ -227,6 +230,20 @@ def _carry_out(
     return fit
 
 
+def _describe_run(run: Run, job: Job, warnings: list[str], reported: bool) -> None:
+    """The text at the top of the run's page in the dashboard."""
+    dataset, columns = job.dataset, job.dataset.columns
+    paragraphs = [
+        f"{columns.response} on {', '.join(columns.covariates + columns.linear)}: {len(dataset.y):,} rows, "
+        f"{len(dataset.graph.labels):,} region(s), {columns.family}, model={job.model.preset}.",
+        *(f"Warning: {warning}" for warning in warnings),
+        *(["The findings are in report.html, under Artifacts."] if reported else []),
+    ]
+    # The dashboard reads Markdown, which names from the data must not become.
+    run.set_tags({"mlflow.note.content": re.sub(r"([\\`*\[\]<])", r"\\\1", "\n\n".join(paragraphs))[:5000]})
+    run.log_metrics({"warnings": len(warnings)})
+
+
 def _log_result(run: Run, summary: dict[str, Any], seconds: float | None) -> None:
     """Metric names are the same for every fit, so that the dashboard can compare runs."""
     points = summary["mean_points"].values()
@@ -239,4 +256,6 @@ def _log_result(run: Run, summary: dict[str, Any], seconds: float | None) -> Non
     if summary["tuning"] is not None:
         curve = summary["tuning"]["curve"]
         for step in range(0, len(curve["omega"]), 4):
-            run.log_metrics({f"curve_{name}": values[step] for name, values in curve.items()}, step=step)
+            run.log_metrics(
+                {f"search_curve_{name}": values[step] for name, values in curve.items()}, step=step
+            )

@@ -1,5 +1,6 @@
 """`bsmmr ui`: the MLflow dashboard, on this machine only."""
 
+import json
 import os
 import signal
 import socket
@@ -7,8 +8,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection, HTTPException
 from typing import Annotated
+from urllib.parse import urlencode
 
 import typer
 
@@ -29,7 +32,8 @@ def ui(
     from bsmmr.runtime.secrets import redact
     from bsmmr.runtime.settings import quiet_mlflow, sqlite_path, tracking_uri
 
-    uri = tracking_uri(to_object(compose(settings or [])).tracking)
+    tracking = to_object(compose(settings or [])).tracking
+    uri = tracking_uri(tracking)
     if uri.startswith(("http://", "https://", "databricks", "arn:")):
         typer.echo(f"Runs are recorded on a server with a dashboard of its own: {redact(uri)}")
         return
@@ -42,7 +46,7 @@ def ui(
     _check_free(port)
     quiet_mlflow()
     typer.echo(f"Starting the dashboard for {redact(str(database or uri))} ...", err=True)
-    _serve(uri, port)
+    _serve(uri, port, tracking.experiment)
 
 
 def _check_free(port: int) -> None:
@@ -58,7 +62,19 @@ def _answers(port: int) -> bool:
         return probe.connect_ex((HOST, port)) == 0
 
 
-def _serve(uri: str, port: int) -> None:
+def _address(port: int, experiment: str) -> str:
+    """The experiment's table of runs. The dashboard's front page shows none."""
+    query = urlencode({"experiment_name": experiment})
+    try:
+        with closing(HTTPConnection(HOST, port, timeout=120)) as server:
+            server.request("GET", f"/api/2.0/mlflow/experiments/get-by-name?{query}")
+            number = json.load(server.getresponse())["experiment"]["experiment_id"]
+    except (OSError, HTTPException, ValueError, KeyError):
+        return f"http://{HOST}:{port}"
+    return f"http://{HOST}:{port}/#/experiments/{number}/runs?workflowType=machine_learning"
+
+
+def _serve(uri: str, port: int, experiment: str) -> None:
     from bsmmr.runtime.secrets import redact
 
     command = [
@@ -87,7 +103,7 @@ def _serve(uri: str, port: int) -> None:
             while server.poll() is None and not _answers(port):
                 time.sleep(0.2)
             if server.poll() is None:
-                typer.echo(f"The dashboard is at http://{HOST}:{port} (Ctrl-C stops it).")
+                typer.echo(f"The dashboard is at {_address(port, experiment)} (Ctrl-C stops it).")
             server.wait()
         except KeyboardInterrupt:
             return

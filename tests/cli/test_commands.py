@@ -88,12 +88,15 @@ def test_mlflow_has_a_parent_run_and_a_child_for_each_omega(project, store):
     assert {run.info.status for run in [parent, *children]} == {"FINISHED"}
     assert parent.data.metrics["omega"] == summary["omega"]
     assert parent.data.metrics["cv_mse"] == min(row["mse"] for row in summary["evaluations"])
+    description = parent.data.tags["mlflow.note.content"]
+    assert description.startswith("damage on rain (mm), height: 240 rows")
+    assert parent.data.metrics["warnings"] == description.count("Warning: ")
     assert parent.data.params["tuning.folds"] == "2"
     assert any(key.startswith("data.") for key in parent.data.params)
     assert {float(run.data.params["omega"]): run.data.metrics["cv_mse"] for run in children} == {
         row["omega"]: row["mse"] for row in summary["evaluations"]
     }
-    assert len(store.get_metric_history(parent.info.run_id, "curve_mean")) > 20
+    assert len(store.get_metric_history(parent.info.run_id, "search_curve_mean")) > 20
     assert {"report.html", "draws.npz"} <= {file.path for file in store.list_artifacts(parent.info.run_id)}
 
 
@@ -208,11 +211,12 @@ def test_ui_shows_the_run_on_loopback_and_leaves_nothing_behind(project, store):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     run, before = runs_of(store)[0].info.run_id, set(os.listdir(project))
+    experiment = store.get_experiment_by_name("bsmmr").experiment_id
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with subprocess.Popen([*BSMMR, "ui", "--port", str(port)], stdout=subprocess.PIPE, text=True) as ui:
         try:
             address = f"http://127.0.0.1:{port}"
-            assert address in ui.stdout.readline()
+            assert f"{address}/#/experiments/{experiment}/runs" in ui.stdout.readline()
             with direct.open(f"{address}/api/2.0/mlflow/runs/get?run_id={run}", timeout=120) as answer:
                 assert json.load(answer)["run"]["info"]["run_name"] == "my fit"
             servers = psutil.Process(ui.pid).children(recursive=True)
