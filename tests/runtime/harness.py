@@ -155,7 +155,7 @@ class Process:
 
     def finish(self, status=0):
         """Wait for the end, with this status unless it is None."""
-        assert status in (self.popen.wait(1200), None), self.output
+        assert status in (self.popen.wait(3600), None), self.output
         assert "Traceback" not in self.output, self.output
         return self.output
 

@@ -118,5 +118,5 @@ def test_submit_passes_on_a_refusal_and_its_status(cluster, reference):
 def test_the_cluster_needs_its_token(cluster, reference):
     env = cluster.env | {"RAY_AUTH_TOKEN": "not-the-token-of-the-cluster"}
     command = [*reference.command, "--out", "unused", "tracking=none"]
-    assert "refused the token" in cluster.head.run([*SUBMIT, *command], env, status=2)
+    assert "missing or wrong" in cluster.head.run([*SUBMIT, *command], env, status=2)
     assert "RAY_AUTH_TOKEN" in cluster.head.run([*BSMMR, *command, f"executor.address={HEAD}:6379"], env, 2)

@@ -78,7 +78,8 @@ def address():
         (["fit"], "No Ray Jobs API answers"),
     ],
 )
-def test_what_cannot_be_submitted_is_refused(address, arguments, message):
+def test_what_cannot_be_submitted_is_refused(address, arguments, message, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "made-up-for-this-test")
     with pytest.raises(InputError, match=message) as caught:
         main(["--address", address, *arguments])
     assert "hunter2" not in str(caught.value)

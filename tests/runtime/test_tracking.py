@@ -1,3 +1,4 @@
+import shutil
 import socket
 
 import pytest
@@ -6,6 +7,7 @@ from bsmmr.errors import InputError
 from bsmmr.runtime.folder import open_folder
 from bsmmr.runtime.settings import TrackingSettings, quiet_mlflow, sqlite_uri
 from bsmmr.runtime.tracking import open_tracker
+from tests.runtime.harness import wait_for
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +104,21 @@ def test_one_refused_request_does_not_keep_out_the_rest(tracker, client, tmp_pat
     assert "MLflow refused log_artifacts" in caplog.text
     assert not run.recorded
     assert client.get_run(run.id).data.metrics == {"mae": 1.0}
+
+
+def test_a_store_that_comes_back_gets_the_whole_run(tracker, database, tmp_path, caplog):
+    tracker.search()
+    folder = tmp_path / "store"
+    folder.write_text("a file in the way")
+    with open_tracker(TrackingSettings(uri=sqlite_uri(folder / "mlflow.db"))) as flaky:
+        with flaky.run("job", tags={"outage": "yes"}) as run:
+            run.log_metrics({"mae": 1.0})
+            wait_for(lambda: "Cannot write to MLflow" in caplog.text, "the warning")
+            folder.unlink()
+            folder.mkdir()
+            shutil.copy(database, folder)
+        (record,) = flaky.search({"outage": "yes"})
+    assert (run.recorded, record.status, record.metrics) == (True, "FINISHED", {"mae": 1.0})
 
 
 def test_an_unreachable_server_gives_a_warning_without_its_password(caplog, monkeypatch):

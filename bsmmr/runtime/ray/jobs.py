@@ -16,7 +16,7 @@ from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.runtime.ray.code import ClusterError, copy_package
-from bsmmr.runtime.ray.session import ONE_THREAD, QUIET, environment
+from bsmmr.runtime.ray.session import ONE_THREAD, QUIET, environment, forget_token
 from bsmmr.runtime.secrets import redact
 
 REQUEST = "request.json"
@@ -78,6 +78,7 @@ class JobServer:
 
             for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
                 logging.getLogger(name).setLevel(logging.ERROR)
+            forget_token()
             self._client = JobSubmissionClient(address)
 
     @contextmanager
@@ -88,7 +89,7 @@ class JobServer:
             yield
         except AuthenticationError:
             raise ClusterError(
-                f"The cluster at {self._address} refused the token. Set RAY_AUTH_TOKEN to the cluster's."
+                f"The token for {self._address} is missing or wrong. Set RAY_AUTH_TOKEN to the cluster's."
             ) from None
         except OSError:
             raise ClusterError(

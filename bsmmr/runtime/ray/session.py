@@ -162,7 +162,8 @@ def _init(stack: ExitStack, failure: str, way_out: str, **options: Any) -> None:
 
     # Else Ray looks up a route to a public address, to learn ours. On a cluster it takes its node's anyway.
     stack.enter_context(replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
-    stack.callback(_forget_token)
+    forget_token()
+    stack.callback(forget_token)
     stack.callback(ray.shutdown)
     try:
         with keep_handlers():
@@ -173,7 +174,7 @@ def _init(stack: ExitStack, failure: str, way_out: str, **options: Any) -> None:
         raise ClusterError(redact(f"{failure}: {str(error).strip().rstrip('.')}. {way_out}")) from None
 
 
-def _forget_token() -> None:
+def forget_token() -> None:
     """Ray caches its token, which would lock this process out of the next cluster."""
     with suppress(ImportError, AttributeError):
         from ray._raylet import AuthenticationTokenLoader
