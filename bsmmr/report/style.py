@@ -145,4 +145,4 @@ class Ruler:
             axis.set_major_formatter(ticker.FuncFormatter(_in_millions))
         if label:
             label += "" if self.kind == "linear" else f" ({self.kind} scale)"
-            axis.set_label_text(wrapped(label, room(axes) if which == "x" else 36))
+            axis.set_label_text(wrapped(label, room(axes) if which == "x" else 40))
