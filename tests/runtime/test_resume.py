@@ -107,8 +107,8 @@ def test_a_fit_that_is_killed_again_and_again_ends_as_an_undisturbed_one(undistu
     signalled(fit, os.kill, signal.SIGKILL, -signal.SIGKILL)
     [(run, status)], _ = runs(tmp_path)
     assert status == "KILLED"
-    for executor, send, number in [("ray", os.killpg, signal.SIGINT), ("serial", os.kill, signal.SIGTERM)]:
-        fit = begin(f"executor={executor}")
+    for send, number in [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)]:
+        fit = begin("executor=ray")
         next_checkpoint(fit)
         assert "repeat the same command" in signalled(fit, send, number, 128 + number)
     assert not (out / "fit.json").exists()
@@ -118,3 +118,10 @@ def test_a_fit_that_is_killed_again_and_again_ends_as_an_undisturbed_one(undistu
     assert journal(out)[: len(early)] == early
     assert sorted(journal(out)) == sorted(journal(undisturbed.folder / "out"))
     assert runs(tmp_path) == ([(run, "FINISHED")], runs(undisturbed.folder)[1])
+
+
+def test_a_signal_while_ray_starts_leaves_no_process(start, tmp_path):
+    command = [*BSMMR, *harness.write_inputs(tmp_path), "--omega=1", "--out=out", "tracking=none"]
+    fit = start(command, tmp_path)
+    wait_for(lambda: fit.titled("ray::"), "one of Ray's agents or workers", process=fit, every=0.05)
+    assert "repeat the same command" in signalled(fit, os.kill, signal.SIGTERM, 143)

@@ -22,6 +22,9 @@ from bsmmr.runtime.store import FIT_FILES, PROGRESS
 from bsmmr.runtime.versions import version, versions
 
 _KEY, _CHILD, _PARENT = "bsmmr.key", "bsmmr.child", "mlflow.parentRunId"
+# Without this, the dashboard opens on its pages for language models instead of the runs.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_SOURCE = {"mlflow.source.name": "bsmmr", "mlflow.source.type": "LOCAL"}
 _LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 
 
@@ -42,7 +45,7 @@ class Store:
         found = self.client.get_experiment_by_name(name)
         if found is None:
             try:
-                return self.client.create_experiment(name, artifacts)
+                return self.client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
             except MlflowException:
                 if (found := self.client.get_experiment_by_name(name)) is None:  # else another fit was first
                     raise
@@ -59,7 +62,7 @@ class Store:
                 return runs
 
     def begin(self, key: str, name: str, parent: str | None, when: float) -> "RunWriter":
-        tags = {_KEY: key} | ({_PARENT: parent} if parent else {})
+        tags = _SOURCE | {_KEY: key} | ({_PARENT: parent} if parent else {})
         if earlier := self.find(f"tags.`{_KEY}` = '{key}'"):
             run = earlier[0]
             self.client.update_run(run.info.run_id, status="RUNNING")
@@ -129,7 +132,7 @@ class RunWriter:
 
     def log_child(self, name: str, params: dict[str, str], metrics: dict[str, Any], when: float) -> None:
         if name not in self._children:
-            tags = {_PARENT: self.id, _CHILD: name}
+            tags = _SOURCE | {_PARENT: self.id, _CHILD: name}
             created = self._client.create_run(self._store.experiment, _milliseconds(when), tags, name)
             self._children[name] = created.info
         child = self._children[name]

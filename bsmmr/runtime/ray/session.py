@@ -3,9 +3,7 @@
 import logging
 import os
 import secrets
-import signal
 import socket
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,9 +13,10 @@ from typing import Any
 
 from bsmmr.runtime.cores import allowed_cores
 from bsmmr.runtime.ray.code import PACKAGE, ClusterError, copy_package, source_digest
+from bsmmr.runtime.ray.leftovers import end_half_started, watchdog
 from bsmmr.runtime.secrets import redact
 from bsmmr.runtime.settings import ExecutorSettings
-from bsmmr.runtime.signals import Interrupted, keep_handlers
+from bsmmr.runtime.signals import keep_handlers
 
 ONE_THREAD = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -99,7 +98,7 @@ def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
             _temp_dir=str(scratch),
         )
     if os.name == "posix":
-        stack.enter_context(_watchdog(scratch))
+        stack.enter_context(watchdog(scratch))
     return str(PACKAGE)
 
 
@@ -108,35 +107,6 @@ def without_dashboard() -> AbstractContextManager[None]:
     from ray._private.node import Node
 
     return replaced(Node, "start_api_server", lambda *arguments, **options: None)
-
-
-@contextmanager
-def _watchdog(scratch: Path) -> Iterator[None]:
-    """Clears up after a SIGKILL of ours: Ray's agents would stay for a minute, its files for ever."""
-    import psutil  # Ray brings it
-
-    agents = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if child.name() == "raylet":
-                agents += [str(one.pid) for one in child.children() if _is_agent(one.cmdline())]
-    script = 'read line; folder=$1; shift; kill -KILL "$@"; sleep 1; rm -rf "$folder"'
-    with subprocess.Popen(
-        ["/bin/sh", "-c", script, "bsmmr-watchdog", str(scratch), *agents],
-        stdin=subprocess.PIPE,  # which only our death closes
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    ) as watchdog:
-        try:
-            yield
-        finally:
-            watchdog.kill()
-
-
-def _is_agent(command: list[str]) -> bool:
-    """By its title, or by its script while it is still starting."""
-    return any(word.endswith(("Agent", "dashboard/agent.py", "agent/main.py")) for word in command[:4])
 
 
 def _join(stack: ExitStack, scratch: Path, address: str) -> str:
@@ -158,7 +128,7 @@ def _join(stack: ExitStack, scratch: Path, address: str) -> str:
 
 def _init(stack: ExitStack, failure: str, way_out: str, **options: Any) -> None:
     import ray
-    from ray._private import ray_constants
+    from ray._private import ray_constants, utils
 
     # Else Ray looks up a route to a public address, to learn ours. On a cluster it takes its node's anyway.
     stack.enter_context(replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
@@ -166,10 +136,13 @@ def _init(stack: ExitStack, failure: str, way_out: str, **options: Any) -> None:
     stack.callback(forget_token)
     stack.callback(ray.shutdown)
     try:
-        with keep_handlers():
+        # Ray takes over SIGTERM, in Python and then in C++, and would exit without our cleaning up.
+        with (
+            replaced(utils, "set_sigterm_handler", lambda handler: None),
+            keep_handlers(),
+            end_half_started(),
+        ):
             ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-    except SystemExit as error:  # Ray's own answer to SIGTERM, while it starts
-        raise Interrupted(signal.SIGTERM) from error
     except Exception as error:
         raise ClusterError(redact(f"{failure}: {str(error).strip().rstrip('.')}. {way_out}")) from None
 
