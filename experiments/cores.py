@@ -1,0 +1,141 @@
+"""Projects the time of the Ames example against the number of cores: python experiments/cores.py
+
+Measures the processor time of real tasks, of a proposal and of Ray's handling of a task, then deals the tasks
+to imaginary cores. The output is the table in docs/clusters.md.
+"""
+
+import heapq
+import time
+from itertools import cycle, islice
+
+import numpy as np
+
+from bsmmr.cli.example import ames_houses
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.neighbours.coordinates import graph_from_coordinates
+from bsmmr.inputs.prepare import prepare
+from bsmmr.runtime.executors import open_executor
+from bsmmr.runtime.settings import ExecutorSettings
+from bsmmr.sampling.chain import Chain, warm_up
+from bsmmr.sampling.omega import omega_span
+from bsmmr.sampling.scaling import fit_scaling
+from bsmmr.sampling.schedule import final_schedule, fold_schedule
+from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.tuning.egocv import search_space
+from bsmmr.tuning.folds import score_fold
+from bsmmr.tuning.search import Search
+from bsmmr.tuning.settings import TuningSettings
+
+CORES = (1, 2, 8, 32, 128, 512, 1000)
+PLANS = (("default", 1), ("default", 8), ("paper", 1), ("paper", 10), ("paper", 20))
+TIMED_TASKS = 5
+
+
+def processor_seconds(function, *arguments):
+    began = time.process_time()
+    function(*arguments)
+    return time.process_time() - began
+
+
+def task_seconds(dataset, scaling, model, tuning):
+    """Real cross-validation tasks, at omegas across the range of the search."""
+    schedule = fold_schedule(dataset, model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort)
+    omegas = [0.0, *np.geomspace(*omega_span(dataset, scaling, model), TIMED_TASKS - 1)]
+    return [
+        processor_seconds(score_fold, dataset, scaling, model, omega, schedule, 1, 1, fold, tuning.folds)
+        for fold, omega in enumerate(omegas, 1)
+    ]
+
+
+def proposal_seconds(space, batch):
+    import torch
+
+    from bsmmr.tuning.controller import Controller
+
+    torch.set_num_threads(1)
+    points = np.linspace(0, 1, 10)[:, None]
+    candidates = space.to_unit(space.candidates(1))
+
+    def propose():
+        Controller(points, (points[:, 0] - 0.4) ** 2, np.full(10, 1e-4)).propose(candidates, batch)
+
+    return min(processor_seconds(propose) for _ in range(2))
+
+
+def dispatch_seconds(tasks=500):
+    """What the driver spends on each task. No number of cores shortens that."""
+    with open_executor(ExecutorSettings(workers=1)) as executor:
+        list(executor.run(abs, {0: (0,)}))
+        return processor_seconds(list, executor.run(abs, dict.fromkeys(range(tasks), (0,)))) / tasks
+
+
+def round_seconds(durations, cores, dispatch):
+    """Each task goes, once the driver has sent it, to the core that is free first."""
+    free = [0.0] * cores
+    for sent, duration in enumerate(durations, 1):
+        heapq.heapreplace(free, max(free[0], sent * dispatch) + duration)
+    return max(free)
+
+
+def opening_size(space, tuning):
+    """How many omegas the real search asks for in its first round."""
+
+    class Asked(Exception):
+        pass
+
+    def evaluate(settings):
+        raise Asked(len(settings))
+
+    try:
+        Search(space, tuning, 1, evaluate).run()
+    except Asked as asked:
+        return asked.args[0]
+
+
+def job_seconds(space, tuning, cores, tasks, proposal, dispatch, chain):
+    """A search that uses its whole budget, then the final chains."""
+    total, left, omegas = 0.0, tuning.max_evaluations, opening_size(space, tuning)
+    while left:
+        durations = islice(cycle(tasks), omegas * tuning.folds * tuning.repetitions)
+        total += round_seconds(durations, cores, dispatch) + proposal
+        left -= omegas
+        omegas = min(tuning.batch, left)
+    return total + chain * max(1, SamplerSettings().chains / cores)
+
+
+def shown(seconds):
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def main():
+    houses = ames_houses()
+    graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)
+    columns = Columns(response="sale_price", region="neighbourhood", increasing=("living_area", "year_built"))
+    dataset, model = prepare(houses, graph, columns), ModelSettings()
+    scaling = fit_scaling(dataset, model)
+    warm_up()
+
+    tasks = {name: task_seconds(dataset, scaling, model, TuningSettings.named(name)) for name in dict(PLANS)}
+    omega = float(np.sqrt(np.prod(omega_span(dataset, scaling, model))))
+    schedule = final_schedule(dataset, model, SamplerSettings())
+    chain = processor_seconds(Chain(dataset, scaling, model, omega, schedule, (1,)).run)
+    dispatch = dispatch_seconds()
+    for name, seconds in tasks.items():
+        print(f"A task of tuning={name}: {np.mean(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})")
+    print(f"A final chain: {chain:.1f} s\nThe driver, for each task: {dispatch * 1000:.2f} ms")
+
+    rows = []
+    for name, batch in PLANS:
+        tuning = TuningSettings.named(name, batch=batch)
+        space = search_space(dataset, scaling, model, tuning, "auto")
+        proposal = proposal_seconds(space, batch)
+        print(f"A proposal of {batch}: {proposal:.2f} s")
+        times = (job_seconds(space, tuning, cores, tasks[name], proposal, dispatch, chain) for cores in CORES)
+        rows.append([f"`{name}`", str(batch), *map(shown, times)])
+    header = ["`tuning`", "`tuning.batch`", *(f"{cores:,}" for cores in CORES)]
+    for row in [header, ["---"] * len(header), *rows]:
+        print(f"| {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    main()
