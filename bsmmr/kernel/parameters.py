@@ -14,8 +14,7 @@ from bsmmr.kernel.structures import (
     DISPERSION,
     GAUSSIAN,
     ITERATION,
-    LIFT,
-    STRETCH,
+    WARPS,
     Engine,
     Extras,
     Hyper,
@@ -29,6 +28,7 @@ from bsmmr.kernel.walks import walk_step
 
 TARGET_ACCEPTANCE = 0.4
 ADAPTATION_RATE = 0.25
+POINTS_PER_WARP = 10.0
 SHARE_OF_EMPTY_LAYER = 6.0  # a layer is chosen in proportion to its points plus this
 
 
@@ -67,8 +67,10 @@ def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) 
 
     for walk in range(len(plan.walks)):
         move, surface, index = plan.walks[walk, 0], plan.walks[walk, 1], plan.walks[walk, 2]
-        if move in (LIFT, STRETCH):
-            if points.number[surface * prior.depth + index] == 0 or uniform(rng) > plan.warp_probability:
+        if move in WARPS:
+            # A warp keeps the number of points, so its turn may depend on that.
+            number = points.number[surface * prior.depth + index]
+            if number == 0 or uniform(rng) > plan.warp_probability * (1.0 + number / POINTS_PER_WARP):
                 continue
         elif move != COEFFICIENT and iteration < plan.baselines_open:
             continue

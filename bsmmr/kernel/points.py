@@ -109,4 +109,4 @@ def apply_change(points: Points, layer: int, change: Change) -> None:
 
 @inline
 def warped(warp: Warp, level: float) -> float:
-    return max(level * warp.stretch + (warp.lift if level >= warp.cut else 0.0), warp.least)
+    return max(level + warp.lift if level >= warp.cut else level * warp.stretch, warp.least)

@@ -14,9 +14,20 @@ from bsmmr.kernel.lanes import Location
 GAUSSIAN, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 
 POINT_MOVES = ("birth", "death", "shift", "mark", "walk", "subset")
-MOVES = (*POINT_MOVES, "lift", "stretch", "baseline", "intercept", "coefficient", "dispersion", "loading")
-BIRTH, DEATH, SHIFT, MARK, WALK, SUBSET, LIFT, STRETCH = range(8)
-BASELINE, INTERCEPT, COEFFICIENT, DISPERSION, LOADING = range(8, 13)
+MOVES = (
+    *POINT_MOVES,
+    "lift",
+    "foot",
+    "stretch",
+    "baseline",
+    "intercept",
+    "coefficient",
+    "dispersion",
+    "loading",
+)
+BIRTH, DEATH, SHIFT, MARK, WALK, SUBSET, LIFT, FOOT, STRETCH = range(9)
+BASELINE, INTERCEPT, COEFFICIENT, DISPERSION, LOADING = range(9, 14)
+WARPS = (LIFT, FOOT, STRETCH)
 
 # Entries of Parameters.scalars and of Progress.counters.
 LOG_LIKELIHOOD, CENTRE, BASELINE_PRECISION, NOISE_SCALE, SIZE, LOADING_PRECISION = SCALARS = range(6)
@@ -150,7 +161,7 @@ class Plan(NamedTuple):
     period: int  # iterations between updates of the other parameters
     turns: np.ndarray  # the surfaces, in the order of one iteration
     walks: np.ndarray  # (walks, 3) the move, surface and index of each random walk in an update
-    warp_probability: float  # that a walk of marks takes its turn
+    warp_probability: float  # that a warp of a layer with few points takes its turn
     baselines_open: int  # the iteration before which the baselines stay at their start
     opens: np.ndarray  # (kinds of layer,) the iteration before which a layer stays empty
 
@@ -217,7 +228,7 @@ class Change(NamedTuple):
 
 
 class Warp(NamedTuple):
-    """The map of levels m -> max(m * stretch + lift * [m >= cut], least)."""
+    """Takes a level m to m * stretch below `cut`, to m + lift from there up, and at least to `least`."""
 
     stretch: float
     cut: float

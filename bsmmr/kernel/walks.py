@@ -24,9 +24,10 @@ from bsmmr.kernel.structures import (
     COEFFICIENT,
     FAR,
     GAUSSIAN,
-    LIFT,
+    FOOT,
     LOADING,
     STRETCH,
+    WARPS,
     Cells,
     Engine,
     Extras,
@@ -40,14 +41,19 @@ from bsmmr.kernel.variates import uniform
 
 @inline
 def _propose_warp(points: Points, layer: int, move: int, step: float, chance: float) -> tuple[Warp, float]:
-    """Stretch all marks, or lift those from a random rank up. Returns the warp and its log Jacobian."""
+    """Returns the warp and its log Jacobian.
+
+    A lift moves the marks from a random rank up, and a foot all of them. A stretch scales the marks up to a
+    random rank, or half the time all, and carries the higher ones along.
+    """
     first, floor = slots(points, layer)
     if move == STRETCH:
-        return Warp(math.exp(step), 0.0, 0.0, 0.0), (floor - first) * step
-    # A third of the lifts take every point, which trades the baseline against the marks.
-    last = min(first + int(1.5 * chance * (floor - first)), floor - 1)
-    keeps_order = points.mark[last] + step > points.mark[last + 1]
-    return Warp(1.0, points.mark[last], step, 0.0), 0.0 if keeps_order else -math.inf
+        slot = first + int(max(2.0 * chance - 1.0, 0.0) * (floor - first))
+        stretch, cut = math.exp(step), points.mark[slot]
+        return Warp(stretch, cut, cut * (stretch - 1.0), 0.0), (floor - slot) * step
+    slot = floor - 1 if move == FOOT else first + int(chance * (floor - first))
+    keeps_order = points.mark[slot] + step > points.mark[slot + 1]
+    return Warp(1.0, points.mark[slot], step, 0.0), 0.0 if keeps_order else -math.inf
 
 
 @inline
@@ -71,13 +77,13 @@ def _centre_steps(cells: Cells, found: Found, length: int) -> float:
 def walk_step(
     engine: Engine, extras: Extras, hyper: Hyper, move: int, surface: int, index: int, step: float
 ) -> bool:
-    """`index` is the term of a COEFFICIENT, or the layer's place for a LIFT, STRETCH or LOADING."""
+    """`index` is the term of a COEFFICIENT, or the layer's place for a warp or a LOADING."""
     points, prior, cells, graph = engine.points, engine.prior, engine.cells, engine.graph
     parameters, found, rng = engine.parameters, engine.found_cells, engine.progress.rng
     span = cells_of(cells, surface)
     length = span[1] - span[0]
     layer, kind = surface * prior.depth + index, kind_of(prior, surface, index)
-    warps = move in (LIFT, STRETCH)
+    warps = move in WARPS
     warp, baseline_step = Warp(1.0, 0.0, 0.0, 0.0), 0.0
 
     if warps:
@@ -89,8 +95,6 @@ def walk_step(
             log_ratio += log_mark_density(prior.rate[kind], number, warped(warp, top))
             log_ratio -= log_mark_density(prior.rate[kind], number, top)
         find_warped(engine.cell_sites, kind, span, warp, found)
-        if surface == prior.regions:
-            load_steps(cells, parameters, index, found, length)
     elif move == LOADING:
         log_ratio = log_loading_prior_change(graph, parameters, surface, index, step)
         loading = parameters.loading[first_loading(parameters, index) + surface]
@@ -107,9 +111,18 @@ def walk_step(
         for i in range(length):
             found.site[i], found.step[i] = span[0] + i, step
 
-    if (warps or move == LOADING) and (hyper.car or surface == prior.regions):
+    # The baselines make up for the change on average. Those of their own follow the regions' loadings.
+    shared = warps and surface == prior.regions
+    followed = index if shared and hyper.car else -1
+    if shared and not hyper.car:
+        load_steps(cells, parameters, index, found, length)
+    lone = prior.learned and prior.regions == 1
+    if (warps or move == LOADING) and (hyper.car or shared or lone):
         baseline_step = _centre_steps(cells, found, length)
-    log_ratio += log_baseline_prior_change(hyper, graph, parameters, surface, baseline_step)
+    if followed >= 0:
+        load_steps(cells, parameters, index, found, length)
+    moved = prior.regions if lone else surface
+    log_ratio += log_baseline_prior_change(hyper, graph, parameters, moved, followed, baseline_step)
     likelihood_change = log_likelihood_change(cells, parameters, found, length)
     margin = log_ratio + likelihood_change - math.log(uniform(rng))
 
@@ -133,7 +146,7 @@ def walk_step(
         return False
 
     keep_likelihood(cells, parameters, found, length, likelihood_change)
-    move_baseline(parameters, surface, baseline_step)
+    move_baseline(parameters, moved, followed, baseline_step)
     if warps:
         keep_levels(engine.cell_sites, kind, found, length)
         first, floor = slots(points, layer)

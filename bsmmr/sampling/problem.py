@@ -81,7 +81,7 @@ def _walks(dataset: Dataset, model: ModelSettings, layout: Layout) -> np.ndarray
     walks = [(kernel.BASELINE, region, 0) for region in range(layout.regions) if car]
     if car or layout.learned:
         walks.append((kernel.INTERCEPT, everything, 0))
-        moves = (kernel.LIFT, kernel.STRETCH) if layout.learned else (kernel.LIFT,)
+        moves = kernel.WARPS if layout.learned else (kernel.LIFT, kernel.FOOT)
         walks += [(move, *divmod(layer, layout.depth)) for layer in range(layout.layers) for move in moves]
     if layout.shared:
         walks += [(kernel.LOADING, *divmod(i, layout.depth)) for i in range(layout.regions * layout.depth)]
@@ -104,7 +104,7 @@ def _plan(
         period=period,
         turns=turns,
         walks=_walks(dataset, model, layout),
-        warp_probability=1 / layout.depth if layout.learned else 0.25,
+        warp_probability=0.1 if layout.learned else 0.05,
         baselines_open=0 if layout.learned else schedule.burn_in // 10,
         opens=openings(layout, 0, trial or schedule.burn_in // 2),
     )

@@ -22,9 +22,9 @@ def paper_layer(rng, eta, mark_range, low, high, cap):
 
 
 def _count_weight(number, shape):
-    return math.exp(gammaln(number + shape) - gammaln(shape) - gammaln(number + 1) - 0.5 * (number / 100) ** 2) / (
-        1.01**number
-    )
+    return math.exp(
+        gammaln(number + shape) - gammaln(shape) - gammaln(number + 1) - 0.5 * (number / 100) ** 2
+    ) / (1.01**number)
 
 
 def _order_probability(number, size):

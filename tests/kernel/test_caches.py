@@ -82,7 +82,9 @@ def slow_discrepancy(model, scaling, layers, depth, first, second):
 def test_caches_equal_a_slow_recomputation(preset, domain, covariates, seed, family, powers, baseline, terms):
     data = simulated(seed, covariates, family, terms=terms)
     cap = 30 if covariates < 3 else 12 - 2 * (covariates - 1)
-    model = ModelSettings(preset=preset, domain=domain, baseline=baseline, p=powers[0], q=powers[1], max_points=cap)
+    model = ModelSettings(
+        preset=preset, domain=domain, baseline=baseline, p=powers[0], q=powers[1], max_points=cap
+    )
     scaling = fit_scaling(data, model)
     chain = Chain(data, scaling, model, 1.5, Schedule(1500, 1500, 1500), (seed,))
     chain.run()
@@ -91,7 +93,9 @@ def test_caches_equal_a_slow_recomputation(preset, domain, covariates, seed, fam
     assert sum(len(marks) for _, marks in layers) > 0
     for layer in layers:
         assert twin.is_monotone(layer)
-        assert (np.diff(layer[1]) < 0).all() and (layer[1] > 0).all() and (layer[1] < scaling.mark_range).all()
+        assert (
+            (np.diff(layer[1]) < 0).all() and (layer[1] > 0).all() and (layer[1] < scaling.mark_range).all()
+        )
     predictor, log_likelihood = slow_log_likelihood(data, scaling, engine, layers)
     assert engine.parameters.scalars[LOG_LIKELIHOOD] == pytest.approx(log_likelihood, abs=1e-6)
     slow = [slow_discrepancy(model, scaling, layers, engine.prior.depth, *pair) for pair in PAIRS]

@@ -76,7 +76,7 @@ def ranks(rng, preset, family):
     paper = {"eta": 1.3, "noise_shape": 3.0, "noise_scale": 0.5} if preset == "paper" else {}
     model = ModelSettings(preset=preset, max_points=CAP, **paper)
     scaling, seed = twin.plain_scaling(data, RANGE), int(rng.integers(2**31))
-    fit = twin.sample(data, model, OMEGA, DRAWS * 500, draws=DRAWS, burn_in=5000, scaling=scaling, seed=seed)
+    fit = twin.sample(data, model, OMEGA, DRAWS * 800, draws=DRAWS, burn_in=5000, scaling=scaling, seed=seed)
 
     parameters = fit.parameters()
     log_likelihood = log_density(family, y, size, inverse_link(family, predictor), noise[REGION]).sum()
@@ -101,7 +101,7 @@ def ranks(rng, preset, family):
     ],
 )
 def test_ranks_are_uniform(preset, family):
-    rng = np.random.default_rng(5)
+    rng = np.random.default_rng(6)
     table = np.array([ranks(rng, preset, family) for _ in range(REPLICATES)])
     p_values = [stats.chisquare(np.bincount(column // 4, minlength=5)).pvalue for column in table.T]
     # Bonferroni at 1% over the quantities of one case.

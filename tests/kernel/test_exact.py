@@ -29,5 +29,9 @@ def test_known_posteriors(family, tied):
     known = expected["expected_mean" if tied else "expected_mean_at_omega_0"].to_numpy()
     assert np.abs(means - known).max() < 0.015 * known.max()
     if tied:
-        assert fit.point_counts.mean(axis=0) == pytest.approx(expected["expected_points"].iloc[[0, -1]], rel=0.03)
-    assert all(twin.is_monotone(layer) for layers in twin.stored_layers(fit.draws.thinned(2000)) for layer in layers)
+        assert fit.point_counts.mean(axis=0) == pytest.approx(
+            expected["expected_points"].iloc[[0, -1]], rel=0.03
+        )
+    assert all(
+        twin.is_monotone(layer) for layers in twin.stored_layers(fit.draws.thinned(2000)) for layer in layers
+    )

@@ -16,8 +16,10 @@ def special_values(xs):
 
 @numba.njit
 def random_values(rng, shape):
-    rows = [(variates.uniform(rng), variates.normal(rng), variates.gamma(rng, shape, 2.0)) for _ in range(20_000)]
-    return np.array(rows)
+    rows = [
+        (variates.uniform(rng), variates.normal(rng), variates.gamma(rng, shape, 2.0)) for _ in range(20_000)
+    ]
+    return rows
 
 
 def test_polynomials_match_numpy():
@@ -29,9 +31,11 @@ def test_polynomials_match_numpy():
 
 @pytest.mark.parametrize("shape", [0.3, 1.0, 40.0])
 def test_variates_have_their_distributions(shape):
-    values = random_values(np.random.SeedSequence(1).generate_state(4, np.uint64), shape)
+    values = np.array(random_values(np.random.SeedSequence(1).generate_state(4, np.uint64), shape))
     laws = stats.uniform(), stats.norm(), stats.gamma(shape, scale=0.5)
-    assert min(stats.kstest(column, law.cdf).pvalue for column, law in zip(values.T, laws, strict=True)) > 1e-3
+    assert (
+        min(stats.kstest(column, law.cdf).pvalue for column, law in zip(values.T, laws, strict=True)) > 1e-3
+    )
 
 
 def test_an_edit_to_any_kernel_file_changes_the_cache_key(tmp_path):

@@ -20,7 +20,13 @@ def summary(layers):
     where = np.array([[0.35] * layers[0][0].shape[1], [0.8] * layers[0][0].shape[1]])
     return np.concatenate(
         [
-            [len(marks), (at > 0).sum(), at[:, 0].sum(), marks.max(initial=0), *twin.level((at, marks), where)]
+            [
+                len(marks),
+                (at > 0).sum(),
+                at[:, 0].sum(),
+                marks.max(initial=0),
+                *twin.level((at, marks), where),
+            ]
             for at, marks in layers
         ]
     )

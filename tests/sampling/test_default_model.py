@@ -74,7 +74,11 @@ def test_no_runaway_and_no_spike_at_the_corners(covariates):
 
 def test_overdispersion_and_linear_terms_are_recovered():
     rng = np.random.default_rng(2)
-    x, z, exposure = rng.random((3000, 1)).round(2), rng.integers(2, size=(3000, 2)) * 10.0, rng.uniform(1, 3, 3000)
+    x, z, exposure = (
+        rng.random((3000, 1)).round(2),
+        rng.integers(2, size=(3000, 2)) * 10.0,
+        rng.uniform(1, 3, 3000),
+    )
     mean = exposure * np.exp(x[:, 0] + z @ [0.05, -0.03])
     y = rng.negative_binomial(2, 2 / (2 + mean))
     data = twin.dataset(np.zeros(3000), x, y, family="negative-binomial", size=exposure, z=z)
@@ -108,3 +112,14 @@ def test_only_the_default_bins_and_only_crowded_regions():
         cells = merge_rows(data, fit_scaling(data, model), Layout.of(data, model), 0.0, 1.0).cells
         large, small = np.diff(cells.start)
         assert (large <= 129**2) == binned and small == 500 and cells.weight.sum() == 40_500
+
+
+def test_the_low_end_of_steep_counts_is_reached():
+    rng = np.random.default_rng(0)
+    x = rng.random((600, 2))
+    y = rng.poisson(np.exp(6 * x[:, 0] - 1))
+    data = twin.dataset(np.arange(600) % 3, x, y, pairs=[(0, 1), (1, 2)], family="poisson")
+    low, high = np.quantile(
+        twin.sample(data, MODEL, 10.0, 20_000).expected(0, np.zeros((1, 2))), [0.01, 0.99]
+    )
+    assert low < np.exp(-1) < high < 1
