@@ -6,7 +6,6 @@ docs/accuracy.md has the results, and says what FOLDER holds for the part `real`
 """
 
 import argparse
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -135,7 +134,7 @@ def real(executor: Executor, folder: Path) -> Rows:
         ("us_lakes", {"response": "log10_chla", "increasing": ("tp", "tn")}, root_mean_squared_error),
         ("chicago_flooding", {"response": "calls", **rain}, mean_poisson_deviance),
     ):
-        frame, began = pd.read_csv(folder / name / "data.csv"), time.perf_counter()
+        frame = pd.read_csv(folder / name / "data.csv")
         train, test = (frame[frame["split"] == split] for split in ("train", "test"))
         fit = fitted(executor, train, folder / name / "neighbours.csv", **roles)
         seconds, y, x = (
@@ -154,7 +153,6 @@ def real(executor: Executor, folder: Path) -> Rows:
             f"{ours:.3f}",
             f"{theirs:.3f}",
             fit.omega,
-            round(seconds),
         )
 
 
@@ -162,7 +160,7 @@ PARTS: dict[str, tuple[Callable[..., Rows], tuple[str, ...]]] = {
     "shapes": (shapes, ("Surface", "Rows", "bsmmr", "monoreg", "Boosting", "bsmmr / monoreg", "Coverage")),
     "dimensions": (dimensions, ("Surface", "Covariates", "Rows", "bsmmr", "Boosting", "Coverage")),
     "borrowing": (borrowing, ("Surfaces", "Error against alone", "Each pair", "Chosen omegas")),
-    "real": (real, ("Data", "Measure", "bsmmr", "Pooled boosting", "Omega", "Seconds")),
+    "real": (real, ("Data", "Measure", "bsmmr", "Pooled boosting", "Omega")),
 }
 
 

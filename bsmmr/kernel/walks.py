@@ -23,8 +23,8 @@ from bsmmr.kernel.step import cells_of
 from bsmmr.kernel.structures import (
     COEFFICIENT,
     FAR,
-    GAUSSIAN,
     FOOT,
+    GAUSSIAN,
     LOADING,
     STRETCH,
     WARPS,

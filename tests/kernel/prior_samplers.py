@@ -48,7 +48,7 @@ def _count_law(covariates, joint, cap):
 
 
 def default_layer(rng, covariates, place, rate, cap):
-    """Places run through single covariates, the chain and the joint layer; one covariate has only the last."""
+    """Places run through single covariates, the chain and the joint layer; or just the last."""
     joint = covariates == 1 or place == covariates + 1
     counts, cumulative = _count_law(covariates, joint, cap)
     while True:

@@ -46,7 +46,8 @@ def paper_truth(rng):
         gap = rng.normal(0, sd)
         if rng.random() < np.exp(-OMEGA * twin.discrepancy(*layers, *box, 1, 1) - gap**2 / 800):
             baseline = rng.normal(0, 10) + np.array([gap, -gap]) / 2
-            return lambda k, x: twin.level(layers[k], x), baseline, sd, rng.gamma(3, 1 / 0.5, 2) ** -0.5
+            break
+    return lambda k, x: twin.level(layers[k], x), baseline, sd, rng.gamma(3, 1 / 0.5, 2) ** -0.5
 
 
 def responses(rng, family, predictor, size, noise):

@@ -69,7 +69,7 @@ def test_no_runaway_and_no_spike_at_the_corners(covariates):
     fit = twin.sample(data, MODEL, 0.0, 100_000)
     low, high = fit.expected(0, np.array([[0.0], [1.0]]).repeat(covariates, axis=1)).mean(axis=0)
     assert fit.draws.counts.max() < MODEL.point_cap
-    assert -0.2 < low and high < 1.2
+    assert low > -0.2 and high < 1.2
 
 
 def test_overdispersion_and_linear_terms_are_recovered():
