@@ -137,23 +137,13 @@ def real(executor: Executor, folder: Path) -> Rows:
         frame = pd.read_csv(folder / name / "data.csv")
         train, test = (frame[frame["split"] == split] for split in ("train", "test"))
         fit = fitted(executor, train, folder / name / "neighbours.csv", **roles)
-        seconds, y, x = (
-            time.perf_counter() - began,
-            train[roles["response"]],
-            train[list(roles["increasing"])],
-        )
+        y, x = (train[roles["response"]], train[list(roles["increasing"])])
         if "exposure" in roles:
             rival = boosted(x, y / train["parcels"] * 1e4, test, loss="poisson") * test["parcels"] / 1e4
         else:
             rival = boosted(x, y, test)
         ours, theirs = (measure(test[y.name], found) for found in (fit.predict(test)["prediction"], rival))
-        yield (
-            name,
-            measure.__name__.replace("_", " "),
-            f"{ours:.3f}",
-            f"{theirs:.3f}",
-            fit.omega,
-        )
+        yield (name, measure.__name__.replace("_", " "), f"{ours:.3f}", f"{theirs:.3f}", fit.omega)
 
 
 PARTS: dict[str, tuple[Callable[..., Rows], tuple[str, ...]]] = {
