@@ -17,7 +17,6 @@ from bsmmr.analysis import inclusion, parameters, prediction, thresholds
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.runtime.files import writing
 from bsmmr.runtime.store import load_fit, save_fit
 from bsmmr.sampling.posterior import Posterior
 
@@ -195,10 +194,9 @@ class Fit:
 
         way_out = f"The fit itself is saved in {folder}; `bsmmr report` on that folder writes the report."
         try:
-            with writing(folder):
-                write_report(
-                    self._posterior, self.summary, folder, table=self._diagnostics, warnings=self._warnings
-                )
+            write_report(
+                self._posterior, self.summary, folder, table=self._diagnostics, warnings=self._warnings
+            )
         except InputError as error:
             raise InputError(f"{error} {way_out}") from None
         except Exception as error:
