@@ -16,7 +16,7 @@ def omega_matters(dataset: Dataset, model: ModelSettings) -> bool:
 
 
 def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tuple[float, float]:
-    """From where the discrepancy barely restrains a region to where it outweighs the region's rows."""
+    """From where the discrepancy barely restrains a region to where it matches a typical region's rows."""
     graph = dataset.graph
     degree = 2 * graph.weights.sum() / max(1, len(np.unique(graph.pairs))) or 1.0
     if dataset.columns.family == "gaussian":
@@ -27,4 +27,6 @@ def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tupl
         information = dataset.y + 0.25
     by_region = np.bincount(dataset.region, information)
     low = 0.3 / (degree * scaling.unit**2)
-    return float(low), float(max(1000 * low, 2 * np.median(by_region[by_region > 0]) / degree))
+    # Past this, cross-validation sees mostly noise, and a chance winner would erase real differences.
+    typical = np.quantile(by_region[by_region > 0], 0.5, method="lower")
+    return float(low), float(max(1000 * low, 0.5 * typical / degree))
