@@ -94,8 +94,8 @@ def workloads(authors: Path | None) -> Rows:
         for seed in range(REPEATS):
             seconds, proposals = iteration_seconds(*case, ITERATIONS, 0, seed)
             ours.append(1e6 * seconds / proposals)
-            if authors:  # less a run that only reads and writes its files
-                seconds = peer_seconds(authors, *case, ITERATIONS + 1000) - peer_seconds(authors, *case, 1000)
+            if authors:  # less a short run, for the reading and writing of its files
+                seconds = peer_seconds(authors, *case, ITERATIONS + 3000) - peer_seconds(authors, *case, 3000)
                 theirs.append(1e6 * seconds / ITERATIONS / proposals)
         if authors:
             ratios.append(float(np.median(theirs) / np.median(ours)))

@@ -37,7 +37,7 @@ def peer_seconds(
     """Processor time of one chain."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for part in ("Input", "Results", "Analysis"):
+        for part in ("Input", "Results"):
             (folder / part).mkdir()
         _write_input(folder / "Input", dataset, model, omega, iterations)
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
