@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -58,7 +59,7 @@ def iteration_seconds(
     chain.run_to(burn_in)
     began = time.process_time()
     chain.run()
-    return (time.process_time() - began) / iterations, len(chain.problem.plan.turns)
+    return (time.process_time() - began) / iterations, chain.problem.plan.turns.shape[1]
 
 
 def peak_megabytes() -> int | str:
@@ -128,7 +129,9 @@ def covariates() -> Rows:
 
 
 def fits() -> Rows:
-    arviz, where = importlib.import_module("arviz"), np.random.default_rng(0).uniform(0.05, 0.95, (40, 2))
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        arviz = importlib.import_module("arviz")
+    where = np.random.default_rng(0).uniform(0.05, 0.95, (40, 2))
     for case in pd.read_csv(DATA / "accuracy" / "monoreg.csv").query("rows == 1000").itertuples():
         dataset, figures = dataset_of(pd.read_csv(DATA / "accuracy" / f"{case.surface}_1000.csv")), []
         for preset in PRESETS[::-1]:

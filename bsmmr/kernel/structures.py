@@ -159,7 +159,7 @@ class Plan(NamedTuple):
     burn_in: int
     thin: int
     period: int  # iterations between updates of the other parameters
-    turns: np.ndarray  # the surfaces, in the order of one iteration
+    turns: np.ndarray  # (iterations of a cycle, proposals) the surfaces, in the order of their proposals
     walks: np.ndarray  # (walks, 3) the move, surface and index of each random walk in an update
     warp_probability: float  # that a warp of a layer with few points takes its turn
     baselines_open: int  # the iteration before which the baselines stay at their start

@@ -82,10 +82,11 @@ def sweep(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan, record: Reco
             update_parameters(engine, extras, hyper, plan)
             # The other parameters have furthest to go at the start.
             counters[NEXT_UPDATE] = iteration + min(plan.period, 1 + iteration // 50)
-        for turn in range(len(plan.turns)):
-            place = _choose_layer(progress, plan.turns[turn], engine.prior.depth)
+        turns = plan.turns[iteration % len(plan.turns)]
+        for turn in range(len(turns)):
+            place = _choose_layer(progress, turns[turn], engine.prior.depth)
             if place < engine.prior.depth:
-                move, accepted = point_step(engine, plan.turns[turn], place)
+                move, accepted = point_step(engine, turns[turn], place)
                 if iteration >= plan.burn_in:
                     progress.proposed[move] += 1
                     progress.accepted[move] += accepted

@@ -54,7 +54,7 @@ class _Chain:
             engine, self.problem.plan, self._layout, trial_length(self._layout, schedule.burn_in)
         )
         self._counters = engine.progress.counters
-        self._chunk = max(1, 200_000 // (100 * len(self.problem.plan.turns) + len(engine.cells.total)))
+        self._chunk = max(1, 200_000 // (100 * self.problem.plan.turns.shape[1] + len(engine.cells.total)))
 
     @property
     def iteration(self) -> int:

@@ -27,6 +27,8 @@ from bsmmr.sampling.starts import TRIALS, openings, trial_length
 
 NODES = 128
 FEWEST_TABULATED_CELLS = 1000
+MOST_REGIONS_IN_TURN = 100
+STAY = 16
 
 
 class Problem(NamedTuple):
@@ -91,13 +93,20 @@ def _walks(dataset: Dataset, model: ModelSettings, layout: Layout) -> np.ndarray
     return np.array(walks, np.int64).reshape(-1, 3)
 
 
+def _turns(layout: Layout) -> np.ndarray:
+    """A large map outgrows the processor's cache, so there a region takes several proposals in a row."""
+    stay = STAY if layout.regions > MOST_REGIONS_IN_TURN else 1
+    regional = np.arange(layout.regions).repeat(stay).reshape(stay, layout.regions)
+    return np.hstack([regional, np.full((stay, layout.shared_turns), layout.regions)])
+
+
 def _plan(
     dataset: Dataset, model: ModelSettings, layout: Layout, cells: int, schedule: Schedule
 ) -> kernel.Plan:
-    turns = np.append(np.arange(layout.regions), np.full(layout.shared_turns, layout.regions))
+    turns = _turns(layout)
     trial = trial_length(layout, schedule.burn_in)
     # An update visits every cell, so updates grow rarer with the cells and take a steady share of the time.
-    period = 10 + cells // (len(turns) * 8)
+    period = 10 + cells // (turns.shape[1] * 8)
     return kernel.Plan(
         burn_in=schedule.burn_in - (len(TRIALS) - 1) * trial,
         thin=schedule.thin,

@@ -38,6 +38,17 @@ def test_a_run_split_and_restored_anywhere_equals_an_unsplit_one(preset, family)
     np.testing.assert_equal(chain.draws().to_arrays(), whole.to_arrays())
 
 
+def test_a_large_map_shares_out_its_proposals_evenly_however_the_run_is_split():
+    data, model = twin.no_rows(101, 1, pairs=[(k, k + 1) for k in range(100)]), ModelSettings()
+    arguments = data, twin.plain_scaling(data, 3.0), model, 1.0, Schedule(200, 50, 10), (1,)
+    whole, split = Chain(*arguments), Chain(*arguments)
+    turns = whole.problem.plan.turns
+    assert len(turns) > 1 and (np.bincount(turns.ravel())[:101] == len(turns)).all()
+    for stop in (3, 21, 77):
+        split.run_to(stop)
+    np.testing.assert_equal(finished(split).to_arrays(), finished(whole).to_arrays())
+
+
 def test_seeds_that_differ_by_a_zero_give_different_chains():
     first, second = (finished(new_chain("paper", seed=seed)) for seed in ((1,), (1, 0)))
     assert (first.log_likelihood != second.log_likelihood).all()
