@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -24,6 +23,7 @@ import pandas as pd
 from benchmark_peer import peer_seconds
 from common import DATA, dataset_of, frame_of, geometric_mean, show, workload
 
+from bsmmr.analysis.diagnostics import import_arviz
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.job import Job, run_job
@@ -129,9 +129,7 @@ def covariates() -> Rows:
 
 
 def fits() -> Rows:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        arviz = importlib.import_module("arviz")
-    where = np.random.default_rng(0).uniform(0.05, 0.95, (40, 2))
+    arviz, where = import_arviz(), np.random.default_rng(0).uniform(0.05, 0.95, (40, 2))
     for case in pd.read_csv(DATA / "accuracy" / "monoreg.csv").query("rows == 1000").itertuples():
         dataset, figures = dataset_of(pd.read_csv(DATA / "accuracy" / f"{case.surface}_1000.csv")), []
         for preset in PRESETS[::-1]:

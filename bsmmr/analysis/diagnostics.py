@@ -31,7 +31,7 @@ class Trace(NamedTuple):
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
     """R-hat and effective sample sizes of the linear predictor at random rows, and of the parameters."""
-    arviz = _arviz()
+    arviz = import_arviz()
     rows = []
     for trace in traces(posterior):
         values = trace.values
@@ -56,7 +56,7 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
 
 def autocorrelation(values: np.ndarray) -> np.ndarray:
     """(chains, lags) from (chains, draws); NaN for a chain that never moved."""
-    return _arviz().autocorr(values)
+    return import_arviz().autocorr(values)
 
 
 def to_arviz(posterior: Posterior) -> Any:
@@ -71,7 +71,7 @@ def to_arviz(posterior: Posterior) -> Any:
         found["shared_points"] = posterior.shared_point_counts
     along = dict.fromkeys(("baseline", "noise_sd", "points"), "region")
     along |= {"coefficient": "term", "linear_predictor": "probe"}
-    return _arviz().from_dict(
+    return import_arviz().from_dict(
         posterior={name: _by_chain(posterior, values) for name, values in found.items()},
         sample_stats={name: _by_chain(posterior, values) for name, values in totals.items()} or None,
         coords={
@@ -124,7 +124,7 @@ def _by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _arviz() -> Any:
+def import_arviz() -> Any:
     """Importing ArviZ announces its next major version, and writes the date of that into the user's cache.
 
     The write fails in a read-only home and when several fits start at once, so it goes to a scratch folder.
