@@ -13,6 +13,7 @@ from bsmmr.runtime.ray.code import ClusterError, call
 from bsmmr.runtime.ray.session import is_private, ray_session
 from bsmmr.runtime.secrets import redact
 from bsmmr.runtime.settings import ExecutorSettings
+from bsmmr.runtime.signals import Interrupted
 
 log = logging.getLogger("bsmmr")
 
@@ -30,7 +31,7 @@ class _Shared:
 class RayExecutor(Executor):
     def __init__(self, settings: ExecutorSettings) -> None:
         self._settings = settings
-        self._local = is_private(settings)
+        self.local = is_private(settings)
         self._stack = ExitStack()
         self._remote: Any = None
         self._code = ""
@@ -41,7 +42,7 @@ class RayExecutor(Executor):
 
     @property
     def workers(self) -> int:
-        if self._local:
+        if self.local:
             return self._settings.workers or allowed_cores()
         self.start()
         cores = max(1, self._cluster_cores())
@@ -54,7 +55,7 @@ class RayExecutor(Executor):
         import ray
 
         self._remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(call)
-        if not self._local and not self._cluster_cores():
+        if not self.local and not self._cluster_cores():
             log.warning("The Ray cluster has no CPUs yet; tasks wait until a worker joins.")
 
     def close(self) -> None:
@@ -66,7 +67,7 @@ class RayExecutor(Executor):
 
     def batch(self) -> Batch:
         # A local Ray has as many cores as workers. Queueing everything there keeps them busy without us.
-        return _RayBatch(self, None if self._local else self._settings.workers)
+        return _RayBatch(self, None if self.local else self._settings.workers)
 
     def launch(self, function: Callable[..., Any], arguments: tuple) -> Any:
         self.start()
@@ -117,6 +118,12 @@ class _RayBatch(Batch):
             for reference in self._running:
                 ray.cancel(reference)
         self._running.clear()
+
+    def __exit__(self, *exception: object) -> None:
+        # Our own Ray is about to end, tasks and all, and `ray.cancel` can abort the driver in a race.
+        if self._executor.local and isinstance(exception[1], Interrupted):
+            self._running.clear()
+        self.cancel()
 
 
 def _result(reference: Any) -> Any:
