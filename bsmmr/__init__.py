@@ -6,23 +6,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bsmmr.api import Model
     from bsmmr.errors import InputError
+    from bsmmr.execution.settings import ExecutorSettings
     from bsmmr.fit import Fit, load
     from bsmmr.inputs.options import NeighbourOptions, ReadOptions
-    from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
-    from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+    from bsmmr.model.settings import ModelSettings, SamplerSettings
+    from bsmmr.tracking.settings import TrackingSettings
     from bsmmr.tuning.settings import TuningSettings
 
 # Names load on first use: every Ray worker and `bsmmr --help` import this package, and need none of them.
 _HOMES = {
-    "ExecutorSettings": "runtime.settings",
+    "ExecutorSettings": "execution.settings",
     "Fit": "fit",
     "InputError": "errors",
     "Model": "api",
-    "ModelSettings": "sampling.settings",
+    "ModelSettings": "model.settings",
     "NeighbourOptions": "inputs.options",
     "ReadOptions": "inputs.options",
-    "SamplerSettings": "sampling.settings",
-    "TrackingSettings": "runtime.settings",
+    "SamplerSettings": "model.settings",
+    "TrackingSettings": "tracking.settings",
     "TuningSettings": "tuning.settings",
     "load": "fit",
 }

@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bsmmr.errors import InputError
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.prepare import prepare
 from bsmmr.inputs.roles import check_columns
 from bsmmr.job import Job, launch
-from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.model.settings import ModelSettings, SamplerSettings
+from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tuning.settings import TuningSettings
 
 logger = logging.getLogger("bsmmr")

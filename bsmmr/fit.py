@@ -17,8 +17,8 @@ from bsmmr.analysis import inclusion, parameters, prediction, thresholds
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.runtime.store import load_fit, save_fit
 from bsmmr.sampling.posterior import Posterior
+from bsmmr.storage.store import load_fit, save_fit
 
 if TYPE_CHECKING:
     from arviz import InferenceData

@@ -11,23 +11,24 @@ from pathlib import Path
 from typing import Any
 
 from bsmmr.errors import InputError
+from bsmmr.execution.chains import run_chains
+from bsmmr.execution.executors import Executor, open_executor
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.storage import fingerprint
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings, SamplerSettings, check_number, check_whole
 from bsmmr.progress import Display
-from bsmmr.runtime.chains import run_chains
-from bsmmr.runtime.executors import Executor, open_executor
-from bsmmr.runtime.files import plain
-from bsmmr.runtime.folder import Folder, open_folder
-from bsmmr.runtime.secrets import redact
-from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
-from bsmmr.runtime.store import FORMAT_VERSION
-from bsmmr.runtime.tracking import Run, open_tracker
-from bsmmr.sampling.chain import warm_up
+from bsmmr.sampling.paper.chain import warm_up
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import fit_scaling
 from bsmmr.sampling.schedule import final_schedule
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings, check_number, check_whole
+from bsmmr.storage.files import plain
+from bsmmr.storage.folder import Folder, open_folder
+from bsmmr.storage.secrets import redact
+from bsmmr.storage.store import FORMAT_VERSION
+from bsmmr.tracking.settings import TrackingSettings
+from bsmmr.tracking.tracker import Run, open_tracker
 from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
 from bsmmr.tuning.folds import chain_seed
 from bsmmr.tuning.settings import TuningSettings

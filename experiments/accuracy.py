@@ -16,10 +16,10 @@ from common import DATA, covariates_of, dataset_of, frame_of, geometric_mean, sh
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import mean_poisson_deviance, root_mean_squared_error
 
+from bsmmr.execution.executors import Executor, open_executor
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.job import Job, run_job
-from bsmmr.runtime.executors import Executor, open_executor
-from bsmmr.runtime.settings import ExecutorSettings
 
 Surface = Callable[..., np.ndarray]
 Rows = Iterator[tuple[object, ...]]

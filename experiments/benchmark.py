@@ -24,15 +24,15 @@ from benchmark_peer import peer_seconds
 from common import DATA, dataset_of, frame_of, geometric_mean, show, workload
 
 from bsmmr.analysis.diagnostics import import_arviz
+from bsmmr.execution.executors import open_executor
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.job import Job, run_job
-from bsmmr.runtime.executors import open_executor
-from bsmmr.runtime.settings import ExecutorSettings
-from bsmmr.sampling.chain import Chain, warm_up
-from bsmmr.sampling.scaling import fit_scaling
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings, SamplerSettings
+from bsmmr.sampling.paper.chain import Chain, warm_up
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
 
 Rows = Iterator[tuple[object, ...]]
 PRESETS = ("paper", "default")
@@ -163,7 +163,7 @@ def _prediction() -> tuple[float, int | str]:
 
 
 def waits() -> Rows:
-    load = ["-c", "from bsmmr.sampling.chain import warm_up; warm_up()"]
+    load = ["-c", "from bsmmr.sampling.paper.chain import warm_up; warm_up()"]
     with tempfile.TemporaryDirectory() as cache:
         for name, arguments in (
             ("`bsmmr --help`", ["-m", "bsmmr", "--help"]),

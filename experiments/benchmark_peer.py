@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.model.settings import ModelSettings
 
 
 def _write_input(folder: Path, dataset: Dataset, model: ModelSettings, omega: float, iterations: int) -> None:

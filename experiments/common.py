@@ -10,7 +10,7 @@ import pandas as pd
 
 from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.inputs.prepare import prepare
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.model.settings import ModelSettings
 
 DATA = Path(__file__).parent / "data"
 

@@ -11,16 +11,16 @@ from itertools import cycle, islice
 import numpy as np
 
 from bsmmr.cli.example import ames_houses
+from bsmmr.execution.executors import open_executor
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.neighbours.coordinates import graph_from_coordinates
 from bsmmr.inputs.prepare import prepare
-from bsmmr.runtime.executors import open_executor
-from bsmmr.runtime.settings import ExecutorSettings
-from bsmmr.sampling.chain import Chain, warm_up
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.sampling.omega import omega_span
-from bsmmr.sampling.scaling import fit_scaling
+from bsmmr.sampling.paper.chain import Chain, warm_up
 from bsmmr.sampling.schedule import final_schedule, fold_schedule
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
 from bsmmr.tuning.egocv import search_space
 from bsmmr.tuning.folds import score_fold
 from bsmmr.tuning.search import Search

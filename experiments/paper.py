@@ -19,9 +19,9 @@ from paper_tables import PQ, Results, render
 
 from bsmmr.cli.study import Session, compose_study
 from bsmmr.errors import InputError
-from bsmmr.runtime.settings import TrackingSettings, sqlite_uri
-from bsmmr.runtime.signals import Interrupted, stop_on_signals
-from bsmmr.runtime.tracking import RunRecord, Tracker
+from bsmmr.execution.signals import Interrupted, stop_on_signals
+from bsmmr.tracking.settings import TrackingSettings, sqlite_uri
+from bsmmr.tracking.tracker import RunRecord, Tracker
 
 QUICK = (
     "tuning=paper tuning.repetitions=1 tuning.max_evaluations=10 "

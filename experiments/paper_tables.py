@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import fmean, median, stdev
 
-from bsmmr.runtime.tracking import RunRecord
+from bsmmr.tracking.tracker import RunRecord
 
 Jobs = dict[str, RunRecord]  # by label
 Seeds = dict[int, Jobs]

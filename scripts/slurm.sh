@@ -35,7 +35,7 @@ node_address() {
 
 # Runs this node's share of Ray, on the CPUs allocated here, until it is signalled.
 ray_node() {
-    exec python -m bsmmr.runtime.ray.node "$(node_address)" "$@" >/dev/null
+    exec python -m bsmmr.execution.ray.node "$(node_address)" "$@" >/dev/null
 }
 
 # What srun runs on every node but the first.

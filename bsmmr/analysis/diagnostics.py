@@ -13,7 +13,7 @@ import pandas as pd
 
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
-from bsmmr.sampling.draws import MOVES
+from bsmmr.sampling.paper.draws import MOVES
 from bsmmr.sampling.posterior import Posterior
 
 MOST_REGIONS = 60

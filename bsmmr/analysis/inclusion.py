@@ -13,8 +13,8 @@ from bsmmr.analysis.axes import trimmed_span
 from bsmmr.analysis.lookup import FEW_ROWS, reference_rows, row_counts, rows_of, spaced
 from bsmmr.analysis.predictive import GOLDEN
 from bsmmr.analysis.residuals import Residuals, partial_residuals, residuals
+from bsmmr.model.settings import check_number
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.settings import check_number
 
 DRAWS = 200
 ROUGH_DRAWS = 24

@@ -15,8 +15,8 @@ from bsmmr.analysis.lookup import covariate_headers, position, region_indices, r
 from bsmmr.analysis.predictive import Predictive
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.settings import check_number, check_whole
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.settings import check_number, check_whole
 
 if TYPE_CHECKING:
     from bsmmr.inputs.new_rows import NewRows

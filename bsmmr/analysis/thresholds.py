@@ -18,8 +18,8 @@ from bsmmr.analysis.cliffs import NEAR, Cliff, Samples, Search, gap, values_at
 from bsmmr.analysis.lookup import FEW_ROWS, covariate_headers, row_counts, rows_of, spaced
 from bsmmr.analysis.residuals import residuals
 from bsmmr.errors import InputError
+from bsmmr.model.settings import check_number
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.settings import check_number
 
 DRAWS = 200
 WINDOW = 0.2  # rows this close to a jump judge it

@@ -17,9 +17,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from bsmmr.errors import InputError
-from bsmmr.runtime.secrets import redact
-from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.execution.settings import ExecutorSettings
+from bsmmr.model.settings import ModelSettings, SamplerSettings
+from bsmmr.storage.secrets import redact
+from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tuning.settings import TuningSettings
 
 _WANTED = {

@@ -50,7 +50,7 @@ def example(
     from bsmmr.inputs.neighbours.coordinates import graph_from_coordinates
     from bsmmr.inputs.prepare import prepare
     from bsmmr.inputs.writing import write_csv
-    from bsmmr.runtime.files import writing
+    from bsmmr.storage.files import writing
 
     graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)
     columns = Columns(response="sale_price", region="neighbourhood", increasing=("living_area", "year_built"))

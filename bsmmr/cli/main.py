@@ -14,7 +14,7 @@ from bsmmr.cli.fit import fit
 from bsmmr.cli.results import predict, report
 from bsmmr.cli.ui import ui
 from bsmmr.errors import InputError
-from bsmmr.runtime.signals import Interrupted, stop_on_signals
+from bsmmr.execution.signals import Interrupted, stop_on_signals
 
 app = typer.Typer(
     no_args_is_help=True,

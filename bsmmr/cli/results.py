@@ -55,7 +55,7 @@ def predict(
 
 def _check_target(out: Path, folder: Path, inputs: list[Path]) -> None:
     """Earlier predictions may be replaced; the data and the fit may not."""
-    from bsmmr.runtime.store import FIT_FILES
+    from bsmmr.storage.store import FIT_FILES
 
     if out.is_dir():
         raise InputError(f"--out is {out}, a folder. Give the name of a CSV file.")

@@ -22,14 +22,15 @@ from yaml import YAMLError
 
 from bsmmr.cli.config import Config, compose, conf_dir, readable_errors, register, to_object
 from bsmmr.errors import InputError
+from bsmmr.execution.executors import Executor, open_executor
+from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.job import Job
-from bsmmr.runtime.executors import Executor, open_executor
-from bsmmr.runtime.secrets import redact
-from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings
-from bsmmr.runtime.tracking import Tracker, open_tracker
-from bsmmr.sampling.settings import check_choice, check_whole
+from bsmmr.model.settings import check_choice, check_whole
+from bsmmr.storage.secrets import redact
 from bsmmr.studies.run import Case, make_case, run_study
 from bsmmr.studies.settings import StudySettings
+from bsmmr.tracking.settings import TrackingSettings
+from bsmmr.tracking.tracker import Tracker, open_tracker
 
 
 @dataclass(kw_only=True)

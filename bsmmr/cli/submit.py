@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from bsmmr.errors import InputError
-from bsmmr.runtime.ray.jobs import JobServer, Upload
-from bsmmr.runtime.secrets import redact
+from bsmmr.execution.ray.jobs import JobServer, Upload
+from bsmmr.storage.secrets import redact
 
 COMMANDS = ("fit", "example", "study")
 _FOLDER_FLAGS = ("--config-dir", "-cd")

@@ -29,8 +29,8 @@ def ui(
 ) -> None:
     """Open the MLflow dashboard on this project's store."""
     from bsmmr.cli.config import compose, to_object
-    from bsmmr.runtime.secrets import redact
-    from bsmmr.runtime.settings import quiet_mlflow, sqlite_path, tracking_uri
+    from bsmmr.storage.secrets import redact
+    from bsmmr.tracking.settings import quiet_mlflow, sqlite_path, tracking_uri
 
     tracking = to_object(compose(settings or [])).tracking
     uri = tracking_uri(tracking)
@@ -75,7 +75,7 @@ def _address(port: int, experiment: str) -> str:
 
 
 def _serve(uri: str, port: int, experiment: str) -> None:
-    from bsmmr.runtime.secrets import redact
+    from bsmmr.storage.secrets import redact
 
     command = [
         sys.executable,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,15 @@ class Columns:
     family: str = "gaussian"
     trials: str | None = None
     exposure: str | None = None
+    weight: str | None = None
+    smooth: tuple[str, ...] = ()
+    group: tuple[str, ...] = ()
+    time: str | None = None
+
+    @property
+    def context(self) -> tuple[str, ...]:
+        """The columns without a direction or a slope, in the order of every `context` array."""
+        return self.smooth + self.group + (() if self.time is None else (self.time,))
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -64,6 +73,17 @@ class Dataset:
     z: np.ndarray  # (rows, terms)
     terms: tuple[Term, ...] = ()
     notices: tuple[str, ...] = ()
+    weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # (rows,) ones unless given
+    # (rows, len(columns.context)): a group is an index into `categories`, and a date is days since 1970.
+    context: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    categories: tuple[tuple[str, ...], ...] = ()  # the labels of each group column
+    dated: bool = False  # whether the time column holds dates
+
+    def __post_init__(self) -> None:
+        if not self.weight.size:
+            object.__setattr__(self, "weight", np.ones(len(self.y)))
+        if not self.columns.context:
+            object.__setattr__(self, "context", np.zeros((len(self.y), 0)))
 
     def take(self, rows: np.ndarray) -> Dataset:
         """The same regions and columns with some of the rows."""
@@ -74,4 +94,6 @@ class Dataset:
             y=self.y[rows],
             size=self.size[rows],
             z=self.z[rows],
+            weight=self.weight[rows],
+            context=self.context[rows],
         )

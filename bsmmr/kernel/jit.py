@@ -1,20 +1,26 @@
 """How the kernel is compiled, and where its machine code is kept."""
 
+import functools
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
 from numba.core.caching import InTreeCacheLocator
 
+KERNEL = Path(__file__).parent
 
-def source_hash(folder: Path = Path(__file__).parent) -> str:
-    """numba checks only the file of a cached function, so the cache is keyed on every kernel file."""
+
+@functools.cache
+def source_hash(folder: Path = KERNEL, pattern: str = "*.py") -> str:
+    """numba checks only the file of a cached function, so the cache is keyed on all that it may call."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(folder.glob("*.py")):
+    for path in sorted(folder.glob(pattern)):
         digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -43,17 +49,22 @@ CACHE_FOLDER = _cache_folder()
 
 
 class Locator(InTreeCacheLocator):
-    """Finds machine code by the sources' content alone, so that every copy of the package shares it."""
+    """Finds machine code by the sources' content alone, so that every copy of the package shares it.
+
+    Each package of the kernel calls only its own files and those beside this one.
+    """
 
     def get_cache_path(self) -> str:
-        return str(CACHE_FOLDER)
+        return str(CACHE_FOLDER / self.get_source_stamp())
 
     def get_source_stamp(self) -> str:
-        return CACHE_FOLDER.name
+        package = Path(self._py_file).relative_to(KERNEL).parts[0]
+        return f"{package}-{source_hash(KERNEL / package, '**/*.py')}"
 
 
 # Without numba's runtime nothing counts references, and code that allocates does not compile.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FAST = {"reassoc", "nsz", "contract", "arcp"}
 
 inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 """A piece of the hot loop, callable from compiled code only."""
@@ -68,11 +79,35 @@ summing = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"reass
 """Like `inline`, for sums whose rounding cannot reach a result, and whose order is therefore free."""
 
 
-def entry(function: Callable[..., Any]) -> Any:
-    """A function that Python calls, cached on disk."""
+loop = numba.njit(no_cpython_wrapper=True, fastmath=_FAST, **_OPTIONS)
+"""Like `routine`, for loops over arrays, whose sums may be reordered into vector instructions."""
+
+
+@contextmanager
+def _cached_by_content() -> Iterator[None]:
     previous = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        yield
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = previous
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """A function that Python calls, cached on disk."""
+    with _cached_by_content():
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+
+
+@functools.cache
+def address_of(function: Callable[..., Any], signature: Any) -> int:
+    """Compile or load a function that other compiled code calls through its address."""
+    with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"), _cached_by_content():
+        compile_ = numba.cfunc(signature, cache=True, error_model="numpy", fastmath=fast, _nrt=False)(
+            function
+        )
+    _ALIVE.append(compiled)
+    return compiled.address
+
+
+_ALIVE: list[Any] = []  # machine code is freed with its Python object

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from bsmmr.analysis.lookup import position, row_counts
 from bsmmr.inputs.dataset import Graph
 from bsmmr.inputs.labels import counted
+from bsmmr.model.settings import check_number
 from bsmmr.report.layout import layout
 from bsmmr.report.style import GREY, INK, LEVELS, drawing, plain_ticks
 from bsmmr.report.view import View
 from bsmmr.report.words import settings_text, short, wrapped
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.settings import check_number
 
 MOST_LABELLED = 80
 

@@ -24,8 +24,8 @@ from bsmmr.report.runs import plot_tuning, traces_figure
 from bsmmr.report.style import png
 from bsmmr.report.surfaces import DRAWS, regions_figure, slices_figure, surface_figure
 from bsmmr.report.view import View
-from bsmmr.runtime.files import atomic, writing
 from bsmmr.sampling.posterior import Posterior
+from bsmmr.storage.files import atomic, writing
 
 # Each costs about half a second; the table of regions shows all the others in small.
 MOST_DETAILED = 4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.sampling.scaling import Scaling
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
 
 FINEST_NOISE = 0.1  # as a share of the response's standard deviation
 

@@ -10,15 +10,15 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.kernel.evaluate import BLOCK, add_levels
 from bsmmr.kernel.lanes import WIDTH
-from bsmmr.kernel.sites import as_locations
-from bsmmr.sampling.draws import Draws
+from bsmmr.kernel.paper.evaluate import BLOCK, add_levels
+from bsmmr.kernel.paper.sites import as_locations
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.families import inverse_link, log_density
-from bsmmr.sampling.layout import Layout
-from bsmmr.sampling.priors import has_baselines
-from bsmmr.sampling.scaling import Scaling
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.sampling.paper.draws import Draws
+from bsmmr.sampling.paper.layout import Layout
+from bsmmr.sampling.paper.priors import has_baselines
 
 VALUES_PER_BLOCK = 2_000_000
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.sampling.layout import Layout
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
+from bsmmr.model.settings import ModelSettings, SamplerSettings
+from bsmmr.sampling.paper.layout import Layout
 
 FINAL_DRAWS, FOLD_DRAWS = 250, 100
 SHORTEST = 5000

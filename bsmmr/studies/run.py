@@ -10,12 +10,11 @@ from typing import Any
 import pandas as pd
 import psutil
 
+from bsmmr.execution.executors import Executor
 from bsmmr.inputs.writing import write_csv
 from bsmmr.job import Job, run_job
-from bsmmr.runtime.executors import Executor
-from bsmmr.runtime.files import writing
-from bsmmr.runtime.folder import Folder, open_folder
-from bsmmr.runtime.tracking import Run, Tracker
+from bsmmr.storage.files import writing
+from bsmmr.storage.folder import Folder, open_folder
 from bsmmr.studies.claims import Claims
 from bsmmr.studies.estimates import Average, Estimate, PosteriorMean
 from bsmmr.studies.gvc import check_gvc, fit_gvc
@@ -23,6 +22,7 @@ from bsmmr.studies.pictures import save_surfaces
 from bsmmr.studies.scoring import Assessment
 from bsmmr.studies.settings import StudySettings
 from bsmmr.studies.simulation import Simulation
+from bsmmr.tracking.tracker import Run, Tracker
 
 logger = logging.getLogger("bsmmr")
 

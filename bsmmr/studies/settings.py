@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from bsmmr.errors import InputError
-from bsmmr.sampling.settings import check_choice, check_number, check_whole
+from bsmmr.model.settings import check_choice, check_number, check_whole
 
 RIVALS = ("omega_zero", "gvc", "average")
 MOST_ROWS = 10_000_000

@@ -9,15 +9,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from bsmmr.execution.executors import Executor
+from bsmmr.execution.recorded import run_recorded
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.runtime.executors import Executor
-from bsmmr.runtime.folder import Folder
-from bsmmr.runtime.journal import run_recorded
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.omega import omega_matters, omega_span
-from bsmmr.sampling.priors import PAPER_ETA
-from bsmmr.sampling.scaling import Scaling
+from bsmmr.sampling.paper.priors import PAPER_ETA
 from bsmmr.sampling.schedule import Schedule, fold_schedule
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.storage.folder import Folder
 from bsmmr.tuning.folds import score_fold
 from bsmmr.tuning.scores import Scores, pool_folds
 from bsmmr.tuning.search import Search, record

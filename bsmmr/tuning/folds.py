@@ -3,11 +3,11 @@
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.sampling.chain import Chain
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper.chain import Chain
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import Scaling
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings
 
 
 def chain_seed(seed: int, *, repetition: int = 0, fold: int = 0, chain: int = 0) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bsmmr.errors import InputError
-from bsmmr.sampling.settings import SamplerSettings, check_choice, check_number, check_whole
+from bsmmr.model.settings import SamplerSettings, check_choice, check_number, check_whole
 
 BUDGETS: dict[str, dict[str, Any]] = {
     "quick": {"folds": 4, "repetitions": 1, "max_evaluations": 6, "effort": 0.3},

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.prepare import prepare
-from bsmmr.sampling.chain import Chain
-from bsmmr.sampling.draws import Draws
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper.chain import Chain
+from bsmmr.sampling.paper.draws import Draws
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import fit_scaling
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings
 
 PRESETS = ["default", "paper"]
 # Odd units: each covariate's values where the unit scale is 0 and 1. The response falls with depth.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bsmmr.analysis.warnings import find_warnings
-from bsmmr.sampling.draws import Draws
+from bsmmr.sampling.paper.draws import Draws
 from tests.analysis.simulated import PRESETS, dataset_of, noisy, sample, simulate
 
 RISING = noisy(lambda unit: 2 * unit[:, 0], 0.5)

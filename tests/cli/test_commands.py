@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import bsmmr
-from bsmmr.runtime.settings import quiet_mlflow
+from bsmmr.tracking.settings import quiet_mlflow
 from tests.api.towns import FAST, LINKS, model, towns
 
 BSMMR = [sys.executable, "-m", "bsmmr"]

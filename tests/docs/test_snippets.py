@@ -12,9 +12,9 @@ import pytest
 import bsmmr
 from bsmmr import job
 from bsmmr.cli.main import main
-from bsmmr.runtime.executors import SerialExecutor
-from bsmmr.runtime.tracking import Tracker
+from bsmmr.execution.executors import SerialExecutor
 from bsmmr.sampling.schedule import Schedule
+from bsmmr.tracking.tracker import Tracker
 from bsmmr.tuning import egocv
 
 ROOT = Path(__file__).parents[2]

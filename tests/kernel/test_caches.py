@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from bsmmr.inputs.dataset import FAMILIES
-from bsmmr.kernel.structures import LOG_LIKELIHOOD, SIZE
-from bsmmr.sampling import problem
-from bsmmr.sampling.chain import Chain
+from bsmmr.kernel.paper.structures import LOG_LIKELIHOOD, SIZE
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper import problem
+from bsmmr.sampling.paper.chain import Chain
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import fit_scaling
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings
 from tests.kernel import twin
 
 PAIRS, WEIGHTS = [(0, 1), (0, 2), (1, 2), (2, 3)], [1.0, 0.5, 2.0, 1.5]

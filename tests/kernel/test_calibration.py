@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bsmmr.sampling import problem
+from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.families import inverse_link, log_density
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.sampling.paper import problem
 from tests.kernel import prior_samplers, twin
 
 RANGE, CAP, OMEGA, ROWS, REPLICATES, DRAWS = 4.0, 4, 1.0, 14, 200, 19

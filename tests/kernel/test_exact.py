@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.model.settings import ModelSettings
 from tests.kernel import twin
 
 
@@ -15,7 +15,7 @@ from tests.kernel import twin
 @pytest.mark.parametrize(("tied", "large_map_order"), [(True, False), (False, False), (True, True)])
 def test_known_posteriors(family, tied, large_map_order, monkeypatch):
     if large_map_order:
-        monkeypatch.setattr("bsmmr.sampling.problem.MOST_REGIONS_IN_TURN", 0)
+        monkeypatch.setattr("bsmmr.sampling.paper.problem.MOST_REGIONS_IN_TURN", 0)
     folder = Path(__file__).parents[1] / "data" / "exact" / family
     rows, expected = pd.read_csv(folder / "data.csv"), pd.read_csv(folder / "expected.csv")
     settings = json.loads((folder / "settings.json").read_text())

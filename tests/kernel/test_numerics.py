@@ -40,12 +40,18 @@ def test_variates_have_their_distributions(shape):
 
 def test_an_edit_to_any_kernel_file_changes_the_cache_key(tmp_path):
     copy = shutil.copytree(Path(jit.__file__).parent, tmp_path / "kernel")
-    keys = {jit.source_hash(copy)}
-    assert keys == {jit.CACHE_FOLDER.name[-16:]}
-    files = list(copy.glob("*.py"))
+    packages = [folder for folder in copy.iterdir() if (folder / "__init__.py").exists()]
+
+    def key():
+        digest = jit.source_hash.__wrapped__
+        return digest(copy), *(digest(folder, "**/*.py") for folder in packages)
+
+    keys = {key()}
+    assert key()[0] == jit.CACHE_FOLDER.name[-16:]
+    files = list(copy.glob("**/*.py"))
     for path in files:
         path.write_text(path.read_text() + "\n")
-        keys.add(jit.source_hash(copy))
+        keys.add(key())
     assert len(keys) == len(files) + 1
 
 

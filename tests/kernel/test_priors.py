@@ -5,10 +5,10 @@ import functools
 import numpy as np
 import pytest
 
-from bsmmr.sampling import problem
-from bsmmr.sampling.chain import Chain
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper import problem
+from bsmmr.sampling.paper.chain import Chain
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings
 from tests.kernel import prior_samplers, twin
 
 LIMIT = 4.5  # standard errors; a case compares up to 70 means

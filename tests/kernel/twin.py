@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
-from bsmmr.sampling.chain import Chain
+from bsmmr.model.scaling import Scaling, fit_scaling
+from bsmmr.sampling.paper.chain import Chain
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import Scaling, fit_scaling
 from bsmmr.sampling.schedule import Schedule
 
 

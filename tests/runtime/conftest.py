@@ -4,13 +4,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bsmmr.execution.chains import run_chains
+from bsmmr.execution.executors import SerialExecutor
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
-from bsmmr.runtime.chains import run_chains
-from bsmmr.runtime.executors import SerialExecutor
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import fit_scaling
 from bsmmr.sampling.schedule import Schedule
-from bsmmr.sampling.settings import ModelSettings
 from tests.runtime.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
 
 

@@ -22,7 +22,7 @@ BSMMR = [sys.executable, "-m", "bsmmr"]
 BSMMR_SHORT_SEGMENTS = [
     sys.executable,
     "-c",
-    "from bsmmr.runtime import chains; chains.SHORTEST_SEGMENT = 0.05\n"
+    "from bsmmr.execution import chains; chains.SHORTEST_SEGMENT = 0.05\n"
     "from bsmmr.cli.main import main; main()",
 ]
 FLAGS = ["--region", "region", "--response", "y", "--increasing", "x1", "--increasing", "x2"]

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.runtime import chains
-from bsmmr.runtime.executors import SerialExecutor, open_executor
-from bsmmr.runtime.ray.code import PACKAGE, call, copy_package, source_digest
-from bsmmr.runtime.settings import ExecutorSettings
+from bsmmr.execution import chains
+from bsmmr.execution.executors import SerialExecutor, open_executor
+from bsmmr.execution.ray.code import PACKAGE, call, copy_package, source_digest
+from bsmmr.execution.settings import ExecutorSettings
 
 # Tasks are local functions, which Ray sends by value: importing this module would load pytest in workers.
 
@@ -79,7 +79,7 @@ def test_ray_gives_the_draws_of_the_serial_executor(on_ray, problem, same_draws,
 
 def test_workers_load_our_bsmmr_and_nothing_heavy(on_ray):
     def inspect():
-        import bsmmr.runtime.chains
+        import bsmmr.execution.chains
         import bsmmr.tuning.scores
 
         heavy = {"torch", "mlflow", "pandas", "hydra", "matplotlib"} & sys.modules.keys()

@@ -5,11 +5,11 @@ import sys
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.runtime import chains
-from bsmmr.runtime.chains import run_chains
-from bsmmr.runtime.executors import SerialExecutor
-from bsmmr.runtime.folder import open_folder
-from bsmmr.runtime.journal import run_recorded
+from bsmmr.execution import chains
+from bsmmr.execution.chains import run_chains
+from bsmmr.execution.executors import SerialExecutor
+from bsmmr.execution.recorded import run_recorded
+from bsmmr.storage.folder import open_folder
 from tests.runtime.harness import checkpointed, wait_for
 
 JOB = {"model": {"eta": 2.0, "levels": (0, 1)}, "seed": 1, "data": {"neighbours": "ab12"}}
@@ -88,7 +88,7 @@ def test_a_damaged_job_record_is_refused(tmp_path):
 
 def test_two_processes_cannot_write_one_folder_but_a_dead_one_holds_no_lock(tmp_path, start):
     script = (
-        "import time; from bsmmr.runtime.folder import open_folder\n"
+        "import time; from bsmmr.storage.folder import open_folder\n"
         f"with open_folder('out', {JOB}): print('locked', flush=True); time.sleep(600)"
     )
     other = start([sys.executable, "-c", script], tmp_path)

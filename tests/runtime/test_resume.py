@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bsmmr.runtime.settings import quiet_mlflow
+from bsmmr.tracking.settings import quiet_mlflow
 from tests.runtime import harness
 from tests.runtime.harness import BSMMR, BSMMR_SHORT_SEGMENTS, checkpointed, journal, predictions, wait_for
 

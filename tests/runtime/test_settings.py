@@ -4,10 +4,11 @@ import signal
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.runtime.cores import allowed_cores
-from bsmmr.runtime.secrets import redact
-from bsmmr.runtime.settings import ExecutorSettings, TrackingSettings, sqlite_path, tracking_uri
-from bsmmr.runtime.signals import Interrupted, stop_on_signals
+from bsmmr.execution.cores import allowed_cores
+from bsmmr.execution.settings import ExecutorSettings
+from bsmmr.execution.signals import Interrupted, stop_on_signals
+from bsmmr.storage.secrets import redact
+from bsmmr.tracking.settings import TrackingSettings, sqlite_path, tracking_uri
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.runtime.folder import open_folder
-from bsmmr.runtime.store import FIT_FILES, FORMAT_VERSION, load_fit, save_fit
+from bsmmr.storage.folder import open_folder
+from bsmmr.storage.store import FIT_FILES, FORMAT_VERSION, load_fit, save_fit
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 
 from bsmmr.cli.submit import main, with_uploads
 from bsmmr.errors import InputError
-from bsmmr.runtime.ray import jobs
-from bsmmr.runtime.ray.jobs import Upload, stage
+from bsmmr.execution.ray import jobs
+from bsmmr.execution.ray.jobs import Upload, stage
 
 
 @pytest.fixture

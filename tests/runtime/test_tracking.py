@@ -4,9 +4,9 @@ import socket
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.runtime.folder import open_folder
-from bsmmr.runtime.settings import TrackingSettings, quiet_mlflow, sqlite_uri
-from bsmmr.runtime.tracking import open_tracker
+from bsmmr.storage.folder import open_folder
+from bsmmr.tracking.settings import TrackingSettings, quiet_mlflow, sqlite_uri
+from bsmmr.tracking.tracker import open_tracker
 from tests.runtime.harness import wait_for
 
 

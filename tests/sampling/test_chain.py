@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.sampling.chain import Chain
-from bsmmr.sampling.draws import Draws
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.sampling.omega import omega_matters, omega_span
+from bsmmr.sampling.paper.chain import Chain
+from bsmmr.sampling.paper.draws import Draws
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.scaling import fit_scaling
 from bsmmr.sampling.schedule import Schedule, final_schedule
-from bsmmr.sampling.settings import ModelSettings, SamplerSettings
 from tests.kernel import twin
 from tests.kernel.test_caches import simulated
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bsmmr.errors import InputError
-from bsmmr.sampling.cells import merge_rows
-from bsmmr.sampling.layout import Layout
-from bsmmr.sampling.scaling import fit_scaling
-from bsmmr.sampling.settings import ModelSettings
+from bsmmr.model.scaling import fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper.cells import merge_rows
+from bsmmr.sampling.paper.layout import Layout
 from tests.kernel import twin
 
 MODEL = ModelSettings()

@@ -15,9 +15,9 @@ import bsmmr
 from bsmmr.cli.config import conf_dir
 from bsmmr.cli.study import compose_study, main
 from bsmmr.errors import InputError
-from bsmmr.runtime.settings import TrackingSettings, sqlite_uri
-from bsmmr.runtime.tracking import open_tracker
 from bsmmr.studies.run import make_case
+from bsmmr.tracking.settings import TrackingSettings, sqlite_uri
+from bsmmr.tracking.tracker import open_tracker
 
 ROOT = Path(__file__).resolve().parents[2]
 SHORT = ["sampler.iterations=2000", "sampler.burn_in=2000", "sampler.thin=100", "sampler.chains=1"]

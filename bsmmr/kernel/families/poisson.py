@@ -1,0 +1,28 @@
+"""Poisson counts. A cell holds its total count and its exposure times exp(centre)."""
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.special import exp
+
+
+def cells(
+    observed: Observed,
+    first: int,
+    end: int,
+    h: np.ndarray,
+    theta: np.ndarray,
+    slope: np.ndarray,
+    theta_slope: np.ndarray,
+) -> float:
+    count, exposure, total = observed.columns[0], observed.columns[1], 0.0
+    for i in range(uint64(observed.start[first]), uint64(observed.start[end])):
+        mean = exposure[i] * exp(h[i])
+        total += count[i] * h[i] - mean
+        slope[i] = count[i] - mean
+    return total
+
+
+def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> float:
+    return 0.0

@@ -1,0 +1,141 @@
+"""The maps between the user's units and the kernel's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bsmmr.errors import InputError
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.families import link, pooled_level
+
+MOST_KNOTS = 33
+VALUES_PER_KNOT = 40
+LINEAR_SHARE = 0.2  # of the rank-like scale, so that a long tail keeps some room
+LEAST_HALF_RANGE = 3.0  # on a link scale; single counts say little about the range
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The linear predictor is centre + spread * (baseline + surfaces + linear terms)."""
+
+    knots: np.ndarray  # (covariates, knots) evenly spaced on the unit scale
+    signs: np.ndarray  # (covariates,) -1 where the response decreases; the knots are of sign * x
+    centre: float
+    spread: float
+    lowest_level: float  # of a surface, in units of the linear predictor
+    mark_range: float
+    unit: float  # a typical variation of the predictor in the kernel's units, which sizes weak priors
+    boxes: np.ndarray  # (regions, 2, covariates) the corners of each region's rows on the unit scale
+    z_centre: np.ndarray  # (terms,)
+    z_basis: np.ndarray  # (terms, terms) from centred terms to standardised, uncorrelated ones
+
+    def to_unit(self, x: np.ndarray) -> np.ndarray:
+        return _to_unit(np.asarray(x, float) * self.signs, self.knots)
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        grid = np.linspace(0, 1, self.knots.shape[1])
+        columns = [np.interp(u, grid, knots) for u, knots in zip(np.asarray(unit).T, self.knots, strict=True)]
+        return np.stack(columns, axis=-1) * self.signs + 0.0
+
+    def design(self, z: np.ndarray) -> np.ndarray:
+        return (z - self.z_centre) @ self.z_basis
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Scaling:
+        values: dict[str, Any] = {field.name: arrays[field.name] for field in fields(cls)}
+        return cls(**{name: value.item() if value.ndim == 0 else value for name, value in values.items()})
+
+
+def _to_unit(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    grid = np.linspace(0, 1, knots.shape[1])
+    unit = np.empty(x.shape, np.float32)
+    for covariate, positions in enumerate(knots):
+        unit[:, covariate] = np.interp(x[:, covariate], positions, grid)
+    return unit
+
+
+def _rank_like_knots(distinct: np.ndarray) -> np.ndarray:
+    """Smoothed ranks of the distinct values, so that a mass of ties takes no more room than one value."""
+    pieces = min(MOST_KNOTS - 1, max(4, len(distinct) // VALUES_PER_KNOT))
+    ranks = np.linspace(0, 1, pieces + 1)
+    values = np.quantile(distinct, ranks)
+    position = (1 - LINEAR_SHARE) * ranks + LINEAR_SHARE * (values - values[0]) / (values[-1] - values[0])
+    return np.interp(np.linspace(0, 1, 4 * MOST_KNOTS), position, values)
+
+
+def _knots(dataset: Dataset, x: np.ndarray, rank_like: bool) -> np.ndarray:
+    knots = []
+    for name, column in zip(dataset.columns.covariates, x.T, strict=True):
+        distinct = np.unique(column)
+        if len(distinct) < 2:
+            raise InputError(f"{name} has the same value in every row, so it cannot be a covariate.")
+        knots.append(_rank_like_knots(distinct) if rank_like else distinct[[0, -1]])
+    return np.array(knots)
+
+
+def _observed_levels(dataset: Dataset) -> tuple[float, float]:
+    family = dataset.columns.family
+    if family == "gaussian":
+        low, high = float(dataset.y.min()), float(dataset.y.max())
+        return (low, high) if low < high else (low - 0.5, high + 0.5)
+    overall = pooled_level(family, dataset.y, dataset.size)
+    # Zero counts show only that the level is low, not how low.
+    seen = dataset.y > 0
+    rates = dataset.y[seen] / (dataset.size[seen] + (0.5 if family == "binomial" else 0.0))
+    levels = np.append(link(family, rates), [overall - LEAST_HALF_RANGE, overall + LEAST_HALF_RANGE])
+    return float(levels.min()), float(levels.max())
+
+
+def _boxes(dataset: Dataset, unit: np.ndarray) -> np.ndarray:
+    regions = len(dataset.graph.labels)
+    low, high = np.ones((regions, unit.shape[1]), np.float32), np.zeros((regions, unit.shape[1]), np.float32)
+    np.minimum.at(low, dataset.region, unit)
+    np.maximum.at(high, dataset.region, unit)
+    empty = np.bincount(dataset.region, minlength=regions) == 0
+    low[empty], high[empty] = 0.0, 1.0
+    return np.stack([low, high], axis=1)
+
+
+def _z_basis(dataset: Dataset) -> np.ndarray:
+    """The rotation leaves the coefficients' prior as it is, and lets them move one at a time."""
+    if not dataset.terms:
+        return np.zeros((0, 0))
+    numeric = np.array([term.level is None for term in dataset.terms])
+    sd = dataset.z.std(axis=0)
+    scale = np.where(numeric & (sd > 0), sd, 1.0)
+    covariance = np.atleast_2d(np.cov(dataset.z / scale, rowvar=False, bias=True))
+    return np.linalg.eigh(covariance.round(10))[1] / scale[:, None]
+
+
+def fit_scaling(dataset: Dataset, model: ModelSettings) -> Scaling:
+    """Choose the scales once for a whole job, so that omega means the same in every fold."""
+    columns, default = dataset.columns, model.preset == "default"
+    signs = np.array([1.0] * len(columns.increasing) + [-1.0] * len(columns.decreasing))
+    knots = _knots(dataset, dataset.x * signs, rank_like=default)
+    variation = (float(dataset.y.std()) or 1.0) if columns.family == "gaussian" else 1.0
+    if not np.isfinite(variation):
+        raise InputError(f"{columns.response} is too large to square; rescale it.")
+    spread = variation if default else 1.0
+    low, high = model.levels or _observed_levels(dataset)
+    # The default's prior finds the height of a surface itself, so its range only has to be out of the way.
+    slack = 3.0 if default and model.levels is None else 1.0
+    anchored = not default and model.baseline == "none"
+    return Scaling(
+        knots=knots,
+        signs=signs,
+        centre=float(low) if anchored else pooled_level(columns.family, dataset.y, dataset.size),
+        spread=spread,
+        lowest_level=0.0 if default else float(low),
+        mark_range=slack * (high - low) / spread,
+        unit=variation / spread,
+        boxes=_boxes(dataset, _to_unit(dataset.x * signs, knots)),
+        z_centre=dataset.z.mean(axis=0),
+        z_basis=_z_basis(dataset),
+    )

@@ -1,1 +1,0 @@
-"""Where work runs and where it is kept: executors, the result folder and MLflow."""

@@ -1,0 +1,1 @@
+"""One chain of the paper's model."""

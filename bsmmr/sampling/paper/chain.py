@@ -1,0 +1,179 @@
+"""One Markov chain, run in chunks so that Python stays in charge."""
+
+import functools
+import time
+
+import numpy as np
+from filelock import FileLock
+
+from bsmmr.errors import InputError
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.kernel.jit import CACHE_FOLDER
+from bsmmr.kernel.paper import structures as kernel
+from bsmmr.kernel.paper.sweep import sweep
+from bsmmr.model.scaling import Scaling, fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper.draws import Draws
+from bsmmr.sampling.paper.layout import Layout
+from bsmmr.sampling.paper.problem import build_problem
+from bsmmr.sampling.paper.starts import Trials, trial_length
+from bsmmr.sampling.paper.state import State, capture, reinstate, with_prefix, without_prefix
+from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.schedule import Schedule
+
+CHUNK_SECONDS = 0.05
+MOST_STORED_POINTS = 200_000_000
+
+
+class _Chain:
+    def __init__(
+        self,
+        dataset: Dataset,
+        scaling: Scaling,
+        model: ModelSettings,
+        omega: float,
+        schedule: Schedule,
+        seed: tuple[int, ...],
+    ) -> None:
+        self.schedule = schedule
+        self.problem = build_problem(dataset, scaling, model, omega, schedule, seed)
+        engine, draws = self.problem.engine, schedule.draws
+        regions, gaussian = engine.prior.regions, engine.cells.family == kernel.GAUSSIAN
+        self._record = kernel.Record(
+            counts=np.zeros((draws, len(engine.points.number)), np.int16),
+            at=np.zeros((0, engine.prior.covariates), np.float32),
+            mark=np.zeros(0, np.float32),
+            baseline=np.zeros((draws, regions)),
+            precision=np.zeros((draws, regions if gaussian else 0)),
+            coefficient=np.zeros((draws, len(dataset.terms))),
+            loading=np.zeros((draws, len(engine.parameters.loading)), np.float32),
+            scalars=np.zeros((draws, len(kernel.SCALARS))),
+        )
+        self._layout = Layout.of(dataset, model)
+        self._trials = Trials(
+            engine, self.problem.plan, self._layout, trial_length(self._layout, schedule.burn_in)
+        )
+        self._counters = engine.progress.counters
+        self._chunk = max(1, 200_000 // (100 * self.problem.plan.turns.shape[1] + len(engine.cells.total)))
+
+    @property
+    def iteration(self) -> int:
+        return int(self._counters[kernel.ITERATION]) + self._trials.spent
+
+    @property
+    def done(self) -> bool:
+        return self.iteration >= self.schedule.total
+
+    def run_to(self, iteration: int) -> None:
+        """One chunk, which nothing interrupts."""
+        iteration, trials = min(iteration, self.schedule.total), self._trials
+        while trials.running and self.iteration < iteration:
+            look = trials.next_look(self.iteration - trials.spent)
+            self._sweep(min(look, iteration - trials.spent))
+            if self._counters[kernel.ITERATION] == look:
+                trials.look(look)
+        self._sweep(iteration - trials.spent)
+
+    def _sweep(self, until: int) -> None:
+        while not sweep(*self.problem, self._record, int(until)):
+            stored, left = (
+                self._counters[kernel.STORED_POINTS],
+                self.schedule.draws - self._counters[kernel.DRAWS],
+            )
+            needed = int(stored + left * self.problem.engine.points.number.sum())
+            if needed > MOST_STORED_POINTS:
+                raise InputError(
+                    f"One chain's draws would hold about {needed:,} points; the limit is "
+                    f"{MOST_STORED_POINTS:,}. Raise sampler.thin."
+                )
+            self._make_room(needed + needed // 4)
+
+    def advance(self, seconds: float = 0.2) -> None:
+        """Run for about this long. How a run is split makes no difference to it."""
+        deadline = time.perf_counter() + seconds
+        while not self.done:
+            began = time.perf_counter()
+            self.run_to(self.iteration + self._chunk)
+            now = time.perf_counter()
+            growth = min(4.0, min(seconds, CHUNK_SECONDS) / max(now - began, 1e-6))
+            self._chunk = max(1, int(self._chunk * growth))
+            if now >= deadline:
+                return
+
+    def run(self) -> None:
+        self.advance(np.inf)
+
+    def _make_room(self, points: int) -> None:
+        stored = min(self._counters[kernel.STORED_POINTS], len(self._record.mark))
+        at, mark = np.zeros((points, self._record.at.shape[1]), np.float32), np.zeros(points, np.float32)
+        at[:stored], mark[:stored] = self._record.at[:stored], self._record.mark[:stored]
+        self._record = self._record._replace(at=at, mark=mark)
+
+    def _kept(self) -> dict[str, np.ndarray]:
+        """The filled part of the record."""
+        draws, points = self._counters[kernel.DRAWS], self._counters[kernel.STORED_POINTS]
+        return {
+            name: array[: points if name in ("at", "mark") else draws]
+            for name, array in self._record._asdict().items()
+        }
+
+    def snapshot(self) -> State:
+        kept = {name: array.copy() for name, array in self._kept().items()}
+        trials = with_prefix("trials_", self._trials.snapshot())
+        return capture(self.problem.engine) | with_prefix("kept_", kept) | trials
+
+    def restore(self, snapshot: State) -> None:
+        """Carry on from the snapshot of a chain with the same arguments. This chain must not have run."""
+        reinstate(self.problem.engine, snapshot)
+        self._trials.restore(without_prefix("trials_", snapshot))
+        self._make_room(len(snapshot["kept_mark"]))
+        for name, array in self._kept().items():
+            array[...] = snapshot[f"kept_{name}"]
+
+    def draws(self) -> Draws:
+        kept, progress = self._kept(), self.problem.engine.progress
+        return Draws(
+            counts=kept["counts"].reshape(len(kept["counts"]), self._layout.surfaces, self._layout.depth),
+            locations=kept["at"],
+            marks=kept["mark"],
+            baseline=kept["baseline"],
+            noise_precision=kept["precision"],
+            coefficients=kept["coefficient"],
+            loadings=np.maximum(kept["loading"], 0),
+            dispersion=kept["scalars"][:, kernel.SIZE].copy(),
+            baseline_precision=kept["scalars"][:, kernel.BASELINE_PRECISION].copy(),
+            log_likelihood=kept["scalars"][:, kernel.LOG_LIKELIHOOD].copy(),
+            proposed=progress.proposed[None].copy(),
+            accepted=progress.accepted[None].copy(),
+            capped=self._counters[[kernel.CAPPED]],
+        )
+
+
+class Chain(_Chain):
+    """A chain whose course depends on its arguments alone."""
+
+    def run_to(self, iteration: int) -> None:
+        warm_up()
+        super().run_to(iteration)
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernel. numba does not lock its cache, so only one process compiles."""
+    graph = Graph(("all",), np.zeros((0, 2), np.int64), np.zeros(0))
+    two = np.array([0.0, 1.0])
+    dataset = Dataset(
+        Columns("y", increasing=("x",)),
+        graph,
+        np.zeros(2, np.int64),
+        two[:, None],
+        two,
+        two + 1,
+        np.zeros((2, 0)),
+    )
+    model = ModelSettings()
+    scaling = fit_scaling(dataset, model)
+    with FileLock(CACHE_FOLDER / "compiling.lock"):
+        chain = _Chain(dataset, scaling, model, 0.0, Schedule(1, 0, 1), (0,))
+        chain.run()
+        Posterior(dataset, scaling, model, 0.0, chain.draws()).expected(0, dataset.x)

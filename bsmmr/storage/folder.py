@@ -1,0 +1,172 @@
+"""The result folder while its job runs: one writer, one job, and what is needed to carry on."""
+
+from __future__ import annotations
+
+import logging
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from bsmmr.errors import InputError
+from bsmmr.storage import store
+from bsmmr.storage.files import flatten, plain, read_arrays, read_json, write_arrays, write_json, writing
+from bsmmr.storage.journal import Journal
+from bsmmr.storage.secrets import redact
+from bsmmr.storage.versions import version
+
+if TYPE_CHECKING:
+    from bsmmr.sampling.posterior import Posterior
+
+log = logging.getLogger("bsmmr")
+
+_JOB, _JOURNAL, _LOCK = "job.json", "tasks.log", "lock"
+_MOST_NAMED = 6
+
+
+class Folder:
+    """An open, locked result folder. `key` names its job in the tracking store."""
+
+    def __init__(self, path: Path, key: str, resumed: bool, journal: Journal) -> None:
+        self.path = path
+        self.key = key
+        self.resumed = resumed
+        self.journal = journal
+        self.saved = _saved_posterior(path)
+
+    @property
+    def finished(self) -> bool:
+        return self.saved is not None
+
+    def checkpoint_files(self, chain: int) -> tuple[Path, Path]:
+        """A chain's newest checkpoint and the one before it."""
+        progress = self.path / store.PROGRESS
+        return progress / f"chain-{chain}.npz", progress / f"chain-{chain}.previous.npz"
+
+    def write_checkpoint(self, chain: int, arrays: Mapping[str, np.ndarray]) -> None:
+        newest, previous = self.checkpoint_files(chain)
+        write_arrays(newest, arrays, keep=previous)
+
+    def read_checkpoint(self, chain: int) -> dict[str, np.ndarray] | None:
+        """The newest checkpoint that is intact."""
+        for file in self.checkpoint_files(chain):
+            if not file.exists():
+                continue
+            try:
+                return read_arrays(file)
+            except Exception:
+                log.warning(f"The checkpoint {file} is damaged; that chain goes on from an earlier state.")
+                with writing(file):
+                    file.unlink()  # or it would replace the sound one at the next write
+        return None
+
+    def save(self, posterior: Posterior, summary: Mapping[str, Any], config: Any) -> None:
+        """Write the finished fit, which makes the checkpoints needless."""
+        store.write_fit(self.path, posterior, summary, config)
+        self.saved = posterior
+        with writing(self.path):
+            for file in (self.path / store.PROGRESS).glob("chain-*"):
+                file.unlink()
+
+
+def _saved_posterior(folder: Path) -> Posterior | None:
+    if not (folder / store.MANIFEST).exists():
+        return None
+    try:
+        return store.load_fit(folder).posterior
+    except InputError:
+        log.warning(f"The fit saved in {folder} is damaged; its final chains are run again.")
+        return None
+
+
+@contextmanager
+def open_folder(path: str | os.PathLike, job: Mapping[str, Any]) -> Iterator[Folder]:
+    """Lock a folder for `job`, a nested dict of everything that fixes the result."""
+    folder = Path(path).expanduser()
+    progress = folder / store.PROGRESS
+    _refuse_foreign(folder)
+    lock = FileLock(progress / _LOCK)
+    with writing(folder):
+        progress.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"{folder} is in use by another bsmmr process. Wait for it to end, or choose another --out."
+            ) from None
+    try:
+        key, resumed = _claim(folder, redact(plain(job)))
+        with closing(Journal(progress / _JOURNAL)) as journal:
+            yield Folder(folder.absolute(), key, resumed, journal)
+    finally:
+        lock.release()
+
+
+def _refuse_foreign(folder: Path) -> None:
+    names = store.contents(folder)
+    progress = folder / store.PROGRESS
+    if not names or (progress / _JOB).is_file():
+        return
+    just_begun = names == [store.PROGRESS] and progress.is_dir()
+    if just_begun and all(name.startswith((_LOCK, _JOB)) for name in store.contents(progress)):
+        return
+    found = "a saved fit" if store.MANIFEST in names else f"other files ({names[0]})"
+    raise InputError(
+        f"{folder} already holds {found}, and nothing is overwritten. Choose a new or empty folder for --out."
+    )
+
+
+def _claim(folder: Path, job: dict[str, Any]) -> tuple[str, bool]:
+    """The folder's key, and whether it holds earlier work on this job."""
+    progress = folder / store.PROGRESS
+    finished = (folder / store.MANIFEST).exists()
+    journal = progress / _JOURNAL
+    worked = (
+        finished or any(progress.glob("chain-*.npz")) or (journal.exists() and journal.stat().st_size > 0)
+    )
+    if (progress / _JOB).exists():
+        try:
+            record = read_json(progress / _JOB)
+            changes = differences(record["job"], job)
+            key, written_by = str(record["key"]), record["bsmmr_version"]
+        except (OSError, ValueError, KeyError, AttributeError):
+            raise InputError(
+                f"{progress / _JOB} is damaged, so the work in {folder} cannot be matched to this job. "
+                "Restore that file, or choose another --out."
+            ) from None
+        if written_by != version("bsmmr"):  # another version may sample differently
+            changes.append(f"bsmmr was version {written_by}, now {version('bsmmr')}")
+        if not changes:
+            return key, worked
+        if worked:
+            more = f"; and {len(changes) - _MOST_NAMED} more" if len(changes) > _MOST_NAMED else ""
+            raise InputError(
+                f"{folder} holds {'the result' if finished else 'unfinished work'} of a different job: "
+                f"{'; '.join(changes[:_MOST_NAMED])}{more}. Choose another --out, or delete the folder."
+            )
+    key = uuid.uuid4().hex
+    write_json(progress / _JOB, {"key": key, "bsmmr_version": version("bsmmr"), "job": job})
+    return key, False
+
+
+def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """One phrase for each dotted key whose value differs."""
+    old, new = flatten(before), flatten(now)
+    phrases = []
+    for key in old | new:
+        if old.get(key) == new.get(key):
+            continue
+        if key.startswith("data."):  # hashes, which would tell the reader nothing
+            phrases.append(f"the {key.removeprefix('data.')} changed")
+        else:
+            phrases.append(f"{key} was {_shown(old.get(key))}, now {_shown(new.get(key))}")
+    return phrases
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value is None else repr(value)

@@ -1,0 +1,206 @@
+"""Runs in an MLflow store. Every write may be repeated without adding anything."""
+
+import math
+import re
+import shutil
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import mlflow.pyfunc
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.entities import LoggedModelOutput, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
+from mlflow.models import Model
+from mlflow.store.db import utils as database_utils
+
+from bsmmr.storage.files import PARTIAL
+from bsmmr.storage.store import FIT_FILES, PROGRESS
+from bsmmr.storage.versions import version, versions
+from bsmmr.tracking.settings import sqlite_path, sqlite_uri
+
+_KEY, _CHILD, _PARENT = "bsmmr.key", "bsmmr.child", "mlflow.parentRunId"
+# Without this, the dashboard opens on its pages for language models instead of the runs.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_SOURCE = {"mlflow.source.name": "bsmmr", "mlflow.source.type": "LOCAL"}
+_LONGEST_NAME, _LONGEST_VALUE = 250, 5000
+
+
+class Store:
+    def __init__(self, uri: str, experiment: str) -> None:
+        database_utils.MAX_RETRY_COUNT = 3  # the default waits for minutes on a database that is down
+        database = sqlite_path(uri)
+        # Processes that open a fresh database together crash in its migrations.
+        with FileLock(f"{database}.lock") if database else nullcontext():
+            if database and not (database.exists() and database.stat().st_size):
+                _create_database(database)
+            mlflow.set_tracking_uri(uri)  # artifacts behind a server are found through the global address
+            self.client = MlflowClient(uri)
+            artifacts = (database.parent / "mlartifacts").as_uri() if database else None
+            self.experiment = self._experiment(experiment, artifacts)
+
+    def _experiment(self, name: str, artifacts: str | None) -> str:
+        found = self.client.get_experiment_by_name(name)
+        if found is None:
+            try:
+                return self.client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
+            except MlflowException:
+                if (found := self.client.get_experiment_by_name(name)) is None:  # else another fit was first
+                    raise
+        if found.lifecycle_stage != "active":
+            raise ValueError(f"the experiment {name!r} was deleted; restore it or set tracking.experiment")
+        return found.experiment_id
+
+    def find(self, condition: str = "") -> list[Any]:
+        runs, token = [], None
+        while True:
+            page = self.client.search_runs([self.experiment], condition, page_token=token)
+            runs += page
+            if not (token := page.token):
+                return runs
+
+    def begin(self, key: str, name: str, parent: str | None, when: float) -> "RunWriter":
+        tags = _SOURCE | {_KEY: key} | ({_PARENT: parent} if parent else {})
+        if earlier := self.find(f"tags.`{_KEY}` = '{key}'"):
+            run = earlier[0]
+            self.client.update_run(run.info.run_id, status="RUNNING")
+            if "bsmmr.error" in run.data.tags:
+                self.client.delete_tag(run.info.run_id, "bsmmr.error")
+        else:
+            run = self.client.create_run(self.experiment, _milliseconds(when), tags, name[:_LONGEST_NAME])
+        writer = RunWriter(self, run, resumed=bool(earlier))
+        writer.set_tags(tags | {f"version.{package}": number for package, number in versions().items()})
+        return writer
+
+    def search(self, tags: dict[str, str]) -> list[dict[str, Any]]:
+        # MLflow's filters cannot quote every text, so only simple values narrow the search there.
+        simple = [f"tags.`{_name(k)}` = '{v}'" for k, v in tags.items() if re.fullmatch(r"[\w .=/-]+", v)]
+        return [
+            {
+                "id": run.info.run_id,
+                "name": run.info.run_name,
+                "status": run.info.status,
+                "params": run.data.params,
+                "metrics": run.data.metrics,
+                "tags": run.data.tags,
+                "seconds": run.info.end_time and (run.info.end_time - run.info.start_time) / 1000,
+            }
+            for run in self.find(" and ".join(simple))
+            if _CHILD not in run.data.tags and all(run.data.tags.get(_name(k)) == v for k, v in tags.items())
+        ]
+
+
+def _create_database(path: Path) -> None:
+    """Build the tables under another name: a database killed half-way through cannot be repaired."""
+    with tempfile.TemporaryDirectory() as scratch:
+        built = Path(scratch) / "mlflow.db"
+        MlflowClient(sqlite_uri(built)).search_experiments()
+        partial = path.with_name(path.name + PARTIAL)
+        shutil.copyfile(built, partial)
+        partial.replace(path)
+
+
+class RunWriter:
+    def __init__(self, store: Store, run: Any, *, resumed: bool) -> None:
+        self._store, self._client = store, store.client
+        self.id: str = run.info.run_id
+        self._params = set(run.data.params)
+        self._earlier_metrics = set(run.data.metrics)
+        children = store.find(f"tags.`{_PARENT}` = '{self.id}'") if resumed else []
+        self._children = {child.data.tags.get(_CHILD): child.info for child in children}
+        self._resumed = resumed
+
+    def log_params(self, params: dict[str, str]) -> None:
+        # A parameter cannot change, but a resumed job may have another executor: the first value stands.
+        new = [param for param in _params(params) if param.key not in self._params]
+        self._client.log_batch(self.id, params=new)
+        self._params |= {param.key for param in new}
+
+    def set_tags(self, tags: dict[str, str]) -> None:
+        self._client.log_batch(self.id, tags=[RunTag(_name(k), v[:_LONGEST_VALUE]) for k, v in tags.items()])
+
+    def log_metrics(self, metrics: dict[str, float | None], step: int, when: float) -> None:
+        new = [metric for metric in _metrics(metrics, step, when) if not self._has(metric)]
+        self._client.log_batch(self.id, metrics=new)
+
+    def _has(self, metric: Metric) -> bool:
+        return metric.key in self._earlier_metrics and any(
+            earlier.step == metric.step for earlier in self._client.get_metric_history(self.id, metric.key)
+        )
+
+    def log_child(self, name: str, params: dict[str, str], metrics: dict[str, Any], when: float) -> None:
+        if name not in self._children:
+            tags = _SOURCE | {_PARENT: self.id, _CHILD: name}
+            created = self._client.create_run(self._store.experiment, _milliseconds(when), tags, name)
+            self._children[name] = created.info
+        child = self._children[name]
+        if child.status != "FINISHED":
+            self._client.log_batch(child.run_id, _metrics(metrics, 0, when), _params(params))
+            self._client.set_terminated(child.run_id, "FINISHED", _milliseconds(when))
+            self._children[name] = self._client.get_run(child.run_id).info
+
+    def log_artifacts(self, path: str, into: str | None) -> None:
+        source = Path(path)
+        for entry in sorted(source.iterdir()) if source.is_dir() else [source]:
+            if entry.name == PROGRESS or entry.name.endswith(PARTIAL):
+                continue
+            if entry.is_dir():
+                self._client.log_artifacts(
+                    self.id, str(entry), f"{into}/{entry.name}" if into else entry.name
+                )
+            else:
+                self._client.log_artifact(self.id, str(entry), into)
+
+    def log_model(self, fit_dir: str, loader: str) -> None:
+        experiment = self._store.experiment
+        if self._resumed:
+            earlier = self._client.search_logged_models([experiment], f"source_run_id = '{self.id}'")
+            if any(str(model.status) == "READY" for model in earlier):
+                return
+        logged = self._client.create_logged_model(experiment, "model", source_run_id=self.id)
+        with tempfile.TemporaryDirectory() as scratch:
+            _write_model(
+                Path(scratch), Path(fit_dir), loader, Model(run_id=self.id, model_id=logged.model_id)
+            )
+            self._client.log_model_artifacts(logged.model_id, scratch)
+        self._client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])
+        self._client.finalize_logged_model(logged.model_id, "READY")
+
+    def end(self, status: str) -> None:
+        self._client.set_terminated(self.id, status)
+
+
+def _write_model(folder: Path, fit_dir: Path, loader: str, model: Model) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        fit = Path(scratch) / "fit"
+        fit.mkdir()
+        for name in FIT_FILES:
+            shutil.copyfile(fit_dir / name, fit / name)
+        # Given no requirements, MLflow would load the model in a subprocess to infer them.
+        mlflow.pyfunc.save_model(
+            str(folder),
+            loader_module=loader,
+            data_path=str(fit),
+            mlflow_model=model,
+            pip_requirements=[f"{package}=={version(package)}" for package in ("mlflow", "numpy", "numba")],
+        )
+
+
+def _name(key: str) -> str:
+    return re.sub(r"[^\w ./-]", "_", key)[:_LONGEST_NAME]
+
+
+def _params(params: dict[str, str]) -> list[Param]:
+    return [Param(_name(key), value[:_LONGEST_VALUE]) for key, value in params.items()]
+
+
+def _metrics(metrics: dict[str, float | None], step: int, when: float) -> list[Metric]:
+    # MLflow would store infinity as 1.8e308, which ruins every chart.
+    finite = {key: value for key, value in metrics.items() if value is not None and math.isfinite(value)}
+    return [Metric(_name(key), float(value), _milliseconds(when), step) for key, value in finite.items()]
+
+
+def _milliseconds(when: float) -> int:
+    return int(when * 1000)
