@@ -103,9 +103,7 @@ def entry(function: Callable[..., Any]) -> Any:
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile or load a function that other compiled code calls through its address."""
     with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"), _cached_by_content():
-        compile_ = numba.cfunc(signature, cache=True, error_model="numpy", fastmath=fast, _nrt=False)(
-            function
-        )
+        compiled = numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_FAST)(function)
     _ALIVE.append(compiled)
     return compiled.address
 
