@@ -94,7 +94,7 @@ def _point_cap(posterior: Posterior) -> Iterator[FitWarning]:
         return
     advice = "It may be coarser than the data call for. Raise model.max_points."
     span = posterior.scaling.mark_range
-    if posterior.model.preset == "paper" and posterior.noise_sd is not None and span > WIDE_RANGE:
+    if posterior.model.traits.prior_in_response_units and posterior.noise_sd is not None and span > WIDE_RANGE:
         advice = (
             f"The paper's prior favours more points the wider the level range, here {span:,.0f}, and too "
             "many bend the surface. Rather than raise model.max_points, rescale the response to a range "
@@ -173,7 +173,7 @@ def _directions(misfit: Misfit) -> Iterator[FitWarning]:
 
 def _omega_bound(posterior: Posterior, summary: Mapping[str, Any]) -> Iterator[FitWarning]:
     if (summary.get("tuning") or {}).get("at_bound"):
-        meaning = "The regions are all but pooled there, so" if posterior.model.preset == "default" else "So"
+        meaning = "So" if posterior.model.traits.raises_bound else "The regions are all but pooled there, so"
         yield FitWarning(
             "omega_bound",
             f"Omega ended at the upper bound of its search, {posterior.omega:.3g}. {meaning} the data show "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from bsmmr.errors import InputError
+from bsmmr.model.presets import PRESETS, Preset
 
 MOST_POINTS = 5000
 
@@ -51,7 +52,7 @@ class ModelSettings:
     noise_scale: float | None = None
 
     def __post_init__(self) -> None:
-        check_choice("model.preset", self.preset, ("default", "paper"))
+        check_choice("model.preset", self.preset, tuple(PRESETS))
         check_choice("model.baseline", self.baseline, ("car", "none"))
         check_choice("model.domain", self.domain, ("common", "intersection", "union"))
         check_number("model.eta", self.eta, above=1)
@@ -68,9 +69,13 @@ class ModelSettings:
                 raise InputError(f"model.levels is {self.levels}; it must be [low,high] with low below high.")
 
     @property
+    def traits(self) -> Preset:
+        return PRESETS[self.preset]
+
+    @property
     def point_cap(self) -> int:
         """The most points that one layer of a surface may hold."""
-        return self.max_points or (200 if self.preset == "paper" else 500)
+        return self.max_points or self.traits.point_cap
 
 
 @dataclass(kw_only=True)

@@ -15,7 +15,6 @@ from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.omega import omega_matters, omega_span
-from bsmmr.sampling.paper.priors import PAPER_ETA
 from bsmmr.sampling.schedule import Schedule, fold_schedule
 from bsmmr.storage.folder import Folder
 from bsmmr.tuning.folds import score_fold
@@ -42,7 +41,7 @@ def search_space(
     matters = omega_matters(dataset, model)
     axes = []
     start = {"omega": 0.0 if omega == "auto" else float(omega)}
-    if omega == "auto" and matters and model.preset == "paper":
+    if omega == "auto" and matters and model.traits.raises_bound:
         axes.append(Axis("omega", 0.0, tuning.upper or PAPER_BOUND, "sqrt"))
     elif omega == "auto" and matters:
         low, high = omega_span(dataset, scaling, model)
@@ -50,8 +49,7 @@ def search_space(
         axes.append(Axis("omega", 0.0, high, "log", offset=min(low, high / 10)))
     for name, axis in FURTHER_AXES.items():
         if name in tuning.also and (name == "eta" or (matters and omega != 0)):
-            # Left unset, eta is the paper's value, or under the default preset no penalty at all.
-            given, unset = getattr(model, name), PAPER_ETA if model.preset == "paper" else axis.high
+            given, unset = getattr(model, name), model.traits.eta or axis.high
             start[name] = value = float(unset if given is None else given)
             axes.append(replace(axis, low=min(axis.low, value), high=max(axis.high, value)))
     return Space(tuple(axes), start)

@@ -1,0 +1,42 @@
+"""The traits in which the presets differ. Other code asks for a trait, never for a preset's name."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    # The prior
+    point_cap: int  # where model.max_points is unset
+    eta: float | None  # where model.eta is unset; None puts no penalty on the number of points
+    prior_in_response_units: bool  # so that a wide range of levels favours many points
+
+    # The search for omega
+    criterion: str  # where tuning.criterion is unset
+    raises_bound: bool  # omega's bound rises until the loss does; else it is put where regions are pooled
+    chooses_by_curve: bool  # the best mean of the Gaussian process wins; else the best observed score
+    drops_early: bool  # an omega that is clearly worse after a few folds gets no more
+    warm_starts: bool  # a fold's chain starts from that fold's state at the first omega
+
+
+PRESETS = {
+    "default": Preset(
+        point_cap=500,
+        eta=None,
+        prior_in_response_units=False,
+        criterion="deviance",
+        raises_bound=False,
+        chooses_by_curve=True,
+        drops_early=True,
+        warm_starts=False,
+    ),
+    "paper": Preset(
+        point_cap=200,
+        eta=2.0,
+        prior_in_response_units=True,
+        criterion="mse",
+        raises_bound=True,
+        chooses_by_curve=False,
+        drops_early=False,
+        warm_starts=False,
+    ),
+}
