@@ -94,7 +94,11 @@ def _point_cap(posterior: Posterior) -> Iterator[FitWarning]:
         return
     advice = "It may be coarser than the data call for. Raise model.max_points."
     span = posterior.scaling.mark_range
-    if posterior.model.traits.prior_in_response_units and posterior.noise_sd is not None and span > WIDE_RANGE:
+    if (
+        posterior.model.traits.prior_in_response_units
+        and posterior.noise_sd is not None
+        and span > WIDE_RANGE
+    ):
         advice = (
             f"The paper's prior favours more points the wider the level range, here {span:,.0f}, and too "
             "many bend the surface. Rather than raise model.max_points, rescale the response to a range "

@@ -10,7 +10,7 @@ from bsmmr.execution.chains import run_chains
 from bsmmr.execution.executors import SerialExecutor
 from bsmmr.execution.recorded import run_recorded
 from bsmmr.storage.folder import open_folder
-from tests.runtime.harness import checkpointed, wait_for
+from tests.harness import checkpointed, wait_for
 
 JOB = {"model": {"eta": 2.0, "levels": (0, 1)}, "seed": 1, "data": {"neighbours": "ab12"}}
 

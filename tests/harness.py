@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-PROJECT = Path(__file__).resolve().parents[2]
+PROJECT = Path(__file__).resolve().parents[1]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin", "/sbin"])
 BSMMR = [sys.executable, "-m", "bsmmr"]
 # The same, with checkpoints so frequent that a short run has many.

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.runtime.harness import BSMMR, Host, journal, need, wait_for, write_inputs
+from tests.harness import BSMMR, Host, journal, need, wait_for, write_inputs
 
 pytestmark = pytest.mark.slow
 

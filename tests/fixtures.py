@@ -1,3 +1,5 @@
+"""Fixtures for the tests that run real processes, or need a small finished fit."""
+
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -11,7 +13,7 @@ from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.schedule import Schedule
-from tests.runtime.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
+from tests.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from bsmmr.errors import InputError
 from bsmmr.storage.folder import open_folder
 from bsmmr.tracking.settings import TrackingSettings, quiet_mlflow, sqlite_uri
 from bsmmr.tracking.tracker import open_tracker
-from tests.runtime.harness import wait_for
+from tests.harness import wait_for
 
 
 @pytest.fixture(scope="module")

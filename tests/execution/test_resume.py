@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from bsmmr.tracking.settings import quiet_mlflow
-from tests.runtime import harness
-from tests.runtime.harness import BSMMR, BSMMR_SHORT_SEGMENTS, checkpointed, journal, predictions, wait_for
+from tests import harness
+from tests.harness import BSMMR, BSMMR_SHORT_SEGMENTS, checkpointed, journal, predictions, wait_for
 
 
 def runs(folder):

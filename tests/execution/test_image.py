@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.runtime import harness
-from tests.runtime.harness import PROJECT, Host, need, predictions
+from tests import harness
+from tests.harness import PROJECT, Host, need, predictions
 
 
 def load(name):

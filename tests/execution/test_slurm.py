@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.runtime.harness import BSMMR, PROJECT, Host, journal, need, wait_for
+from tests.harness import BSMMR, PROJECT, Host, journal, need, wait_for
 
 pytestmark = pytest.mark.slow
 
