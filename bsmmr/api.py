@@ -48,6 +48,10 @@ class Model:
         family: str = "gaussian",
         trials: str | None = None,
         exposure: str | None = None,
+        weight: str | None = None,
+        smooth: str | Iterable[str] = (),
+        group: str | Iterable[str] = (),
+        time: str | None = None,
         settings: ModelSettings | str = "default",
     ) -> None:
         self._columns = Columns(
@@ -59,6 +63,10 @@ class Model:
             family=family,
             trials=trials,
             exposure=exposure,
+            weight=weight,
+            smooth=_names("smooth", smooth),
+            group=_names("group", group),
+            time=time,
         )
         check_columns(self._columns)
         self.settings = _settings("settings", settings, ModelSettings, lambda n: ModelSettings(preset=n))

@@ -58,7 +58,8 @@ class Job:
 
     def settings(self) -> dict[str, Any]:
         parts = {"model": self.model, "sampler": self.sampler, "tuning": self.tuning}
-        return plain({"columns": self.dataset.columns, **parts, "omega": self.omega, "seed": self.seed})
+        columns = self.dataset.columns.described()
+        return plain({"columns": columns, **parts, "omega": self.omega, "seed": self.seed})
 
     def identity(self) -> dict[str, Any]:
         """What a result folder compares, to tell a repeated job from another."""

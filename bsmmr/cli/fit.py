@@ -36,6 +36,15 @@ def fit(
     linear: Annotated[
         Columns, option("--linear", "COL", "A linear term, numeric or categorical. Repeat for each.")
     ] = None,
+    smooth: Annotated[
+        Columns, option("--smooth", "COL", "A numeric covariate with no direction. Repeat for each.")
+    ] = None,
+    group: Annotated[
+        Columns, option("--group", "COL", "Categories that each get a random effect. Repeat for each.")
+    ] = None,
+    time: Annotated[
+        str | None, option("--time", "COL", "Dates or numbers, for a trend, a season and shared shocks.")
+    ] = None,
     region: Annotated[
         str | None, option("--region", "COL", "The column of region labels; without it, one region.")
     ] = None,
@@ -49,11 +58,15 @@ def fit(
     exposure: Annotated[
         str | None, option("--exposure", "COL", "The exposure of a Poisson or negative-binomial count.")
     ] = None,
+    weight: Annotated[
+        str | None, option("--weight", "COL", "The number of observations that each row is the mean of.")
+    ] = None,
     omega: flags.Omega = None,
     seed: flags.Seed = None,
     encoding: flags.Encoding = None,
     separator: flags.Separator = None,
     decimal: flags.Decimal = None,
+    date_order: flags.DateOrder = None,
     sheet: flags.Sheet = None,
     missing: flags.Missing = None,
     categorical: Annotated[Columns, option("--categorical", "COL")] = None,
@@ -72,6 +85,7 @@ def fit(
         encoding=encoding,
         separator=separator,
         decimal=decimal,
+        date_order=date_order,
         sheet=sheet,
         missing=tuple(missing or ()),
         categorical=tuple(categorical or ()),
@@ -99,6 +113,10 @@ def fit(
         family=family,
         trials=trials,
         exposure=exposure,
+        weight=weight,
+        smooth=tuple(smooth or ()),
+        group=tuple(group or ()),
+        time=time,
     )
     files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
     sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}

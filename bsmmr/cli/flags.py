@@ -30,5 +30,6 @@ Seed = Annotated[int | None, option("--seed", "N", "Fixes folds and chains; 1 un
 Encoding = Annotated[str | None, option("--encoding", "NAME")]
 Separator = Annotated[str | None, option("--separator", "CHAR")]
 Decimal = Annotated[str | None, option("--decimal", "CHAR")]
+DateOrder = Annotated[str | None, option("--date-order", "dmy|mdy|ymd")]
 Sheet = Annotated[str | None, option("--sheet", "NAME")]
 Missing = Annotated[list[str] | None, option("--missing", "CODE")]

@@ -16,6 +16,13 @@ def check_sizes(table: Table, columns: Columns, size: np.ndarray) -> None:
         _refuse(table, columns.exposure, size, size <= 0, rule)
 
 
+def check_weights(table: Table, name: str, weight: np.ndarray) -> None:
+    rule = (
+        "A weight is the number of observations behind a row, and above 0; check --weight, or remove the row."
+    )
+    _refuse(table, name, weight, weight <= 0, rule)
+
+
 def check_response(table: Table, columns: Columns, y: np.ndarray, size: np.ndarray) -> None:
     if columns.family == "gaussian":
         return

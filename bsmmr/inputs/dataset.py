@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,15 @@ class Columns:
     smooth: tuple[str, ...] = ()
     group: tuple[str, ...] = ()
     time: str | None = None
+    order: tuple[
+        tuple[str, tuple[str, ...]], ...
+    ] = ()  # columns of text, each with its labels from low to high
+    event: str | None = None  # the label of the response that counts as 1
+
+    def described(self) -> dict[str, Any]:
+        """The fields as they are stored and compared. Optional parts appear only where they are used."""
+        optional = ("weight", "smooth", "group", "time", "order", "event")
+        return {name: value for name, value in asdict(self).items() if value or name not in optional}
 
     @property
     def context(self) -> tuple[str, ...]:
@@ -60,6 +70,18 @@ class Term:
         return self.column if self.level is None else f"{self.column}[{self.level}]"
 
 
+@dataclass(frozen=True)
+class Rule:
+    """How the cells of a column became numbers, so that new rows can be read alike."""
+
+    kind: str = "number"  # or "date", "hours", "truth", "labels"
+    unit: str = ""  # such as "%", "$" or "kg"
+    decimal: str | None = None  # the decimal mark, where the cells showed one
+    grouped: bool = False  # whether the other mark grouped thousands
+    date_order: str | None = None
+    labels: tuple[str, ...] = ()  # read as 0, 1, 2 and so on
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Complete rows in the user's units, in an order that does not depend on the file's."""
@@ -78,12 +100,24 @@ class Dataset:
     context: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     categories: tuple[tuple[str, ...], ...] = ()  # the labels of each group column
     dated: bool = False  # whether the time column holds dates
+    rules: dict[str, Rule] = field(default_factory=dict)  # by column; one without a rule holds plain numbers
+    missing: tuple[str, ...] = ()  # the user's codes for a missing value
+    lines: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # (rows,) from 1; 0 if unknown
+    source: str = ""  # what stands before a line's number, such as "claims.csv, line"
 
     def __post_init__(self) -> None:
         if not self.weight.size:
             object.__setattr__(self, "weight", np.ones(len(self.y)))
         if not self.columns.context:
             object.__setattr__(self, "context", np.zeros((len(self.y), 0)))
+        if len(self.lines) != len(self.y):
+            object.__setattr__(self, "lines", np.zeros(len(self.y), np.int64))
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row, such as "claims.csv, line 214"."""
+        if self.lines[row]:
+            return f"{self.source} {self.lines[row]}"
+        return f"A row of region {self.graph.labels[self.region[row]]!r}"
 
     def take(self, rows: np.ndarray) -> Dataset:
         """The same regions and columns with some of the rows."""
@@ -96,4 +130,5 @@ class Dataset:
             z=self.z[rows],
             weight=self.weight[rows],
             context=self.context[rows],
+            lines=self.lines[rows],
         )

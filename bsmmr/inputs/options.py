@@ -15,6 +15,7 @@ HELP = {
     "--encoding": "Encoding of files that are not Unicode, such as cp1250.",
     "--separator": "Character between the cells of the data file, or tab or space.",
     "--decimal": "Decimal mark, '.' or ','. The other one may group thousands.",
+    "--date-order": "Order of day, month and year in dates such as 03/04/2023: dmy, mdy or ymd.",
     "--sheet": "Sheet of the Excel workbook that holds the data.",
     "--missing": "A further code for a missing value, such as -999. Repeat for each.",
     "--categorical": "A --linear column whose numbers stand for categories. Repeat for each.",
@@ -36,6 +37,7 @@ class ReadOptions:
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    date_order: str | None = None
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
@@ -56,6 +58,8 @@ class ReadOptions:
             object.__setattr__(self, "separator", separator)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {self.decimal!r}; it must be '.' or ','.")
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(f"--date-order is {self.date_order!r}; choose dmy, mdy or ymd.")
         for field in ("missing", "categorical"):
             given = getattr(self, field)
             items = [given] if isinstance(given, str | int | float) else () if given is None else given

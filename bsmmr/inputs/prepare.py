@@ -6,17 +6,18 @@ import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.counts import check_response, check_sizes
-from bsmmr.inputs.dataset import Columns, Dataset, Graph
-from bsmmr.inputs.labels import counted, twins
+from bsmmr.inputs.context import context_array
+from bsmmr.inputs.counts import check_response, check_sizes, check_weights
+from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule
+from bsmmr.inputs.labels import counted, shown, twins
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
-from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.reading import read_table
 from bsmmr.inputs.roles import check_columns, roles
 from bsmmr.inputs.table import Table, recode
-from bsmmr.inputs.terms import categorical_columns, choose_terms, design, read_categories
+from bsmmr.inputs.terms import Categories, categorical_columns, choose_terms, design, read_categories
+from bsmmr.inputs.values import read_values
 
 ONLY_REGION = "all"
 
@@ -38,14 +39,16 @@ def prepare(
     if not len(table.frame):
         raise InputError(f"{table.name} has a header but no rows.")
 
-    categorical = categorical_columns(table, columns.linear, read)
+    categorical = [*categorical_columns(table, columns.linear, read), *columns.group]
     categories = {name: read_categories(table, name, read) for name in categorical}
     numeric = [name for flag, name in roles(columns) if flag != "--region" and name not in categorical]
-    numbers = read_numbers(table, numeric, read, columns.linear)
+    numbers, rules = read_values(table, numeric, columns, read)
     size_column = columns.trials or columns.exposure
     size = numbers[size_column] if size_column else np.ones(len(table.frame))
     check_sizes(table, columns, size)
     check_response(table, columns, numbers[columns.response], size)
+    if columns.weight is not None:
+        check_weights(table, columns.weight, numbers[columns.weight])
 
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     missing |= {name: codes < 0 for name, (codes, _) in categories.items()}
@@ -58,13 +61,14 @@ def prepare(
     keep = _usable_rows(table, missing, size)
     numbers = {name: values[keep] for name, values in numbers.items()}
     categories = {name: (codes[keep], levels) for name, (codes, levels) in categories.items()}
-    for name in (*columns.covariates, *columns.linear):
+    for name in (*columns.covariates, *columns.linear, *columns.context):
         if name in numbers and np.ptp(numbers[name]) == 0:
             raise InputError(
                 f"{table.name}: {name} is constant ({numbers[name][0]:g} in every row used), so its effect "
                 "cannot be estimated. Leave it out."
             )
     terms = choose_terms(columns.linear, categories, table.name)
+    groups = tuple(_group_levels(table, name, categories[name]) for name in columns.group)
     for name, (_, levels) in categories.items():
         table.notices += twins(levels, f"categories of {name}")
 
@@ -73,8 +77,38 @@ def prepare(
     region, size, y = recode(region[keep], labels, graph.labels), size[keep], numbers[columns.response]
     x = np.column_stack([numbers[name] for name in columns.covariates])
     z = design(terms, numbers, categories, len(y))
-    order = np.lexsort((y, size, *z.T[::-1], *x.T[::-1], region))
-    return Dataset(columns, graph, region, x, y, size, z, terms, tuple(table.notices)).take(order)
+    weight = numbers[columns.weight] if columns.weight else np.ones(len(y))
+    context = context_array(columns, numbers, categories, groups, len(y))
+    dataset = Dataset(
+        columns,
+        graph,
+        region,
+        x,
+        y,
+        size,
+        z,
+        terms,
+        tuple(table.notices),
+        weight=weight,
+        context=context,
+        categories=groups,
+        dated=rules.get(columns.time or "", Rule()).kind == "date",
+        rules=rules,
+        missing=read.missing,
+        lines=np.flatnonzero(keep) + 1 if table.lines is None else table.lines[keep].astype(np.int64),
+        source=f"{table.name}, {'row' if table.lines is None else table.unit}",
+    )
+    return dataset.take(np.lexsort((weight, y, size, *context.T[::-1], *z.T[::-1], *x.T[::-1], region)))
+
+
+def _group_levels(table: Table, name: str, found: Categories) -> tuple[str, ...]:
+    codes, labels = found
+    levels = tuple(labels[code] for code in np.unique(codes))
+    if len(levels) == 1:
+        raise InputError(
+            f"{table.name}: {name} is {shown(levels[0])} in every row used. Leave it out of --group."
+        )
+    return levels
 
 
 def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray) -> np.ndarray:

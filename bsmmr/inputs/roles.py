@@ -14,6 +14,10 @@ def roles(columns: Columns) -> list[tuple[str, str]]:
         *(("--increasing", name) for name in columns.increasing),
         *(("--decreasing", name) for name in columns.decreasing),
         *(("--linear", name) for name in columns.linear),
+        *(("--smooth", name) for name in columns.smooth),
+        *(("--group", name) for name in columns.group),
+        ("--time", columns.time),
+        ("--weight", columns.weight),
         ("--trials", columns.trials),
         ("--exposure", columns.exposure),
     ]
@@ -33,7 +37,7 @@ def check_columns(columns: Columns) -> None:
     if len(columns.covariates) > limits.COVARIATES:
         raise InputError(
             f"There are {len(columns.covariates)} monotone covariates, and the limit is {limits.COVARIATES}. "
-            "Move the others to --linear."
+            "Move the others to --linear or --smooth."
         )
     if columns.trials is not None and columns.family != "binomial":
         raise InputError(
@@ -50,7 +54,10 @@ def check_columns(columns: Columns) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"{flag} is {name!r}; give the name of a column, as text.")
         # The size of a count may well explain its rate too.
-        if flag in ("--trials", "--exposure") and seen.get(name) not in ("--response", "--region"):
+        if flag in ("--weight", "--trials", "--exposure") and seen.get(name) not in (
+            "--response",
+            "--region",
+        ):
             continue
         if name in seen:
             parts = f"twice to {flag}" if seen[name] == flag else f"to both {seen[name]} and {flag}"

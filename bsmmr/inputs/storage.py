@@ -9,20 +9,31 @@ from typing import Any
 import numpy as np
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.dataset import FAMILIES, Columns, Dataset, Graph, Term
+from bsmmr.inputs.dataset import FAMILIES, Columns, Dataset, Graph, Rule, Term
 
 _ROW_ARRAYS = ("region", "x", "y", "size", "z")
 
 
+def _row_arrays(dataset: Dataset) -> dict[str, np.ndarray]:
+    columns = dataset.columns
+    names = [*_ROW_ARRAYS, *["weight"] * bool(columns.weight), *["context"] * bool(columns.context)]
+    return {name: getattr(dataset, name) for name in names}
+
+
 def dataset_to_arrays(dataset: Dataset) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     meta = {
-        "columns": asdict(dataset.columns),
+        "columns": dataset.columns.described(),
         "labels": dataset.graph.labels,
         "shapes": dataset.graph.shapes,
         "terms": [asdict(term) for term in dataset.terms],
         "notices": dataset.notices,
+        "categories": dataset.categories,
+        "dated": dataset.dated,
+        "rules": {name: asdict(rule) for name, rule in dataset.rules.items()},
+        "missing": dataset.missing,
+        "source": dataset.source,
     }
-    arrays = {name: getattr(dataset, name) for name in _ROW_ARRAYS}
+    arrays = _row_arrays(dataset) | {"lines": dataset.lines}
     arrays |= {"pairs": dataset.graph.pairs, "weights": dataset.graph.weights}
     return json.loads(json.dumps(meta)), arrays
 
@@ -30,16 +41,32 @@ def dataset_to_arrays(dataset: Dataset) -> tuple[dict[str, Any], dict[str, np.nd
 def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Dataset:
     """Rebuild a dataset, refusing parts that disagree: compiled code indexes them without bounds checks."""
     try:
-        roles: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in meta["columns"].items()
-        }
+        columns = Columns(**_with_tuples(meta["columns"]))
         pairs, region = (
             np.asarray(arrays[name]).astype(np.int64, casting="safe") for name in ("pairs", "region")
         )
         weights, x, y, size, z = (np.asarray(arrays[name], float) for name in ("weights", *_ROW_ARRAYS[1:]))
         graph = Graph(tuple(meta["labels"]), pairs, weights, meta["shapes"])
         terms = tuple(Term(**term) for term in meta["terms"])
-        dataset = Dataset(Columns(**roles), graph, region, x, y, size, z, terms, tuple(meta["notices"]))
+        dataset = Dataset(
+            columns,
+            graph,
+            region,
+            x,
+            y,
+            size,
+            z,
+            terms,
+            tuple(meta["notices"]),
+            weight=np.asarray(arrays["weight"] if columns.weight else (), float),
+            context=np.asarray(arrays["context"] if columns.context else (), float),
+            categories=_with_tuples(meta.get("categories", ())),
+            dated=bool(meta.get("dated")),
+            rules={name: Rule(**_with_tuples(rule)) for name, rule in meta.get("rules", {}).items()},
+            missing=tuple(meta.get("missing", ())),
+            lines=np.asarray(arrays.get("lines", ()), np.int64).ravel(),
+            source=str(meta.get("source", "")),
+        )
         sound = _is_sound(dataset)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
@@ -50,17 +77,30 @@ def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray
     return dataset
 
 
+def _with_tuples(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_tuples(item) for key, item in value.items()}
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
 def _is_sound(dataset: Dataset) -> bool:
-    rows, graph = len(dataset.y), dataset.graph
+    rows, graph, columns = len(dataset.y), dataset.graph, dataset.columns
     return (
         dataset.columns.family in FAMILIES
         and all(isinstance(label, str) for label in graph.labels)
-        and dataset.region.shape == dataset.y.shape == dataset.size.shape == (rows,)
+        and dataset.region.shape == dataset.y.shape == dataset.size.shape == dataset.weight.shape == (rows,)
         and dataset.x.shape == (rows, len(dataset.columns.covariates))
         and dataset.z.shape == (rows, len(dataset.terms))
         and graph.pairs.shape == (*graph.weights.shape, 2)
         and all(((index >= 0) & (index < len(graph.labels))).all() for index in (dataset.region, graph.pairs))
-        and all(np.isfinite(a).all() for a in (dataset.x, dataset.y, dataset.size, dataset.z, graph.weights))
+        and all(np.isfinite(a).all() for a in (*_row_arrays(dataset).values(), graph.weights))
+        and bool((dataset.weight > 0).all())
+        and dataset.context.shape == (rows, len(columns.context))
+        and len(dataset.categories) == len(columns.group)
+        and all(
+            np.isin(dataset.context[:, j], np.arange(len(levels))).all()
+            for j, levels in enumerate(dataset.categories, len(columns.smooth))
+        )
     )
 
 
@@ -68,12 +108,10 @@ def fingerprint(dataset: Dataset) -> dict[str, str]:
     """A hash of each part that a fit depends on, under a name fit for a message."""
     graph = dataset.graph
     return {
-        "columns": _digest(asdict(dataset.columns)),
+        "columns": _digest(dataset.columns.described()),
         "regions": _digest(graph.labels),
         "neighbours": _digest(None, graph.pairs, graph.weights),
-        "data": _digest(
-            [asdict(term) for term in dataset.terms], *(getattr(dataset, n) for n in _ROW_ARRAYS)
-        ),
+        "data": _digest([*map(asdict, dataset.terms), *dataset.categories], *_row_arrays(dataset).values()),
     }
 
 

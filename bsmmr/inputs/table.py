@@ -32,15 +32,22 @@ class Table:
             return self.frame.iloc[:, position]
         return pd.Series(self.frame.index.get_level_values(header[position]))
 
+    def has(self, name: str) -> bool:
+        return name_key(name) in map(name_key, header_of(self.frame))
+
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """A column as text: each row's index into the sorted distinct labels, or -1 where it is empty."""
+        codes, texts = self.distinct(name)
+        labels = in_order(text for text in texts if text)
+        return recode(codes, texts, labels), labels
+
+    def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's index into the distinct cells, and those as text."""
         try:
             codes, values = pd.factorize(self.column(name))
         except (TypeError, NotImplementedError) as error:
             raise InputError(f"{self.name}: {name} must hold one label in each cell ({error}).") from error
-        texts = [to_label(value) for value in values.tolist()]
-        labels = in_order(text for text in texts if text)
-        return recode(codes, texts, labels), labels
+        return codes, [to_label(value) for value in values.tolist()]
 
 
 def recode(codes: np.ndarray, old: Sequence[str], new: Sequence[str]) -> np.ndarray:

@@ -89,7 +89,7 @@ def test_rows_without_trials_are_dropped():
     ("roles", "words"),
     [
         ({"increasing": ()}, "at least one"),
-        ({"decreasing": tuple("abcde")}, "limit is 5"),
+        ({"decreasing": tuple("abcdefghijklmnopqrst")}, "limit is 20"),
         ({"trials": "n"}, "--trials needs --family binomial"),
         ({"exposure": "n", "family": "binomial"}, "--exposure needs"),
         ({"family": "poison"}, "Did you mean 'poisson'"),

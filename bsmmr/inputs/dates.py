@@ -1,0 +1,154 @@
+"""Dates as days since 1970, and times of day or durations as hours, however they are spelt."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+# English, German, French, Spanish, Italian, Portuguese, Dutch and Scandinavian, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, 5, None)
+    if name[:length] != "jui"
+}
+_CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+_TIME = re.compile(
+    rf"(?:(?<=\d)t|,? (?:at )?|(?<=\d{{4}}):){_CLOCK} ?(?:z|utc|gmt)?(?: ?([+-])(\d\d):?(\d\d)?)?$"
+)
+_DURATION = re.compile(rf"(?:(\d+) days?,? )?{_CLOCK}")
+_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de) ")
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]|\. )(\d\d?)\2(\d{1,4})\.?")
+_EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
+_MONTH = re.compile(
+    r"(?P<year>[12]\d{3})(?:[-/]|-? ?m)(?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>[12]\d{3})"
+)
+_QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<part>\d)|q(?P<part2>\d)[-/ ]?(?P<year2>\d{4})")
+_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-(\d))?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
+_WORDS = re.compile(r"[a-z]+|\d+")
+
+Parts = dict[str, tuple[int, int, int]]  # year, month and day, under each order or "" if the order is plain
+
+
+def readings(text: str, compact: bool = False) -> dict[str, float] | None:
+    """The days that a cell could mean, by the order of its parts, or under "" if that is not in doubt.
+
+    None if it does not look like a date, and empty if it does but no calendar has it. `compact` admits
+    20240423 and 202404.
+    """
+    text, hours = text.lower(), 0.0
+    if time := _TIME.search(text):
+        text, hours = text[: time.start()], _hours(*time.groups()[:4])
+        if hours > 24:
+            return {}
+        if time[5]:
+            hours -= int(time[5] + "1") * (int(time[6]) + int(time[7] or 0) / 60)
+    parts = _parts(text, compact)
+    if parts is None:
+        return None
+    days = {}
+    for order, (year, month, day) in parts.items():
+        try:
+            days[order] = datetime.date(year, month, day).toordinal() - _EPOCH + hours / 24
+        except (ValueError, OverflowError):
+            continue
+    return days
+
+
+def hours(text: str) -> float | None:
+    """A time of day or a duration, such as 14:30, 2:30 pm or 1 day, 2:00:00."""
+    found = _DURATION.fullmatch(text.lower())
+    return None if found is None else 24 * int(found[1] or 0) + _hours(*found.groups()[1:])
+
+
+def possible_orders(cells: Sequence[dict[str, float]]) -> list[str]:
+    """The orders under which the most cells are dates. Several only if they give different days."""
+    doubtful = [cell for cell in cells if cell and "" not in cell]
+    counts = {order: sum(order in cell for cell in doubtful) for order in ORDERS}
+    days = {
+        order: [cell[order] for cell in doubtful if order in cell]
+        for order, count in counts.items()
+        if count == max(counts.values()) > 0
+    }
+    # Nearly any 23/04/24 can be read year first, which few people mean: it must be the tighter reading.
+    if "ymd" in days and any(np.ptp(days["ymd"]) > np.ptp(other) for other in days.values()):
+        del days["ymd"]
+    return list(days)
+
+
+def to_text(days: float) -> str:
+    """Days since 1970 as an ISO date, with the time of day if there is one."""
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=round(days * 86400))
+    return moment.isoformat(" ").removesuffix(" 00:00:00")
+
+
+def _hours(hour: str, minute: str, second: str | None, half: str | None) -> float:
+    whole = float(hour) if half is None else float(hour) % 12 + 12 * (half == "p")
+    return whole + int(minute) / 60 + float((second or "0").replace(",", ".")) / 3600
+
+
+def _year(digits: str) -> int:
+    """Two digits stand for 1969 to 2068, as in POSIX. Other lengths than two and four give no year."""
+    year = int(digits) if len(digits) in (2, 4) else 0
+    return year + (1900 if year > 68 else 2000) if len(digits) == 2 else year
+
+
+def _parts(text: str, compact: bool) -> Parts | None:
+    if len(text) > 60:
+        return None
+    if found := _NUMERIC.fullmatch(text):
+        a, _, b, c = found.groups()
+        if len(a) == 4:
+            return {"": (int(a), int(b), int(c))}
+        if len(a) == 3 or len(c) not in (2, 4):
+            return None
+        parts = {"dmy": (_year(c), int(b), int(a)), "mdy": (_year(c), int(a), int(b))}
+        return parts | ({"ymd": (_year(a), int(b), int(c))} if len(a) == len(c) else {})
+    if found := _EASTERN.fullmatch(text) or (_COMPACT.fullmatch(text) if compact else None):
+        return {"": (int(found[1]), int(found[2]), int(found[3] or 1))}
+    for pattern, months in ((_MONTH, 1), (_QUARTER, 3)):
+        if found := pattern.fullmatch(text):
+            year, part = int(found["year"] or found["year2"]), int(found["part"] or found["part2"])
+            return {"": (year, months * (part - 1) + 1, 1)}
+    if found := _WEEK.fullmatch(text):
+        try:
+            day = datetime.date.fromisocalendar(int(found[1]), int(found[2]), int(found[3] or 1))
+        except ValueError:
+            return {}
+        return {"": (day.year, day.month, day.day)}
+    if (bare := _FILLER.sub("", text)) != text:
+        return _parts(bare, compact)
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> Parts | None:
+    words = _WORDS.findall(unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode())
+    names, numbers = [w for w in words if w.isalpha()], [w for w in words if w.isdigit()]
+    if len(names) != 1 or names[0] not in _MONTHS or len(numbers) not in (1, 2):
+        return None
+    month = _MONTHS[names[0]]
+    if len(numbers) == 1:  # in Apr-24 the number may be a day or a year
+        return {"": (int(numbers[0]), month, 1)} if len(numbers[0]) == 4 else {}
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return {"": (_year(year), month, int(day))}

@@ -1,0 +1,84 @@
+"""Columns of dates, and of times of day or durations."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.inputs import dates
+from bsmmr.inputs.dataset import Rule
+from bsmmr.inputs.labels import shown
+from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.spellings import Spellings
+from bsmmr.inputs.table import Table
+
+_SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
+
+
+def stored_times(column: pd.Series) -> tuple[np.ndarray, Rule] | None:
+    """The values of a column whose type is a date or a duration. Zoned times count in UTC."""
+    if column.dtype.kind == "M":
+        column = pd.to_datetime(column, utc=True).dt.tz_localize(None)
+        days = (column.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+        return days, Rule("date")
+    if column.dtype.kind == "m":
+        return column.dt.total_seconds().to_numpy(float, na_value=np.nan) / 3600, Rule("hours")
+    return None
+
+
+def are_seasons(cells: Spellings) -> bool:
+    """Whether each cell is like 2011-12, a year and the next, which December 2011 only resembles."""
+    found = [_SEASON.fullmatch(text) for text in cells.texts]
+    return len(found) > 1 and all(f and (int(f[1]) + 1) % 100 == int(f[2]) for f in found)
+
+
+def read_dates(cells: Spellings, options: ReadOptions, fitted: Rule | None) -> tuple[np.ndarray, Rule]:
+    found = [dates.readings(text, compact=True) for text in cells.texts]
+    cells.refuse(
+        [not days for days in found],
+        "which cannot be read as a date. "
+        "Write it like 2024-04-23, or give it to --missing if it means no value.",
+    )
+    readings = [days or {} for days in found]
+    order = options.date_order or _order(cells, readings, fitted)
+    values = [days.get("", days.get(order or "")) for days in readings]
+    cells.refuse(
+        [value is None for value in values],
+        f"which is no date with the {dates.ORDERS.get(order or '')}, as this column is read. "
+        "Write all dates in one order, and check --date-order.",
+    )
+    return cells.spread(values), Rule("date", date_order=order)
+
+
+def _order(cells: Spellings, readings: list[dict[str, float]], fitted: Rule | None) -> str | None:
+    """The fit's order, unless these dates show another. Without one, the dates must leave no doubt."""
+    doubtful = [days for days in readings if "" not in days]
+    if fitted is not None and fitted.date_order and all(fitted.date_order in days for days in doubtful):
+        return fitted.date_order
+    orders = dates.possible_orders(doubtful)
+    unsure = [len({days[order] for order in orders if order in days}) > 1 for days in readings]
+    if any(unsure):
+        first = cells.first(unsure)
+        days = readings[cells.codes[first]]
+        meanings = " or ".join(f"{dates.to_text(days[order])} ({order})" for order in orders if order in days)
+        cells.refuse(
+            unsure, f"which could be {meanings}. Say which with --date-order, or write it like that."
+        )
+    return orders[0] if orders else None
+
+
+def read_hours(cells: Spellings) -> tuple[np.ndarray, Rule]:
+    values = [dates.hours(text) for text in cells.texts]
+    cells.refuse(
+        [value is None for value in values],
+        "which is not a time like 14:30. Correct it, or give it to --missing if it means no value.",
+    )
+    return cells.spread(values), Rule("hours")
+
+
+def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
+    row = int(np.isnan(values).argmin())
+    cell = shown(table.column(name).iloc[row])
+    if rule.kind == "hours":
+        return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
+    return f"{name} holds dates, read as days since 1970: {cell} is {dates.to_text(values[row])}."
