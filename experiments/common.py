@@ -1,13 +1,16 @@
-"""What the accuracy comparison and the benchmark share: cases, fits and tables."""
+"""What the experiments share: inputs, the rule for convergence, and tables."""
 
+import argparse
 import json
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.inputs.prepare import prepare
 from bsmmr.model.settings import ModelSettings
@@ -40,6 +43,34 @@ def workload(name: str) -> tuple[Dataset, ModelSettings, float]:
     return dataset, ModelSettings(preset="paper", baseline="none", **settings), float(omega)
 
 
+@dataclass
+class Convergence:
+    """Of the predictions that `diagnostics()` watches."""
+
+    HEADER: ClassVar = ("R-hat ≤ 1.01", "Worst R-hat", "Median ESS", "Converged")
+
+    share: float
+    worst: float
+    effective: float
+
+    @property
+    def met(self) -> bool:
+        return self.share >= 0.9 and self.worst <= 1.05 and self.effective >= 400
+
+    def cells(self) -> tuple[str, ...]:
+        return f"{self.share:.0%}", f"{self.worst:.3f}", f"{self.effective:,.0f}", "yes" if self.met else "no"
+
+
+def convergence(fit: Fit) -> Convergence:
+    watched = fit.diagnostics().query("quantity == 'linear_predictor'")
+    r_hat = watched["r_hat"]
+    return Convergence(float((r_hat <= 1.01).mean()), float(r_hat.max()), float(watched["ess_bulk"].median()))
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+
+
 def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.log(list(values)).mean()))
 
@@ -49,5 +80,10 @@ def show(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) ->
     header = list(header)
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
-        cells = (f"{cell:#.3g}".rstrip(".") if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".rstrip(".")

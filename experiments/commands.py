@@ -1,0 +1,67 @@
+"""Whole commands, each in a process of its own, and what they cost."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from common import DATA
+
+ROOT = Path(__file__).resolve().parent.parent
+PLAIN = ("executor=serial", "tracking=none", "report=false")
+
+
+class Cost(NamedTuple):
+    seconds: float  # of the processor, imports included
+    waited: float
+    megabytes: float  # the peak; never below this script's own, which Linux hands down
+
+
+class Failed(Exception):
+    """A command ended with an error. The message is the end of its output."""
+
+
+def run(command: Iterable[object], code: Path = ROOT, environment: Mapping[str, str] | None = None) -> Cost:
+    """Run a command on one thread, with the package in `code`. Paths in it must be absolute."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    variables = {**os.environ, **threads, "PYTHONPATH": str(code), **(environment or {})}
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            list(map(str, command)), cwd=empty, env=variables, stdout=output, stderr=subprocess.STDOUT
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            raise Failed("\n".join(output.read().splitlines()[-12:]) or f"status {process.returncode}")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes)
+
+
+def fit_command(arguments: Iterable[object], out: Path, settings: Iterable[str] = ()) -> list[object]:
+    """What follows `python` for `bsmmr fit`: serial, untracked and without a report, but for `settings`."""
+    chosen = dict(setting.split("=", 1) for setting in (*PLAIN, *settings))
+    return ["-m", "bsmmr", "fit", *arguments, "--out", out, *map("=".join, chosen.items())]
+
+
+def timed_fit(
+    arguments: Iterable[object], out: Path, settings: Iterable[str] = (), code: Path = ROOT
+) -> Cost:
+    return run([sys.executable, *fit_command(arguments, out, settings)], code)
+
+
+def tiny_fit(code: Path = ROOT, environment: Mapping[str, str] | None = None) -> Cost:
+    """A fit of next to no length. It compiles the kernel, so that later timings do not."""
+    folder = DATA.resolve() / "workloads" / "gaussian_pair"
+    arguments = [folder / "data.csv", "--neighbours", folder / "neighbours.csv", "--omega", 1]
+    arguments += ["--response", "y", "--region", "region", "--increasing", "x1", "--increasing", "x2"]
+    with tempfile.TemporaryDirectory() as work:
+        command = fit_command(
+            arguments, Path(work) / "fit", ["sampler.iterations=200", "sampler.burn_in=200"]
+        )
+        return run([sys.executable, *command], code, environment)
