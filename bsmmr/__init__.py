@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from bsmmr.tracking.settings import TrackingSettings
     from bsmmr.tuning.settings import TuningSettings
 
+# Not read from the installed metadata, which code sent to a cluster or carried by a model does not have.
+__version__ = "0.2.0"
+
 # Names load on first use: every Ray worker and `bsmmr --help` import this package, and need none of them.
 _HOMES = {
     "ExecutorSettings": "execution.settings",
@@ -44,8 +47,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("bsmmr")
     if name not in _HOMES:
         raise AttributeError(f"module 'bsmmr' has no attribute {name!r}")
     return getattr(import_module(f"bsmmr.{_HOMES[name]}"), name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import sys
 import uuid
@@ -13,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -192,10 +192,24 @@ def _command_line(arguments: list[str]) -> Iterator[None]:
             os.environ["HYDRA_FULL_ERROR"] = full_error
 
 
+def _hydra_flags(arguments: list[str]) -> argparse.Namespace:
+    """The flags of Hydra's manual, which we must know before Hydra runs. Its own parser is private."""
+    parser = argparse.ArgumentParser("bsmmr study", add_help=False)
+    parser.add_argument("overrides", nargs="*")
+    switches = ("--help -h", "--hydra-help", "--version", "--resolve", "--run -r", "--multirun -m")
+    for names in (*switches, "--shell-completion -sc"):
+        parser.add_argument(*names.split(), action="store_true")
+    valued = ("--cfg -c", "--package -p", "--config-path -cp", "--config-name -cn", "--config-dir -cd")
+    for names in (*valued, "--experimental-rerun"):
+        parser.add_argument(*names.split())
+    parser.add_argument("--info", "-i", nargs="?", const="all")
+    return parser.parse_intermixed_args(arguments)
+
+
 def main(arguments: list[str]) -> None:
     _register()
     with _command_line(arguments), readable_errors(StudyConfig), Session() as session, ExitStack() as stack:
-        flags = get_args_parser().parse_intermixed_args()
+        flags = _hydra_flags(arguments)
         if flags.config_name or flags.config_path or flags.experimental_rerun:
             raise InputError(
                 "The root config is fixed. Run a file of your own with --config-dir DIR study=NAME."
@@ -209,7 +223,8 @@ def main(arguments: list[str]) -> None:
         sys.argv[1:] = [*(word for word in arguments if word not in flags.overrides), "--", *flags.overrides]
 
         tags: dict[str, str] = {}
-        if not (flags.help or flags.hydra_help or flags.cfg or flags.info or flags.shell_completion):
+        asks = (flags.help, flags.hydra_help, flags.version, flags.cfg, flags.info, flags.shell_completion)
+        if not any(asks):
             jobs = _combinations(flags.overrides) if flags.multirun else [flags.overrides]
             configs = [compose_study(overrides, flags.config_dir) for overrides in jobs]
             for config in configs:  # a mistake in the last job must not wait for the others

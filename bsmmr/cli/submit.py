@@ -8,7 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from bsmmr.errors import InputError
-from bsmmr.execution.ray.jobs import JobServer, Upload
+from bsmmr.execution.ray.jobs import JobServer
+from bsmmr.execution.ray.uploads import Upload
 from bsmmr.storage.secrets import redact
 
 COMMANDS = ("fit", "example", "study")

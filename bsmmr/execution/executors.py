@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from bsmmr.execution.settings import ExecutorSettings
+from bsmmr.execution.threads import on_one_thread
 
 
 class Batch(ABC):
     """Tasks under way. Iterating gives (key, result) as they finish, and more may be submitted meanwhile.
 
-    Leaving the `with` block cancels what is left.
+    Leaving the `with` block drops what is left. A task that a worker already has may still run to its end.
     """
 
     @abstractmethod
@@ -69,7 +70,7 @@ class _SerialBatch(Batch):
     def __iter__(self) -> Iterator[tuple[Any, Any]]:
         while self._waiting:
             key, function, arguments = self._waiting.popleft()
-            yield key, function(*arguments)
+            yield key, on_one_thread(function, *arguments)
 
     def cancel(self) -> None:
         self._waiting.clear()

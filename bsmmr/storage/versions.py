@@ -3,13 +3,17 @@
 import platform
 from importlib import metadata
 
+from bsmmr import __version__
+
 _PACKAGES = ("bsmmr", "numpy", "numba", "scipy", "ray", "botorch", "torch", "mlflow", "hydra-core")
 
 
 def version(package: str) -> str:
+    if package == "bsmmr":
+        return __version__
     try:
         return metadata.version(package)
-    except metadata.PackageNotFoundError:  # such as code that was sent to a cluster
+    except metadata.PackageNotFoundError:
         return "unknown"
 
 

@@ -7,11 +7,13 @@ import signal
 import sys
 import tempfile
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from bsmmr.execution.ray.uploads import MOST_BYTES
 from tests.harness import BSMMR, PROJECT, Host, journal, need, wait_for
 
 pytestmark = pytest.mark.slow
@@ -30,13 +32,12 @@ def ray_start(address):
     return [sys.executable, "-c", script, f"--node-ip-address={address}", *options]
 
 
-@pytest.fixture(scope="module")
-def cluster(start_for_module, tmp_path_factory):
+@contextmanager
+def two_hosts(start, folder, authentication):
     need("ray", "mount", namespaces=True)
     from bsmmr.kernel.jit import CACHE_FOLDER
 
-    folder = tmp_path_factory.mktemp("cluster")
-    head, worker = Host(start_for_module, folder), Host(start_for_module, folder)
+    head, worker = Host(start, folder), Host(start, folder)
     head.run(["ip", "link", "add", "wire", "type", "veth", "peer", "name", "wire", "netns", worker.pid])
     for host, address in ((head, HEAD), (worker, WORKER)):
         host.run(["sh", "-c", f"ip address add {address}/24 dev wire && ip link set wire up"])
@@ -44,8 +45,7 @@ def cluster(start_for_module, tmp_path_factory):
     env = {
         "HOME": str(folder),
         "BSMMR_CACHE": str(CACHE_FOLDER.parent),
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        **authentication,
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
     }
     scratch = Path(tempfile.mkdtemp(dir="/tmp"))
@@ -55,6 +55,17 @@ def cluster(start_for_module, tmp_path_factory):
     yield SimpleNamespace(head=head, worker=worker, env=env, folder=folder, scratch=scratch)
     node.kill()
     shutil.rmtree(scratch, ignore_errors=True)
+
+
+@pytest.fixture(scope="module")
+def cluster(start_for_module, tmp_path_factory):
+    authentication = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    with two_hosts(start_for_module, tmp_path_factory.mktemp("cluster"), authentication) as hosts:
+        yield hosts
+
+
+def without_mode(env):
+    return {name: value for name, value in env.items() if name != "RAY_AUTH_MODE"}
 
 
 def listed(cluster, kind):
@@ -118,5 +129,35 @@ def test_submit_passes_on_a_refusal_and_its_status(cluster, reference):
 def test_the_cluster_needs_its_token(cluster, reference):
     env = cluster.env | {"RAY_AUTH_TOKEN": "not-the-token-of-the-cluster"}
     command = [*reference.command, "--out", "unused", "tracking=none"]
-    assert "missing or wrong" in cluster.head.run([*SUBMIT, *command], env, status=2)
+    assert "missing, wrong" in cluster.head.run([*SUBMIT, *command], env, status=2)
     assert "RAY_AUTH_TOKEN" in cluster.head.run([*BSMMR, *command, f"executor.address={HEAD}:6379"], env, 2)
+
+
+def test_the_token_alone_is_enough(cluster, reference):
+    command = [*reference.command, "--omega=1", "sampler.iterations=60000", "tracking=none"]
+    env = without_mode(cluster.env)
+    assert "Fitted" in cluster.head.run([*SUBMIT, *command, "--out=sent"], env)
+    assert "Fitted" in cluster.head.run(
+        [*BSMMR, *command, "--out=joined", f"executor.address={HEAD}:6379"], env
+    )
+
+
+def test_the_largest_upload_that_we_allow_arrives(cluster, tmp_path):
+    with (tmp_path / "large.csv").open("wb") as large:
+        large.truncate(MOST_BYTES - 2048)
+    command = [*SUBMIT, "fit", tmp_path / "large.csv", "--response=y", "--increasing=x", "--out=large"]
+    output = cluster.head.run(command, cluster.env, status=2)
+    assert "Submitted" in output and "Error: large.csv" in output  # the head node read it, and found no table
+
+
+def test_a_cluster_without_a_token_needs_no_setting_and_refuses_one_with_advice(start, reference, tmp_path):
+    command = [*reference.command, "--omega=1", "sampler.iterations=60000", "tracking=none"]
+    join = [*BSMMR, *command, "--out=joined", f"executor.address={HEAD}:6379"]
+    with two_hosts(start, tmp_path, {"RAY_AUTH_MODE": "disabled"}) as cluster:
+        env = without_mode(cluster.env)
+        assert "Fitted" in cluster.head.run([*SUBMIT, *command, "--out=sent"], env)
+        assert "Fitted" in cluster.head.run(join, env)
+        output = cluster.head.run(
+            [*SUBMIT, *command, "--out=sent"], env | {"RAY_AUTH_TOKEN": "unwanted"}, None
+        )
+        assert "Fitted" in output or "RAY_AUTH_MODE=disabled" in output  # older clusters ignore a token

@@ -7,6 +7,7 @@ from contextlib import chdir
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from bsmmr.errors import InputError
 from bsmmr.execution import chains
@@ -72,6 +73,34 @@ def test_leaving_the_loop_cancels_the_rest(executor, tmp_path):
     assert len(list(tmp_path.iterdir())) < 200
 
 
+def test_ctrl_c_never_reaches_ray_cancel_which_can_abort_the_driver(on_ray, monkeypatch):
+    cancelled = []
+    monkeypatch.setattr("ray.cancel", cancelled.append)
+    # The second executor finds Ray running, so it is in the place of one that has joined a cluster.
+    with open_executor(ExecutorSettings()) as guest:
+        for executor in (on_ray, guest):
+            with pytest.raises(KeyboardInterrupt), executor.batch() as batch:
+                for key in range(50):
+                    batch.submit(key, time.sleep, 0.01)
+                raise KeyboardInterrupt
+            assert dict(executor.run(abs, {0: (-1,)})) == {0: 1}
+    assert not cancelled
+
+
+def test_tasks_do_their_linear_algebra_on_one_thread(executor):
+    def threads():
+        from scipy import linalg
+        from threadpoolctl import threadpool_info
+
+        linalg.cholesky(np.eye(2))
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    threads()
+    with threadpool_limits(2, "blas"):
+        assert dict(executor.run(threads, {0: ()})) == {0: {1}}
+        assert threads() == {2}  # the caller's own choice stands
+
+
 def test_ray_gives_the_draws_of_the_serial_executor(on_ray, problem, same_draws, monkeypatch):
     monkeypatch.setattr(chains, "SHORTEST_SEGMENT", 0.001)
     same_draws(chains.run_chains(on_ray, *problem.arguments))
@@ -101,7 +130,7 @@ def test_the_task_of_a_killed_worker_runs_again(on_ray, tmp_path):
 def test_local_ray_has_no_dashboard_and_stays_on_loopback(on_ray):
     import ray
 
-    assert "dashboard" not in ray._private.worker._global_node.all_processes
+    assert not {"dashboard", "monitor", "log_monitor"} & ray._private.worker._global_node.all_processes.keys()
     assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
     assert ray.cluster_resources()["CPU"] == on_ray.workers == 2
 

@@ -1,3 +1,4 @@
+import os
 import socket
 from pathlib import Path
 
@@ -5,8 +6,7 @@ import pytest
 
 from bsmmr.cli.submit import main, with_uploads
 from bsmmr.errors import InputError
-from bsmmr.execution.ray import jobs
-from bsmmr.execution.ray.jobs import Upload, stage
+from bsmmr.execution.ray.uploads import Upload, stage
 
 
 @pytest.fixture
@@ -55,9 +55,11 @@ def test_a_shapefile_and_a_folder_travel_whole(files):
     assert sent == ["sent/inputs/1/map.dbf", "sent/inputs/1/map.shp", "sent/inputs/2/my/study/x.yaml"]
 
 
-def test_too_much_data_is_refused(files, monkeypatch):
-    monkeypatch.setattr(jobs, "MOST_BYTES", 3)
-    with pytest.raises(InputError, match=r"executor\.address=auto"):
+def test_more_than_the_dashboard_takes_is_refused_before_the_upload(files):
+    from ray._private.ray_constants import DASHBOARD_CLIENT_MAX_SIZE
+
+    os.truncate("claims", DASHBOARD_CLIENT_MAX_SIZE - 2**19)
+    with pytest.raises(InputError, match=r"99\.5 MiB.*executor\.address=auto"):
         stage(Path("sent"), [Upload(Path("claims"))])
 
 

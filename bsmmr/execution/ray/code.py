@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bsmmr.errors import InputError
+from bsmmr.execution.threads import on_one_thread
 
 PACKAGE = Path(__file__).resolve().parents[2]
 
@@ -50,4 +51,4 @@ def call(code: str, function: Callable[..., Any], *arguments: Any) -> Any:
             f"A worker on {socket.gethostname()} loaded another bsmmr than the driver's, from {PACKAGE}. "
             "Install the same version on every node, or use `bsmmr submit`, which sends the code along."
         )
-    return function(*arguments)
+    return on_one_thread(function, *arguments)

@@ -1,9 +1,12 @@
 """Tasks on Ray."""
 
 import logging
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 from bsmmr.errors import InputError
@@ -12,12 +15,15 @@ from bsmmr.execution.executors import Batch, Executor
 from bsmmr.execution.ray.code import ClusterError, call
 from bsmmr.execution.ray.session import is_private, ray_session
 from bsmmr.execution.settings import ExecutorSettings
-from bsmmr.execution.signals import Interrupted
 from bsmmr.storage.secrets import redact
 
 log = logging.getLogger("bsmmr")
 
-_RETRIES = 10  # of a task whose worker or node died; an exception is never retried
+# How often a task is run again after its worker or node died, and after Ray killed it for want of memory.
+_RETRIES, _MEMORY_RETRIES = 10, 2
+_TASKS_A_WORKER = 4  # handed to Ray at once, so that workers go on while the driver is busy
+_FEWEST_TASKS = 8  # so that a cluster which grows on demand sees some
+_RECOUNT_SECONDS = 5.0  # nodes come and go
 
 
 class _Shared:
@@ -31,7 +37,7 @@ class _Shared:
 class RayExecutor(Executor):
     def __init__(self, settings: ExecutorSettings) -> None:
         self._settings = settings
-        self.local = is_private(settings)
+        self._local = is_private(settings)
         self._stack = ExitStack()
         self._remote: Any = None
         self._code = ""
@@ -42,7 +48,7 @@ class RayExecutor(Executor):
 
     @property
     def workers(self) -> int:
-        if self.local:
+        if self._local:
             return self._settings.workers or allowed_cores()
         self.start()
         cores = max(1, self._cluster_cores())
@@ -54,8 +60,9 @@ class RayExecutor(Executor):
         self._code = self._stack.enter_context(ray_session(self._settings))
         import ray
 
-        self._remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(call)
-        if not self.local and not self._cluster_cores():
+        # With any other number, Ray retries without end the tasks that its memory monitor kills.
+        self._remote = ray.remote(num_cpus=1, max_retries=0)(call)
+        if not self._local and not self._cluster_cores():
             log.warning("The Ray cluster has no CPUs yet; tasks wait until a worker joins.")
 
     def close(self) -> None:
@@ -66,8 +73,13 @@ class RayExecutor(Executor):
         return _Shared(value)
 
     def batch(self) -> Batch:
-        # A local Ray has as many cores as workers. Queueing everything there keeps them busy without us.
-        return _RayBatch(self, None if self.local else self._settings.workers)
+        return _RayBatch(self)
+
+    def most_tasks(self) -> int:
+        """How many tasks Ray may hold at once."""
+        if not self._local and self._settings.workers:  # the only way to leave a cluster's other cores free
+            return self._settings.workers
+        return max(_FEWEST_TASKS, _TASKS_A_WORKER * self.workers)
 
     def launch(self, function: Callable[..., Any], arguments: tuple) -> Any:
         self.start()
@@ -85,57 +97,67 @@ class RayExecutor(Executor):
         return int(ray.cluster_resources().get("CPU", 0))
 
 
+@dataclass
+class _Task:
+    key: Any
+    function: Callable[..., Any]
+    arguments: tuple
+    failures: int = 0
+
+
 class _RayBatch(Batch):
-    def __init__(self, executor: RayExecutor, most_running: int | None) -> None:
+    """Holds most tasks back itself, because `ray.cancel` can abort the driver in a race with a task's end."""
+
+    def __init__(self, executor: RayExecutor) -> None:
         self._executor = executor
-        self._most_running = most_running
-        self._waiting: deque[tuple[Any, Callable[..., Any], tuple]] = deque()
-        self._running: dict[Any, Any] = {}
+        self._waiting: deque[_Task] = deque()
+        self._running: dict[Any, _Task] = {}
+        self._most_running, self._counted = 0, -math.inf
 
     def submit(self, key: Any, function: Callable[..., Any], *arguments: Any) -> None:
-        self._waiting.append((key, function, arguments))
+        self._waiting.append(_Task(key, function, arguments))
         self._fill()
 
     def _fill(self) -> None:
-        while self._waiting and (self._most_running is None or len(self._running) < self._most_running):
-            key, function, arguments = self._waiting.popleft()
-            self._running[self._executor.launch(function, arguments)] = key
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            self._most_running, self._counted = self._executor.most_tasks(), time.monotonic()
+        while self._waiting and len(self._running) < self._most_running:
+            task = self._waiting.popleft()
+            self._running[self._executor.launch(task.function, task.arguments)] = task
 
     def __iter__(self) -> Iterator[tuple[Any, Any]]:
         while self._running:
             import ray
 
             (reference,), _ = ray.wait(list(self._running), num_returns=1)
-            key = self._running.pop(reference)
-            self._fill()
-            yield key, _result(reference)
+            task = self._running.pop(reference)
+            try:
+                result = ray.get(reference)
+            except ray.exceptions.RayTaskError as error:  # the task's own exception, which would come again
+                if isinstance(error.cause, InputError):
+                    raise error.cause from None
+                raise
+            except ray.exceptions.RayError as error:
+                _count_failure(task, error, isinstance(error, ray.exceptions.OutOfMemoryError))
+                self._waiting.appendleft(task)
+                self._fill()
+            else:
+                self._fill()
+                yield task.key, result
 
     def cancel(self) -> None:
         self._waiting.clear()
-        if self._running and self._executor.started:
-            import ray
-
-            for reference in self._running:
-                ray.cancel(reference)
         self._running.clear()
 
-    def __exit__(self, *exception: object) -> None:
-        # Our own Ray is about to end, tasks and all, and `ray.cancel` can abort the driver in a race.
-        if self._executor.local and isinstance(exception[1], Interrupted):
-            self._running.clear()
-        self.cancel()
 
-
-def _result(reference: Any) -> Any:
-    import ray
-
-    try:
-        return ray.get(reference)
-    except ray.exceptions.RayTaskError as error:
-        if isinstance(error.cause, InputError):
-            raise error.cause from None
-        raise
-    except ray.exceptions.RayError as error:
+def _count_failure(task: _Task, error: Exception, out_of_memory: bool) -> None:
+    task.failures += 1
+    if out_of_memory and task.failures > _MEMORY_RETRIES:
+        raise ClusterError(
+            f"Memory ran out: Ray killed one task {task.failures} times. Lower executor.workers, or use "
+            "executor=serial or a larger machine. Repeat the command to carry on."
+        ) from None
+    if task.failures > _RETRIES:
         cause = redact(str(error).strip().partition("\n")[0].rstrip("."))
         raise ClusterError(
             f"Ray could not finish a task: {cause}. If memory ran out, lower executor.workers. "

@@ -2,69 +2,54 @@
 
 import json
 import logging
+import queue
 import re
 import shlex
-import shutil
 import tempfile
+import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bsmmr.errors import InputError
 from bsmmr.execution.ray.code import ClusterError, copy_package
-from bsmmr.execution.ray.session import ONE_THREAD, QUIET, environment, forget_token
+from bsmmr.execution.ray.private import reread_credentials
+from bsmmr.execution.ray.uploads import TOO_LARGE_ADVICE, Upload, stage
+from bsmmr.execution.ray.variables import ONE_THREAD, QUIET, TOKEN_ADVICE, authentication, environment
 from bsmmr.storage.secrets import redact
 
 REQUEST = "request.json"
-MOST_BYTES = 400 * 2**20  # Ray refuses a package of 512 MiB
 _UPLOAD_FOLDER = re.compile(r"/\S*/_ray_pkg_\w+/inputs/\d+/")  # which would mean nothing to the reader
+_STATUS = re.compile(r"(?:Request failed with status code |Version check returned )?(\d{3})\b")
 _POLL_SECONDS = 1.0
-_MISSED_POLLS = 30
+_ANSWER_SECONDS = 30.0
+_SLOWEST_UPLOAD = 100_000  # bytes a second
+_SILENT_SECONDS = 60.0  # before a job that was being followed is given up
 _STOP_SECONDS = 15
+_CHECK_ADDRESS = "Check --address (the dashboard's, usually port 8265) and any tunnel to it."
 
 
-@dataclass(frozen=True)
-class Upload:
-    """An argument that names a local file or folder, after a `prefix` such as `--neighbours=`."""
-
-    path: Path
-    prefix: str = ""
+class _NoAnswer(ClusterError):
+    """A failure that may pass."""
 
 
-def _companions(path: Path) -> list[Path]:
-    """A shapefile is several files with one stem."""
-    if path.suffix.lower() != ".shp":
-        return [path]
-    parts = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-    return [file for file in path.parent.iterdir() if file.stem == path.stem and file.suffix.lower() in parts]
+def _within(seconds: float, request: Callable[[], Any]) -> Any:
+    """Ray's client takes no timeout, so it runs in a thread that can be left behind."""
+    outcome: queue.SimpleQueue[tuple[Any, Exception | None]] = queue.SimpleQueue()
 
+    def run() -> None:
+        try:
+            outcome.put((request(), None))
+        except Exception as error:
+            outcome.put((None, error))
 
-def stage(folder: Path, arguments: Sequence[str | Upload]) -> list[Any]:
-    """Copy the uploads into `folder`. Returns the arguments, with [prefix, relative path] for each upload."""
-    staged: list[Any] = []
-    copies: dict[Path, Path] = {}
-    for index, argument in enumerate(arguments):
-        if isinstance(argument, str):
-            staged.append(argument)
-            continue
-        source, home = argument.path.absolute(), Path("inputs", str(index))
-        files = source.rglob("*") if source.is_dir() else _companions(source)
-        copies |= {folder / home / file.relative_to(source.parent): file for file in files if file.is_file()}
-        staged.append([argument.prefix, (home / source.name).as_posix()])
-    size = sum(file.stat().st_size for file in copies.values())
-    if size > MOST_BYTES:
-        raise InputError(
-            f"The input files hold {size / 2**20:,.0f} MB, and a Ray job carries {MOST_BYTES // 2**20} MB. "
-            "Save the table as Parquet, or run `bsmmr fit` on the head node with executor.address=auto."
-        )
-    for copy, file in copies.items():
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, copy)
-    return staged
+    threading.Thread(target=run, daemon=True).start()
+    answer, error = outcome.get(timeout=seconds)
+    if error is not None:
+        raise error
+    return answer
 
 
 class JobServer:
@@ -73,34 +58,45 @@ class JobServer:
     def __init__(self, address: str) -> None:
         self._address = address
         # Either of Ray's variables would silently take the place of the address that was asked for.
-        with environment(QUIET | {"RAY_API_SERVER_ADDRESS": address}), self._explained():
+        with environment(QUIET | authentication() | {"RAY_API_SERVER_ADDRESS": address}):
             from ray.job_submission import JobSubmissionClient
 
             for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
                 logging.getLogger(name).setLevel(logging.ERROR)
-            forget_token()
-            self._client = JobSubmissionClient(address)
+            reread_credentials()
+            self._client = self._ask(lambda: JobSubmissionClient(address))
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _ask(self, request: Callable[[], Any], job: str | None = None, more_seconds: float = 0.0) -> Any:
+        """The answer to a request, which may be about a `job` that the cluster has accepted."""
+        seconds = _ANSWER_SECONDS + more_seconds
+        try:
+            return _within(seconds, request)
+        except queue.Empty:
+            raise _NoAnswer(f"{self._address} did not answer in {seconds:.0f} s. {_CHECK_ADDRESS}") from None
+        except Exception as error:
+            raise self._explained(error, job) from None
+
+    def _explained(self, error: Exception, job: str | None) -> ClusterError:
         from ray.exceptions import AuthenticationError
 
-        try:
-            yield
-        except AuthenticationError:
-            raise ClusterError(
-                f"The token for {self._address} is missing or wrong. Set RAY_AUTH_TOKEN to the cluster's."
-            ) from None
-        except OSError:
-            raise ClusterError(
-                f"No Ray Jobs API answers at {self._address}. Check --address (the dashboard's, "
-                "usually port 8265) and any tunnel to it."
-            ) from None
-        except Exception as error:
-            cause = str(error).strip().splitlines()[-1:] or [type(error).__name__]
-            raise ClusterError(
-                redact(f"The cluster at {self._address} refused the job: {cause[0]}")
-            ) from None
+        found = _STATUS.match(str(error))
+        status = int(found[1]) if found else 0
+        if isinstance(error, AuthenticationError) or status in (401, 403):
+            return ClusterError(
+                f"The token for {self._address} is missing, wrong or unwanted. {TOKEN_ADVICE}"
+            )
+        if status == 404 and job is not None:
+            return ClusterError(
+                f"The cluster at {self._address} no longer knows {job}: it was deleted, or the cluster has "
+                "restarted. Repeat the command to carry on."
+            )
+        if status == 413:
+            return ClusterError(f"{self._address} takes no upload of this size. {TOO_LARGE_ADVICE}")
+        if isinstance(error, OSError) or status in (404, 502, 503, 504):
+            return _NoAnswer(f"No Ray Jobs API answers at {self._address}. {_CHECK_ADDRESS}")
+        cause = str(error).strip().splitlines()[-1:] or [type(error).__name__]
+        kind = _NoAnswer if status >= 500 else ClusterError
+        return kind(redact(f"The cluster at {self._address} refused the request: {cause[0]}"))
 
     def submit(self, arguments: Sequence[str | Upload], *, python: str, directory: str | None) -> str:
         """Start `bsmmr ARGUMENTS` on the head node, in `directory`. Returns the job's id."""
@@ -111,27 +107,28 @@ class JobServer:
             (work / REQUEST).write_text(json.dumps(request))
             # Apart from the data, the code is uploaded and unpacked once for any number of jobs.
             package = copy_package(Path(scratch))
-            with self._explained():
-                return self._client.submit_job(
-                    entrypoint=f"exec {shlex.quote(python)} -m bsmmr.cli.remote {REQUEST}",
-                    submission_id=f"bsmmr-{uuid.uuid4().hex[:12]}",
-                    runtime_env={
-                        "working_dir": str(work),
-                        "py_modules": [str(package)],
-                        "env_vars": ONE_THREAD | {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)},
-                    },
-                )
+            size = sum(file.stat().st_size for file in Path(scratch).rglob("*"))
+            request_job = partial(
+                self._client.submit_job,
+                entrypoint=f"exec {shlex.quote(python)} -m bsmmr.cli.remote {REQUEST}",
+                submission_id=f"bsmmr-{uuid.uuid4().hex[:12]}",
+                runtime_env={
+                    "working_dir": str(work),
+                    "py_modules": [str(package)],
+                    "env_vars": ONE_THREAD | {"RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)},
+                },
+            )
+            return self._ask(request_job, more_seconds=size / _SLOWEST_UPLOAD)
 
     def follow(self, job: str, write: Callable[[str], object]) -> int:
         """Pass the job's log to `write` until it ends. Returns its exit status."""
-        shown = missed = 0
+        shown, heard = 0, time.monotonic()
         while True:
             try:
-                info = self._client.get_job_info(job)
-                text = self._client.get_job_logs(job)
-            except (OSError, RuntimeError):
-                missed += 1
-                if missed == _MISSED_POLLS:
+                info = self._ask(lambda: self._client.get_job_info(job), job)
+                text = self._ask(lambda: self._client.get_job_logs(job), job)
+            except _NoAnswer:
+                if time.monotonic() - heard > _SILENT_SECONDS:
                     raise ClusterError(
                         f"Lost contact with {self._address}; the job may still be running. "
                         f"Follow it with `ray job logs --follow --address {self._address} {job}`."
@@ -140,14 +137,13 @@ class JobServer:
                 ended = info.status.is_terminal()
                 whole = len(text) if ended else text.rfind("\n") + 1  # so that no secret is cut in two
                 write(redact(_UPLOAD_FOLDER.sub("", text[shown:whole])))
-                shown, missed = max(shown, whole), 0
+                shown, heard = max(shown, whole), time.monotonic()
                 if ended:
                     return _exit_status(info, write)
             time.sleep(_POLL_SECONDS)
 
     def stop(self, job: str) -> None:
-        with self._explained():
-            self._client.stop_job(job)
+        self._ask(lambda: self._client.stop_job(job), job)
 
 
 def _exit_status(info: Any, write: Callable[[str], object]) -> int:
