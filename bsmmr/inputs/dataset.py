@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bsmmr import families
+
 FAMILIES = ("gaussian", "binomial", "poisson", "negative-binomial")
 
 
@@ -118,6 +120,10 @@ class Dataset:
         if self.lines[row]:
             return f"{self.source} {self.lines[row]}"
         return f"A row of region {self.graph.labels[self.region[row]]!r}"
+
+    @property
+    def family(self) -> families.Family:
+        return families.FAMILIES[self.columns.family]
 
     def take(self, rows: np.ndarray) -> Dataset:
         """The same regions and columns with some of the rows."""

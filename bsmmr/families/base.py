@@ -1,0 +1,179 @@
+"""What every family answers. docs/families.md gives the densities and priors."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from bsmmr.families.links import Link
+
+if TYPE_CHECKING:
+    from bsmmr.kernel.families.interface import Observed
+
+Noise = dict[str, Array]
+"""What the distribution of an observation needs besides its mean. Entries broadcast to draws by rows."""
+
+LEAST_HALF_RANGE = 3.0  # on a link scale; single counts say little about the range
+
+
+class Fault(NamedTuple):
+    """Rows whose response the family cannot have."""
+
+    rows: Array  # (rows,) bool
+    reason: str  # whole sentences, with the way out
+    against_size: bool = False  # whether a message should show the trials or exposure too
+
+
+class Cells(NamedTuple):
+    """Rows on their way into cells."""
+
+    y: Array
+    size: Array
+    weight: Array
+    cell: Array
+    number: int
+    centre: float
+    spread: float
+    noise_shape: float | None
+    noise_scale: float | None
+
+    def total(self, values: Array | None = None) -> Array:
+        """Each cell's sum of the values, or its number of rows."""
+        return np.bincount(self.cell, values, self.number).astype(float)
+
+    def shared(self, values: Array) -> Array:
+        """Each cell's value of a merge key."""
+        result = np.zeros(self.number)
+        result[self.cell] = values
+        return result
+
+
+def tally(values: Array) -> Array:
+    """The distinct values, followed by how often each occurs."""
+    return np.concatenate(np.unique(values, return_counts=True))
+
+
+class Family(ABC):
+    """A distribution of the response. The linear predictor is centre + spread * h.
+
+    `rate` is the inverse link of the predictor, and a row's mean is `rate * size`. `size` holds the trials
+    or exposure and `weight` the number of observations that a row averages; both are ones unless given.
+    `theta` holds the family's own parameters, unconstrained, on its last axis.
+    """
+
+    name: str
+    link: Link
+    size_role: str | None = None  # "trials" or "exposure"
+    takes_weight = False
+    paper_code: int | None = None  # None where model=paper cannot take the family
+    whole = False  # whether responses are counts
+    lowest = 0.0  # of a response
+    wider: str | None = None  # the family for rows that vary more than this one can learn
+    robust: str | None = None  # the family for rows with gross outliers
+    noise_names: tuple[str, ...] = ()  # the keys of `noise`
+    first_shared: tuple[float, ...] = ()  # where chains start the entries of theta that all regions share
+
+    def faults(self, y: Array, size: Array | None) -> list[Fault]:
+        """Each rule that some rows break. `size` is None without such a column. Missing values pass."""
+        return [fault for fault in self._rules(y, size) if fault.rows.any()]
+
+    def _rules(self, y: Array, size: Array | None) -> list[Fault]:
+        return []
+
+    @abstractmethod
+    def standardise(self, y: Array, size: Array, weight: Array) -> tuple[float, float]:
+        """The centre and the spread."""
+
+    def level_range(self, y: Array, size: Array, weight: Array) -> tuple[float, float]:
+        """The lowest and highest linear predictor that single rows suggest."""
+        centre = self.standardise(y, size, weight)[0]
+        # Zeros show only that the level is low, not how low.
+        seen = y > 0
+        rates = y[seen] / (size[seen] + (0.5 if self.size_role == "trials" else 0.0))
+        levels = np.append(self.link.of(rates), [centre - LEAST_HALF_RANGE, centre + LEAST_HALF_RANGE])
+        return float(levels.min()), float(levels.max())
+
+    # For the sampler.
+
+    def merge_keys(self, y: Array, size: Array, weight: Array) -> Array | None:
+        """(rows, keys): what rows must share, besides their predictor, to merge without loss."""
+        return None
+
+    def observe(
+        self,
+        y: Array,
+        size: Array,
+        weight: Array,
+        cell: Array,
+        start: Array,
+        centre: float,
+        spread: float,
+        noise_shape: float | None = None,
+        noise_scale: float | None = None,
+    ) -> Observed:
+        """`cell` is each row's cell. `start` is each region's first cell, and last the number of cells."""
+        from bsmmr.kernel.families.interface import Observed
+
+        cell = np.asarray(cell, np.int64)
+        rows = Cells(y, size, weight, cell, int(start[-1]), centre, spread, noise_shape, noise_scale)
+        columns, constants = self._summarise(rows)
+        return Observed(np.array(start, np.int64), np.array(columns, float), np.array(constants, float))
+
+    @abstractmethod
+    def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
+        """The columns and constants that the family's kernel reads."""
+
+    def kernel(self) -> tuple[int, int]:
+        """The addresses of the compiled `cells` and `rest`."""
+        from bsmmr.kernel.families.interface import CELLS, REST
+        from bsmmr.kernel.jit import address_of
+
+        module = importlib.import_module(f"bsmmr.kernel.families.{self.name.replace('-', '_')}")
+        return address_of(module.cells, CELLS), address_of(module.rest, REST)
+
+    @property
+    def shared_parameters(self) -> int:
+        """How many entries lead theta. One for each region may follow."""
+        return len(self.first_shared)
+
+    def first_theta(self, regions: int, observed: Observed | None = None) -> Array:
+        """Where a chain starts. `observed` gives a better start where weights are far from one."""
+        return np.array(self.first_shared, float)
+
+    @abstractmethod
+    def information(self, observed: Observed, h: Array, theta: Array) -> Array:
+        """The expected Fisher information about each cell's h."""
+
+    # From draws of theta, (draws, entries), to the user's units.
+
+    def parameters(self, theta: Array, spread: float) -> dict[str, Array]:
+        """By name, each (draws,) or (draws, regions)."""
+        return {}
+
+    def noise(self, theta: Array, region: int | Array, h: Array, spread: float) -> Noise:
+        """For rows of one region, or with a region each. `h` is (draws, rows)."""
+        return {name: values[..., None] for name, values in self.parameters(theta, spread).items()}
+
+    # The distribution of an observation. All arguments broadcast.
+
+    @abstractmethod
+    def log_density(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array: ...
+
+    @abstractmethod
+    def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        """The probability of at most y."""
+
+    @abstractmethod
+    def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        """One response for each entry of `rate`."""
+
+    @abstractmethod
+    def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        """Each row's deviance, not divided by a dispersion."""
