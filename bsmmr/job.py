@@ -26,7 +26,7 @@ from bsmmr.sampling.schedule import final_schedule
 from bsmmr.storage.files import plain
 from bsmmr.storage.folder import Folder, open_folder
 from bsmmr.storage.secrets import redact
-from bsmmr.storage.store import FORMAT_VERSION
+from bsmmr.storage.store import FORMAT_VERSION, SavedFit
 from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tracking.tracker import Run, open_tracker
 from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
@@ -166,6 +166,8 @@ def run_job(
     progress: bool = False,
 ) -> Fit:
     """Run a job on an executor, tracked run and folder that the caller has opened and will close."""
+    if folder is not None and folder.kept is not None:
+        return _kept_fit(folder.kept, folder.path, report)
     return _carry_out(_Plan(job), executor, run, folder, report, progress, {})
 
 
@@ -188,6 +190,8 @@ def launch(
     )
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out, job.identity()))
+        if folder is not None and folder.kept is not None:
+            return _kept_fit(folder.kept, folder.path, report), None
         tracker = stack.enter_context(open_tracker(tracking))
         name = job.dataset.columns.response if folder is None else folder.path.name
         run = stack.enter_context(tracker.run(name, folder=folder))
@@ -196,6 +200,14 @@ def launch(
         if tracking.kind != "none":
             _describe_run(run, job, fit.warnings(), report and folder is not None)
     return fit, run.id if run.recorded else None
+
+
+def _kept_fit(saved: SavedFit, folder: Path, report: bool) -> Fit:
+    """Another version's result. Nothing of it is replaced, in the folder or in MLflow."""
+    fit = Fit(saved.posterior, saved.summary, saved.config | {"report": report})
+    if report and not (folder / "report.html").exists():
+        fit._write_report(folder)
+    return fit
 
 
 def _carry_out(
@@ -211,6 +223,7 @@ def _carry_out(
     repeated = folder is not None and folder.finished
     if run is not None:
         run.log_params(plan.job.identity())
+        run.log_data(plan.job.dataset, context.get("sources", {}).get("data"))
     with Display(progress) as display:
         if folder is not None and repeated:
             display.say(f"{folder.path} already holds this fit; nothing is sampled again.")
@@ -228,7 +241,7 @@ def _carry_out(
             fit._write_report(folder.path)
         if run is not None:
             run.log_artifacts(folder.path)
-            run.log_model(folder.path, loader="bsmmr.pyfunc")
+            run.log_model(folder.path, posterior.dataset)
     return fit
 
 

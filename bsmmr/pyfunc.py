@@ -1,5 +1,8 @@
 """The entry point through which `mlflow.pyfunc.load_model` opens a logged fit."""
 
+import inspect
+import sys
+from functools import cache, wraps
 from typing import Any
 
 import pandas as pd
@@ -15,5 +18,29 @@ class _Predictor:
         return self._fit.predict(model_input, **(params or {}))
 
 
+@cache
+def _leave_columns_to_the_fit() -> None:
+    """Exempt our models, and no others, from MLflow's check of a frame against the signature.
+
+    The signature is there for parsing requests. The check would refuse whole numbers in a column of
+    doubles and drop columns such as an id, and `Fit.predict` checks its rows anyway. MLflow has no public
+    switch for this; where the private name is gone, its check applies.
+    """
+    pyfunc: Any = sys.modules.get("mlflow.pyfunc")
+    check = getattr(pyfunc, "_validate_prediction_input", None)
+    if check is None or not {"input_schema", "flavor"} <= inspect.signature(check).parameters.keys():
+        return
+
+    @wraps(check)
+    def check_others(*arguments: Any, **keywords: Any) -> Any:
+        call = inspect.signature(check).bind(*arguments, **keywords)
+        if call.arguments.get("flavor") == __name__:
+            call.arguments["input_schema"] = None
+        return check(*call.args, **call.kwargs)
+
+    pyfunc._validate_prediction_input = check_others
+
+
 def _load_pyfunc(path: str) -> _Predictor:
+    _leave_columns_to_the_fit()
     return _Predictor(load(path))

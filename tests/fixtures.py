@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bsmmr.cli.main import main
 from bsmmr.execution.chains import run_chains
 from bsmmr.execution.executors import SerialExecutor
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
@@ -13,7 +14,37 @@ from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.schedule import Schedule
+from bsmmr.tracking.settings import quiet_mlflow, sqlite_uri
 from tests.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
+
+
+@pytest.fixture
+def bsmmr_command(capsys):
+    """Runs a command in this process, which spares the seconds that a new one spends on imports."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def mlflow():
+    quiet_mlflow()
+    import mlflow.pyfunc
+
+    return mlflow
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory, mlflow):
+    """A database to copy, which spares MLflow's migrations."""
+    database = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    mlflow.MlflowClient(sqlite_uri(database)).search_experiments()
+    return database
 
 
 @contextmanager

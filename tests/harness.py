@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 PROJECT = Path(__file__).resolve().parents[1]
+RELEASED = PROJECT / "tests" / "data" / "released"  # what release 0.1.0 wrote
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin", "/sbin"])
 BSMMR = [sys.executable, "-m", "bsmmr"]
 # The same, with checkpoints so frequent that a short run has many.

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from bsmmr.cli.results import predict, report
 from bsmmr.cli.ui import ui
 from bsmmr.errors import InputError
 from bsmmr.execution.signals import Interrupted, stop_on_signals
+from bsmmr.execution.startup import collect_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -97,7 +99,11 @@ _add(ui)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        arguments = sys.argv[1:]
+        collect_seldom()
+        # Tasks use one thread anyway, and OpenBLAS's idle ones spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments[:1] in (["study"], ["submit"]):  # these parse their own, so hand them on untouched
         arguments = [arguments[0], "--", *arguments[1:]]
     app(arguments, prog_name="bsmmr")

@@ -30,7 +30,8 @@ def ui(
     """Open the MLflow dashboard on this project's store."""
     from bsmmr.cli.config import compose, to_object
     from bsmmr.storage.secrets import redact
-    from bsmmr.tracking.settings import quiet_mlflow, sqlite_path, tracking_uri
+    from bsmmr.tracking.database import follow_move
+    from bsmmr.tracking.settings import experiment_name, quiet_mlflow, sqlite_path, tracking_uri
 
     tracking = to_object(compose(settings or [])).tracking
     uri = tracking_uri(tracking)
@@ -44,9 +45,11 @@ def ui(
             "or give tracking.uri=sqlite:///PATH."
         )
     _check_free(port)
+    if database is not None:
+        follow_move(database)
     quiet_mlflow()
     typer.echo(f"Starting the dashboard for {redact(str(database or uri))} ...", err=True)
-    _serve(uri, port, tracking.experiment)
+    _serve(uri, port, experiment_name(tracking))
 
 
 def _check_free(port: int) -> None:

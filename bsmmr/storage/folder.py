@@ -6,7 +6,7 @@ import logging
 import os
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,17 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from bsmmr.errors import InputError
-from bsmmr.storage import store
-from bsmmr.storage.files import flatten, plain, read_arrays, read_json, write_arrays, write_json, writing
+from bsmmr.storage import earlier, store
+from bsmmr.storage.files import (
+    PARTIAL,
+    flatten,
+    plain,
+    read_arrays,
+    read_json,
+    write_arrays,
+    write_json,
+    writing,
+)
 from bsmmr.storage.journal import Journal
 from bsmmr.storage.secrets import redact
 from bsmmr.storage.versions import version
@@ -27,17 +36,24 @@ log = logging.getLogger("bsmmr")
 
 _JOB, _JOURNAL, _LOCK = "job.json", "tasks.log", "lock"
 _MOST_NAMED = 6
+_WORK_FORMAT = 2  # of the journal and the checkpoints
 
 
 class Folder:
-    """An open, locked result folder. `key` names its job in the tracking store."""
+    """An open, locked result folder. `key` names its job in the tracking store.
 
-    def __init__(self, path: Path, key: str, resumed: bool, journal: Journal) -> None:
+    `kept` is this job's result as another version of bsmmr saved it, which must stay as it is.
+    """
+
+    def __init__(
+        self, path: Path, key: str, resumed: bool, journal: Journal, kept: store.SavedFit | None
+    ) -> None:
         self.path = path
         self.key = key
         self.resumed = resumed
         self.journal = journal
-        self.saved = _saved_posterior(path)
+        self.kept = kept
+        self.saved = _saved_posterior(path) if kept is None else kept.posterior
 
     @property
     def finished(self) -> bool:
@@ -100,9 +116,9 @@ def open_folder(path: str | os.PathLike, job: Mapping[str, Any]) -> Iterator[Fol
                 f"{folder} is in use by another bsmmr process. Wait for it to end, or choose another --out."
             ) from None
     try:
-        key, resumed = _claim(folder, redact(plain(job)))
+        key, resumed, kept = _claim(folder, redact(plain(job)))
         with closing(Journal(progress / _JOURNAL)) as journal:
-            yield Folder(folder.absolute(), key, resumed, journal)
+            yield Folder(folder.absolute(), key, resumed, journal, kept)
     finally:
         lock.release()
 
@@ -121,37 +137,74 @@ def _refuse_foreign(folder: Path) -> None:
     )
 
 
-def _claim(folder: Path, job: dict[str, Any]) -> tuple[str, bool]:
-    """The folder's key, and whether it holds earlier work on this job."""
+def _claim(folder: Path, job: dict[str, Any]) -> tuple[str, bool, store.SavedFit | None]:
+    """The folder's key, whether it holds earlier work on this job, and another version's result of it."""
     progress = folder / store.PROGRESS
     finished = (folder / store.MANIFEST).exists()
-    journal = progress / _JOURNAL
-    worked = (
-        finished or any(progress.glob("chain-*.npz")) or (journal.exists() and journal.stat().st_size > 0)
-    )
+    work = [file for file in (progress / _JOURNAL, *progress.glob("chain-*")) if file.exists()]
+    worked = finished or any(file.stat().st_size for file in work if not file.name.endswith(PARTIAL))
+    ours = {"bsmmr_version": version("bsmmr"), "work_format": _WORK_FORMAT}
     if (progress / _JOB).exists():
-        try:
-            record = read_json(progress / _JOB)
-            changes = differences(record["job"], job)
-            key, written_by = str(record["key"]), record["bsmmr_version"]
-        except (OSError, ValueError, KeyError, AttributeError):
-            raise InputError(
-                f"{progress / _JOB} is damaged, so the work in {folder} cannot be matched to this job. "
-                "Restore that file, or choose another --out."
-            ) from None
-        if written_by != version("bsmmr"):  # another version may sample differently
-            changes.append(f"bsmmr was version {written_by}, now {version('bsmmr')}")
-        if not changes:
-            return key, worked
-        if worked:
-            more = f"; and {len(changes) - _MOST_NAMED} more" if len(changes) > _MOST_NAMED else ""
-            raise InputError(
-                f"{folder} holds {'the result' if finished else 'unfinished work'} of a different job: "
-                f"{'; '.join(changes[:_MOST_NAMED])}{more}. Choose another --out, or delete the folder."
+        record = _read_record(folder)
+        if ours.items() <= record.items():
+            if not (changes := differences(record["job"], job)):
+                return record["key"], worked, None
+            if worked:
+                raise _another_job(folder, finished, changes)
+        elif worked:
+            if changes := differences(*earlier.comparable(record["job"], job, finished)):
+                raise _another_job(folder, finished, changes)
+            if finished:
+                return record["key"], True, _keep(folder, record, job)
+            place = earlier.set_aside(folder, progress / _JOB, work)
+            log.warning(
+                f"{folder} holds unfinished work of bsmmr {record['bsmmr_version']}, which sampled "
+                f"differently, so the job starts again. That work is kept in {place}."
             )
     key = uuid.uuid4().hex
-    write_json(progress / _JOB, {"key": key, "bsmmr_version": version("bsmmr"), "job": job})
-    return key, False
+    write_json(progress / _JOB, {"key": key, **ours, "job": job})
+    return key, False, None
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    file = folder / store.PROGRESS / _JOB
+    with suppress(OSError, ValueError):
+        record = read_json(file)
+        if [type(record.get(name)) for name in ("key", "bsmmr_version", "job")] == [str, str, dict]:
+            return record
+    raise InputError(
+        f"{file} is damaged, so the work in {folder} cannot be matched to this job. "
+        "Restore that file, or choose another --out."
+    )
+
+
+def _keep(folder: Path, record: Mapping[str, Any], job: Mapping[str, Any]) -> store.SavedFit:
+    try:
+        saved = store.load_fit(folder)
+    except InputError as error:
+        raise InputError(
+            f"{error} Another version of bsmmr wrote it, so a new fit needs another --out."
+        ) from None
+    before = flatten(record["job"])
+    changes = differences(before, {key: flatten(job).get(key, value) for key, value in before.items()})
+    log.warning(
+        f"{folder} already holds this fit, as bsmmr {record['bsmmr_version']} made it"
+        f"{f' ({_listed(changes)})' if changes else ''}. It stays as it is, and nothing is sampled. "
+        "For a fit by this version, choose another --out."
+    )
+    return saved
+
+
+def _another_job(folder: Path, finished: bool, changes: list[str]) -> InputError:
+    return InputError(
+        f"{folder} holds {'the result' if finished else 'unfinished work'} of a different job: "
+        f"{_listed(changes)}. Choose another --out, or delete the folder."
+    )
+
+
+def _listed(changes: list[str]) -> str:
+    more = f"; and {len(changes) - _MOST_NAMED} more" if len(changes) > _MOST_NAMED else ""
+    return "; ".join(changes[:_MOST_NAMED]) + more
 
 
 def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

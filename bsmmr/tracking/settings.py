@@ -15,15 +15,18 @@ SQLITE = "sqlite:///"
 
 @dataclass(kw_only=True)
 class TrackingSettings:
-    """`uri` defaults to MLFLOW_TRACKING_URI, or else to mlflow.db in the working directory."""
+    """`uri` defaults to MLFLOW_TRACKING_URI, or else to mlflow.db in the working directory.
+
+    `experiment` defaults to MLFLOW_EXPERIMENT_NAME, or else to bsmmr.
+    """
 
     kind: str = "mlflow"
     uri: str | None = None
-    experiment: str = "bsmmr"
+    experiment: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("tracking.kind", self.kind, ("mlflow", "none"))
-        if not isinstance(self.experiment, str) or not self.experiment.strip():
+        if self.experiment is not None and not (isinstance(self.experiment, str) and self.experiment.strip()):
             raise InputError(f"tracking.experiment is {self.experiment!r}; give it a name.")
         if self.kind == "mlflow" and self.uri is not None:
             _check_uri("tracking.uri", self.uri)
@@ -46,6 +49,10 @@ def tracking_uri(settings: TrackingSettings) -> str:
         return uri
     _, mark, options = uri.partition("?")
     return sqlite_uri(path) + mark + options
+
+
+def experiment_name(settings: TrackingSettings) -> str:
+    return settings.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME", "").strip() or "bsmmr"
 
 
 def sqlite_path(uri: str) -> Path | None:

@@ -24,9 +24,11 @@ from typing import TYPE_CHECKING, Any
 from bsmmr.errors import InputError
 from bsmmr.storage.files import flatten, plain
 from bsmmr.storage.secrets import redact
-from bsmmr.tracking.settings import TrackingSettings, tracking_uri
+from bsmmr.tracking.description import describe_data, example_rows
+from bsmmr.tracking.settings import TrackingSettings, experiment_name, tracking_uri
 
 if TYPE_CHECKING:
+    from bsmmr.inputs.dataset import Dataset
     from bsmmr.storage.folder import Folder
 
 log = logging.getLogger("bsmmr")
@@ -140,9 +142,21 @@ class Run:
         """Copy a file, or a folder's content. It must stay in place until the run ends."""
         self._send("log_artifacts", path=Path(path).absolute(), into=into)
 
-    def log_model(self, fit_dir: str | os.PathLike, loader: str = "bsmmr.pyfunc") -> None:
-        """Log a saved fit as a pyfunc model. `loader` is the module that has `_load_pyfunc`."""
-        self._send("log_model", fit_dir=Path(fit_dir).absolute(), loader=loader)
+    def log_data(self, dataset: Dataset, path: str | None = None) -> None:
+        """Record what the run was fitted to, and the file that it came from."""
+        if self._channel is not None:
+            self._send("log_data", **describe_data(dataset, path))
+
+    def log_model(self, fit_dir: str | os.PathLike, dataset: Dataset) -> None:
+        """Log the saved fit of `dataset` as a pyfunc model."""
+        if self._channel is None:
+            return
+        columns = dataset.columns
+        needed = (*columns.covariates, *columns.linear, *columns.context, columns.trials, columns.exposure)
+        optional = [] if columns.weight in (None, *needed) else [columns.weight]
+        self._send(
+            "log_model", fit_dir=Path(fit_dir).absolute(), example=example_rows(dataset), optional=optional
+        )
 
 
 def _texts(tree: Mapping[str, Any]) -> dict[str, str]:
@@ -206,7 +220,7 @@ def open_tracker(settings: TrackingSettings) -> Iterator[Tracker]:
         yield Tracker()
         return
     uri = tracking_uri(settings)
-    channel = _Channel(uri, settings.experiment)
+    channel = _Channel(uri, experiment_name(settings))
     try:
         yield Tracker(channel, redact(uri))
     finally:

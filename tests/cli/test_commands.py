@@ -92,6 +92,8 @@ def test_mlflow_has_a_parent_run_and_a_child_for_each_omega(project, store):
     assert description.startswith("damage on rain (mm), height: 240 rows")
     assert parent.data.metrics["warnings"] == description.count("Warning: ")
     assert parent.data.params["tuning.folds"] == "2"
+    (used,) = parent.inputs.dataset_inputs
+    assert json.loads(used.dataset.source) == {"uri": str(project / "towns.csv")}
     assert any(key.startswith("data.") for key in parent.data.params)
     assert {float(run.data.params["omega"]): run.data.metrics["cv_mse"] for run in children} == {
         row["omega"]: row["mse"] for row in summary["evaluations"]
@@ -206,6 +208,7 @@ def test_ui_refuses_a_port_in_use(project, bsmmr_command):
     assert done.status == 2 and "--port" in done.err
 
 
+@pytest.mark.slow
 def test_ui_shows_the_run_on_loopback_and_leaves_nothing_behind(project, store):
     psutil = pytest.importorskip("psutil")
     with socket.create_server(("127.0.0.1", 0)) as free:

@@ -90,7 +90,7 @@ def test_artifacts_leave_out_working_files_and_a_model_is_logged_once(tracker, c
             (tmp_path / "plots").mkdir(exist_ok=True)
             (tmp_path / "plots" / "a.png").write_bytes(b"png")
             run.log_artifacts(tmp_path)
-            run.log_model(tmp_path)
+            run.log_model(tmp_path, problem.posterior.dataset)
     assert run.recorded
     names = {artifact.path for artifact in client.list_artifacts(run.id)}
     assert names == {"fit.json", "data.npz", "draws.npz", "summary.json", "config.json", "plots"}

@@ -12,6 +12,7 @@ from collections import deque
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
+from bsmmr.execution.startup import collect_seldom
 from bsmmr.storage.secrets import redact
 from bsmmr.tracking.settings import quiet_mlflow
 
@@ -131,6 +132,8 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # a scheduler signals every process of a job
         signal.signal(number, signal.SIG_IGN)
     quiet_mlflow()
+    os.environ["MLFLOW_UV_AUTO_DETECT"] = "false"  # else a uv.lock nearby becomes the model's environment
+    collect_seldom()
     for name, value in _PATIENCE.items():
         os.environ.setdefault(name, value)
     replies = os.fdopen(os.dup(1), "w")

@@ -1,31 +1,40 @@
 """Runs in an MLflow store. Every write may be repeated without adding anything."""
 
+import getpass
+import json
 import math
+import os
 import re
 import shutil
 import tempfile
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-import mlflow.pyfunc
+import mlflow
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import LoggedModelOutput, Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, LoggedModelOutput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 from mlflow.models import Model
 from mlflow.store.db import utils as database_utils
 
 from bsmmr.storage.files import PARTIAL
-from bsmmr.storage.store import FIT_FILES, PROGRESS
-from bsmmr.storage.versions import version, versions
+from bsmmr.storage.store import PROGRESS
+from bsmmr.storage.versions import versions
+from bsmmr.tracking.database import ARTIFACTS, EXPERIMENT_TAG, follow_move
+from bsmmr.tracking.mlflow.model import schema_of, write_model
 from bsmmr.tracking.settings import sqlite_path, sqlite_uri
 
 _KEY, _CHILD, _PARENT = "bsmmr.key", "bsmmr.child", "mlflow.parentRunId"
-# Without this, the dashboard opens on its pages for language models instead of the runs.
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
-_SOURCE = {"mlflow.source.name": "bsmmr", "mlflow.source.type": "LOCAL"}
 _LONGEST_NAME, _LONGEST_VALUE = 250, 5000
+
+
+def _origin() -> dict[str, str]:
+    tags = {"mlflow.source.name": "bsmmr", "mlflow.source.type": "LOCAL"}
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    return tags
 
 
 class Store:
@@ -38,14 +47,16 @@ class Store:
                 _create_database(database)
             mlflow.set_tracking_uri(uri)  # artifacts behind a server are found through the global address
             self.client = MlflowClient(uri)
-            artifacts = (database.parent / "mlartifacts").as_uri() if database else None
+            if database:
+                follow_move(database)
+            artifacts = (database.parent / ARTIFACTS).as_uri() if database else None
             self.experiment = self._experiment(experiment, artifacts)
 
     def _experiment(self, name: str, artifacts: str | None) -> str:
         found = self.client.get_experiment_by_name(name)
         if found is None:
             try:
-                return self.client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
+                return self.client.create_experiment(name, artifacts, dict([EXPERIMENT_TAG]))
             except MlflowException:
                 if (found := self.client.get_experiment_by_name(name)) is None:  # else another fit was first
                     raise
@@ -62,7 +73,7 @@ class Store:
                 return runs
 
     def begin(self, key: str, name: str, parent: str | None, when: float) -> "RunWriter":
-        tags = _SOURCE | {_KEY: key} | ({_PARENT: parent} if parent else {})
+        tags = _origin() | {_KEY: key} | ({_PARENT: parent} if parent else {})
         if earlier := self.find(f"tags.`{_KEY}` = '{key}'"):
             run = earlier[0]
             self.client.update_run(run.info.run_id, status="RUNNING")
@@ -132,7 +143,7 @@ class RunWriter:
 
     def log_child(self, name: str, params: dict[str, str], metrics: dict[str, Any], when: float) -> None:
         if name not in self._children:
-            tags = _SOURCE | {_PARENT: self.id, _CHILD: name}
+            tags = _origin() | {_PARENT: self.id, _CHILD: name}
             created = self._client.create_run(self._store.experiment, _milliseconds(when), tags, name)
             self._children[name] = created.info
         child = self._children[name]
@@ -153,7 +164,16 @@ class RunWriter:
             else:
                 self._client.log_artifact(self.id, str(entry), into)
 
-    def log_model(self, fit_dir: str, loader: str) -> None:
+    def log_data(self, name: str, digest: str, path: str | None, rows: int, example: dict[str, list]) -> None:
+        source_type, source = ("local", {"uri": path}) if path else ("code", {"tags": _origin()})
+        schema = {"mlflow_colspec": schema_of(example).to_dict()}
+        described = map(json.dumps, (source, schema, {"num_rows": rows}))
+        dataset = Dataset(name[:_LONGEST_NAME], digest, source_type, *described)
+        self._client.log_inputs(
+            self.id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
+        )
+
+    def log_model(self, fit_dir: str, example: dict[str, list], optional: list[str]) -> None:
         experiment = self._store.experiment
         if self._resumed:
             earlier = self._client.search_logged_models([experiment], f"source_run_id = '{self.id}'")
@@ -161,31 +181,14 @@ class RunWriter:
                 return
         logged = self._client.create_logged_model(experiment, "model", source_run_id=self.id)
         with tempfile.TemporaryDirectory() as scratch:
-            _write_model(
-                Path(scratch), Path(fit_dir), loader, Model(run_id=self.id, model_id=logged.model_id)
-            )
+            model = Model(run_id=self.id, model_id=logged.model_id)
+            write_model(Path(scratch), Path(fit_dir), example, optional, model)
             self._client.log_model_artifacts(logged.model_id, scratch)
         self._client.log_outputs(self.id, [LoggedModelOutput(logged.model_id, 0)])
         self._client.finalize_logged_model(logged.model_id, "READY")
 
     def end(self, status: str) -> None:
         self._client.set_terminated(self.id, status)
-
-
-def _write_model(folder: Path, fit_dir: Path, loader: str, model: Model) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        fit = Path(scratch) / "fit"
-        fit.mkdir()
-        for name in FIT_FILES:
-            shutil.copyfile(fit_dir / name, fit / name)
-        # Given no requirements, MLflow would load the model in a subprocess to infer them.
-        mlflow.pyfunc.save_model(
-            str(folder),
-            loader_module=loader,
-            data_path=str(fit),
-            mlflow_model=model,
-            pip_requirements=[f"{package}=={version(package)}" for package in ("mlflow", "numpy", "numba")],
-        )
 
 
 def _name(key: str) -> str:
