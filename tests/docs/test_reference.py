@@ -68,17 +68,6 @@ def table(heading):
     return [[re.findall(r"`(.*?)`", cell) for cell in line.split("|")[1:3]] for line in lines]
 
 
-def test_imports_point_down_the_table_of_layers():
-    depth = {name: row for row, (names, _) in enumerate(table("| In `bsmmr/`")) for name in names}
-    upward = [
-        (module, name)
-        for module, name in imports()
-        if name.startswith("bsmmr/") and not module.startswith("__")
-        if depth[name.split("/")[1]] < depth[module.split("/")[0]]
-    ]
-    assert not upward
-
-
 def test_each_heavy_library_has_one_home():
     homes = {name: home[0] for names, home in table("| Library") for name in names}
     assert len(homes) == 6

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import shutil
 import signal
 import sqlite3
 from contextlib import closing
@@ -79,7 +80,22 @@ def signalled(fit, send, number, status):
     return output
 
 
-def test_a_fit_that_is_killed_again_and_again_ends_as_an_undisturbed_one(undisturbed, start, tmp_path):
+KILL, CTRL_C, TERM = (os.kill, signal.SIGKILL), (os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)
+
+
+@pytest.mark.parametrize(
+    "stops",
+    [
+        pytest.param([("serial", *KILL)], id="killed"),
+        pytest.param(
+            [("serial", *KILL), ("ray", *CTRL_C), ("ray", *TERM)], id="every signal", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_fit_that_is_killed_again_and_again_ends_as_an_undisturbed_one(
+    undisturbed, empty_store, start, tmp_path, stops
+):
+    shutil.copy(empty_store, tmp_path)
     out = tmp_path / "out"
 
     def begin(executor):
@@ -100,17 +116,17 @@ def test_a_fit_that_is_killed_again_and_again_ends_as_an_undisturbed_one(undistu
     early = journal(out)
     assert len(early) < len(journal(undisturbed.folder / "out"))
 
-    # During the final chains: SIGKILL, Ctrl-C (which a terminal sends to the whole group) and SIGTERM.
-    fit = begin("executor=serial")
-    next_checkpoint(fit)
-    next_checkpoint(fit)
-    signalled(fit, os.kill, signal.SIGKILL, -signal.SIGKILL)
-    [(run, status)], _ = runs(tmp_path)
-    assert status == "KILLED"
-    for send, number in [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)]:
-        fit = begin("executor=ray")
+    # During the final chains. A terminal sends Ctrl-C to the whole group.
+    for executor, send, number in stops:
+        fit = begin(f"executor={executor}")
         next_checkpoint(fit)
-        assert "repeat the same command" in signalled(fit, send, number, 128 + number)
+        if number == signal.SIGKILL:
+            next_checkpoint(fit)
+            signalled(fit, send, number, -number)
+            [(run, status)], _ = runs(tmp_path)
+            assert status == "KILLED"
+        else:
+            assert "repeat the same command" in signalled(fit, send, number, 128 + number)
     assert not (out / "fit.json").exists()
 
     begin("executor=serial").finish()

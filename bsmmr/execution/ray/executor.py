@@ -11,7 +11,7 @@ from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.execution.cores import allowed_cores
-from bsmmr.execution.executors import Batch, Executor
+from bsmmr.execution.protocol import Batch, Executor
 from bsmmr.execution.ray.code import ClusterError, call
 from bsmmr.execution.ray.session import is_private, ray_session
 from bsmmr.execution.settings import ExecutorSettings
