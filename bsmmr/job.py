@@ -6,7 +6,7 @@ import logging
 import re
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +31,9 @@ from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tracking.tracker import Run, open_tracker
 from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
 from bsmmr.tuning.folds import chain_seed
-from bsmmr.tuning.settings import TuningSettings
+from bsmmr.tuning.settings import CRITERIA, TuningSettings
 from bsmmr.tuning.space import Setting, describe
+from bsmmr.tuning.wording import nearest_evaluation, progress_line
 
 logger = logging.getLogger("bsmmr")
 
@@ -55,6 +56,8 @@ class Job:
             raise InputError("seed is None; give a whole number, so that the fit can be repeated.")
         check_whole("seed", self.seed, 0, 2**32 - 1)
         object.__setattr__(self, "seed", int(self.seed))
+        criterion = self.tuning.criterion or self.model.traits.criterion
+        object.__setattr__(self, "tuning", replace(self.tuning, criterion=criterion))
 
     def settings(self) -> dict[str, Any]:
         parts = {"model": self.model, "sampler": self.sampler, "tuning": self.tuning}
@@ -88,10 +91,9 @@ class _Observer:
     def task_done(self, iterations: int, replayed: bool) -> None:
         self.display.advance(iterations, replayed)
 
-    def evaluated(self, step: int, setting: Setting, figures: dict[str, float | None]) -> None:
-        known = {name: value for name, value in figures.items() if value is not None}
-        scores = [f"{name} {known[name]:.5g}" for name in ("mse", "log_density") if name in known]
-        self.display.say(f"  {describe(setting)}: {', '.join(scores)}")
+    def evaluated(self, step: int, setting: Setting, record: dict[str, Any]) -> None:
+        known = {name: value for name, value in record.items() if isinstance(value, float)}
+        self.display.say(f"  {describe(setting)}: {progress_line(record)}")
         if self.run is not None:
             metrics = {f"cv_{name}": value for name, value in known.items()}
             self.run.log_child(describe(setting), params=setting, metrics=metrics)
@@ -264,9 +266,8 @@ def _log_result(run: Run, summary: dict[str, Any], seconds: float | None) -> Non
     points = summary["mean_points"].values()
     metrics = {"omega": summary["omega"], **summary["chosen"], "mean_points": sum(points) / len(points)}
     metrics |= {"rows": summary["rows"], "evaluations": len(summary["evaluations"]), "seconds": seconds}
-    for evaluation in summary["evaluations"]:
-        if summary["chosen"].items() <= evaluation.items():
-            metrics |= {f"cv_{name}": evaluation[name] for name in ("mse", "log_density")}
+    if evaluation := nearest_evaluation(summary):
+        metrics |= {f"cv_{name}": evaluation[name] for name in CRITERIA}
     run.log_metrics({name: value for name, value in metrics.items() if value is not None})
     if summary["tuning"] is not None:
         curve = summary["tuning"]["curve"]

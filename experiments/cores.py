@@ -22,9 +22,11 @@ from bsmmr.sampling.omega import omega_span
 from bsmmr.sampling.paper.chain import Chain, warm_up
 from bsmmr.sampling.schedule import final_schedule, fold_schedule
 from bsmmr.tuning.egocv import search_space
-from bsmmr.tuning.folds import score_fold
+from bsmmr.tuning.folds import Fold
+from bsmmr.tuning.rounds import Rounds
 from bsmmr.tuning.search import Search
 from bsmmr.tuning.settings import TuningSettings
+from bsmmr.tuning.task import score_fold
 
 CORES = (1, 2, 8, 32, 128, 512, 1000)
 PLANS = (("default", 1), ("default", 8), ("paper", 1), ("paper", 10), ("paper", 20))
@@ -42,7 +44,9 @@ def task_seconds(dataset, scaling, model, tuning):
     schedule = fold_schedule(dataset, model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort)
     omegas = [0.0, *np.geomspace(*omega_span(dataset, scaling, model), TIMED_TASKS - 1)]
     return [
-        processor_seconds(score_fold, dataset, scaling, model, omega, schedule, 1, 1, fold, tuning.folds)
+        processor_seconds(
+            score_fold, dataset, scaling, model, omega, schedule, Fold(1, 1, fold, tuning.folds), "mse"
+        )
         for fold, omega in enumerate(omegas, 1)
     ]
 
@@ -83,17 +87,18 @@ def opening_size(space, tuning):
     class Asked(Exception):
         pass
 
-    def evaluate(settings):
+    def evaluate(settings, tasks):
         raise Asked(len(settings))
 
     try:
-        Search(space, tuning, 1, evaluate).run()
+        rounds = Rounds(evaluate, "mse", tuning.folds, tuning.repetitions, drops_early=False)
+        Search(space, tuning, ModelSettings().traits, 1, rounds).run()
     except Asked as asked:
         return asked.args[0]
 
 
 def job_seconds(space, tuning, cores, tasks, proposal, dispatch, chain):
-    """A search that uses its whole budget, then the final chains."""
+    """A search that uses its whole budget and drops nothing, then the final chains."""
     total, left, omegas = 0.0, tuning.max_evaluations, opening_size(space, tuning)
     while left:
         durations = islice(cycle(tasks), omegas * tuning.folds * tuning.repetitions)

@@ -49,6 +49,7 @@ def find_warnings(
         *_point_cap(posterior),
         *_mixing(posterior, diagnostics(posterior) if table is None else table),
         *_omega_bound(posterior, summary or {}),
+        *_failed_evaluations(summary or {}),
     ]
 
 
@@ -183,6 +184,20 @@ def _omega_bound(posterior: Posterior, summary: Mapping[str, Any]) -> Iterator[F
             f"Omega ended at the upper bound of its search, {posterior.omega:.3g}. {meaning} the data show "
             "little difference in shape between neighbours. To try stronger smoothing, raise tuning.upper.",
         )
+
+
+def _failed_evaluations(summary: Mapping[str, Any]) -> Iterator[FitWarning]:
+    failed = [entry for entry in summary.get("evaluations", ()) if entry.get("failure")]
+    if not failed:
+        return
+    lost = [entry for entry in failed if entry["loss"] is None]
+    where = f"at omega = {some_of([format(entry['omega'], 'g') for entry in lost])}" if lost else "in a fold"
+    cause = (lost or failed)[0]["failure"].rstrip(".")
+    yield FitWarning(
+        "failed_evaluations",
+        f"Cross-validation failed {where}, which the search left out: {cause}. "
+        "The choice rests on the other evaluations; to make it yourself, give --omega.",
+    )
 
 
 def _place(posterior: Posterior, regions: list[int]) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bsmmr.progress import duration
+from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 
 if TYPE_CHECKING:
     from bsmmr.fit import Fit
@@ -20,6 +21,7 @@ def closing_summary(fit: Fit, out: Path, seconds: float, run_id: str | None, new
         ("Data", f"{summary['rows']:,} rows in {_counted(len(fit.regions), 'region')}"),
         ("Model", f"{config['model']['preset']}, {columns['family']}"),
         ("Omega", _omega(fit)),
+        *([("", verdict(summary))] if verdict(summary) else []),
         *[(name, f"{value:g} (tuned)") for name, value in summary["chosen"].items() if name != "omega"],
         *_scores(fit),
         ("Chains", f"{sampler['chains']} of {sampler['iterations']:,} iterations after burn-in"),
@@ -38,22 +40,23 @@ def closing_summary(fit: Fit, out: Path, seconds: float, run_id: str | None, new
 
 def _omega(fit: Fit) -> str:
     if fit.summary["tuning"] is not None:
-        return f"{fit.omega:g}, the best of {len(fit.summary['evaluations'])} cross-validated settings"
+        return f"{fit.omega:g}, chosen from {len(fit.summary['evaluations'])} cross-validated settings"
     if fit.config["omega"] == "auto":
         return "0; not searched, because it can have no effect here"
     return f"{fit.omega:g}, as given"
 
 
 def _scores(fit: Fit) -> list[tuple[str, str]]:
-    """The cross-validated score of the chosen setting, beside that of omega = 0 where both are known."""
-    key = fit.config["tuning"]["criterion"]
-    scored = [evaluation for evaluation in fit.summary["evaluations"] if evaluation[key] is not None]
-    best = [evaluation for evaluation in scored if fit.summary["chosen"].items() <= evaluation.items()]
-    if not best:
+    """The cross-validated score at or near the chosen setting, beside that of omega = 0 where it is known."""
+    key, nearest = fit.config["tuning"]["criterion"], nearest_evaluation(fit.summary)
+    if nearest is None or nearest[key] is None:
         return []
-    text = f"{'mean squared error' if key == 'mse' else 'mean log density'} {best[0][key]:.5g}"
-    if scored[0]["omega"] == 0 < fit.omega:
-        text += f" ({scored[0][key]:.5g} at omega = 0)"
+    text = f"{CRITERION_NAMES[key]} {nearest[key]:.5g}"
+    if nearest["omega"] != fit.omega:
+        text += f" at omega = {nearest['omega']:g}"
+    alone = [entry[key] for entry in fit.summary["evaluations"] if entry["omega"] == 0 < nearest["omega"]]
+    if alone and alone[0] is not None:
+        text += f" ({alone[0]:.5g} at omega = 0)"
     return [("Held out", text)]
 
 

@@ -177,3 +177,7 @@ class Family(ABC):
     @abstractmethod
     def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         """Each row's deviance, not divided by a dispersion."""
+
+    def loss(self, y: Array, rate: Array, size: Array, weight: Array) -> Array:
+        """A deviance that rests on nothing learned, so that cross-validation can compare fits by it."""
+        return self.deviance(y, rate, size, weight, {})

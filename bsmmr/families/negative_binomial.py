@@ -52,6 +52,9 @@ class NegativeBinomial(CountFamily):
     def draw(self, rng: np.random.Generator, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return draw_poisson(rng, rng.gamma(noise["dispersion"], rate * size / noise["dispersion"]))
 
+    def loss(self, y: Array, rate: Array, size: Array, weight: Array) -> Array:
+        return 2 * special.kl_div(y, rate * size)
+
     def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         mean, r = rate * size, noise["dispersion"]
         return 2 * (special.rel_entr(y, mean) - (y + r) * np.log1p((y - mean) / (mean + r)))

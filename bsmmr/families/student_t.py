@@ -79,6 +79,10 @@ class StudentT(LocationFamily):
             noise["degrees_of_freedom"], rate.shape
         )
 
+    def loss(self, y: Array, rate: Array, size: Array, weight: Array) -> Array:
+        """The absolute error, which outliers do not rule."""
+        return np.sqrt(weight) * np.abs(y - rate)
+
     def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         """Scaled so that it becomes the squared error as the degrees of freedom grow."""
         square = noise["degrees_of_freedom"] * noise["noise_sd"] ** 2

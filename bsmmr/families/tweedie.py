@@ -129,6 +129,9 @@ class Tweedie(Family):
         events, shape, scale = np.broadcast_arrays(*_compound(rate, size, weight, noise))
         return rng.gamma(draw_poisson(rng, events) * shape, scale)
 
+    def loss(self, y: Array, rate: Array, size: Array, weight: Array) -> Array:
+        return self.deviance(y, rate, size, weight, {"power": np.array(1.5)})
+
     def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         p, seen = noise["power"], y / np.where(size > 0, size, 1.0)
         unit = (

@@ -13,6 +13,7 @@ class Preset:
     # The search for omega
     criterion: str  # where tuning.criterion is unset
     raises_bound: bool  # omega's bound rises until the loss does; else it is put where regions are pooled
+    least_gain: float  # the share of the lowest loss that an evaluation must be expected to gain
     chooses_by_curve: bool  # the best mean of the Gaussian process wins; else the best observed score
     drops_early: bool  # an omega that is clearly worse after a few folds gets no more
     warm_starts: bool  # a fold's chain starts from that fold's state at the first omega
@@ -25,6 +26,7 @@ PRESETS = {
         prior_in_response_units=False,
         criterion="deviance",
         raises_bound=False,
+        least_gain=1e-3,
         chooses_by_curve=True,
         drops_early=True,
         warm_starts=False,
@@ -35,6 +37,7 @@ PRESETS = {
         prior_in_response_units=True,
         criterion="mse",
         raises_bound=True,
+        least_gain=1e-4,
         chooses_by_curve=False,
         drops_early=False,
         warm_starts=False,

@@ -15,6 +15,7 @@ from bsmmr.analysis.warnings import some_of
 from bsmmr.inputs.labels import counted
 from bsmmr.report.view import View
 from bsmmr.report.words import number, settings_text, within
+from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 
 LIKELY = 0.9
 MOST_THRESHOLDS = 4
@@ -156,8 +157,12 @@ def omega_findings(view: View, summary: Mapping[str, Any]) -> Iterator[Finding]:
         return
     tried = summary["evaluations"]
     detail = f"Cross-validation chose this smoothing between neighbours from {counted(len(tried), 'value')}."
-    none = [entry["mse"] for entry in tried if entry["omega"] == 0]
-    chosen = [entry["mse"] for entry in tried if entry["omega"] == omega]
-    if omega > 0 and none and chosen and min(chosen) < min(none):
-        detail += f" Its mean squared error is {1 - min(chosen) / min(none):.1%} below that of no smoothing."
-    yield Finding(f"Omega is {number(omega)}.", detail)
+    key, nearest = summary["tuning"]["criterion"], nearest_evaluation(summary)
+    key = "mse" if key == "log_density" else key  # a share of a log density means nothing
+    none = min((entry[key] for entry in tried if entry["omega"] == 0 and entry[key]), default=0)
+    if omega > 0 and nearest and nearest[key] and nearest[key] < none:
+        where = "Its" if nearest["omega"] == omega else f"At {number(nearest['omega'])}, the nearest, the"
+        detail += (
+            f" {where} {CRITERION_NAMES[key]} is {1 - nearest[key] / none:.1%} below that of no smoothing."
+        )
+    yield Finding(f"Omega is {number(omega)}.", f"{detail} {verdict(summary)}".strip())

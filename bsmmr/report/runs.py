@@ -17,10 +17,11 @@ from bsmmr.errors import InputError
 from bsmmr.report.style import BLUE, GREY, INK, ORANGE, drawing, plain_ticks
 from bsmmr.report.words import number, short
 from bsmmr.sampling.posterior import Posterior
+from bsmmr.tuning.wording import CRITERION_NAMES
 
 LAGS = 40
 MOST_CHAINS = 8
-CRITERIA = {"mse": "mean squared error", "log_density": "minus the mean log density"}
+CRITERIA = CRITERION_NAMES | {"log_density": "minus the mean log density"}
 
 
 def plot_tuning(summary: Mapping[str, Any]) -> Figure:

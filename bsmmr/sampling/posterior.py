@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.lanes import WIDTH
 from bsmmr.kernel.paper.evaluate import BLOCK, add_levels
@@ -150,9 +151,9 @@ class Posterior:
         top = np.append(self.draws.marks, np.float32(0))[np.where(counts > 0, self.draws.ends - counts, -1)]
         return top / self.scaling.mark_range
 
-    def score(self, heldout: Dataset) -> tuple[float, float]:
-        """The sum of squared errors of the posterior mean, and the sum of log predictive densities."""
-        family, squares, density = heldout.columns.family, 0.0, 0.0
+    def score(self, heldout: Dataset) -> tuple[float, float, float]:
+        """Sums of the posterior mean's squared error, the log predictive density, and `Family.loss`."""
+        family, squares, density, loss = heldout.columns.family, 0.0, 0.0, 0.0
         covariates, block = heldout.x.shape[1], max(1, VALUES_PER_BLOCK // len(self.draws))
         table = np.column_stack([heldout.region, heldout.y, heldout.size, heldout.x, heldout.z])
         # A data set is sorted, so equal rows are adjacent.
@@ -164,10 +165,12 @@ class Posterior:
             for rows in np.array_split(mine, -(-len(mine) // block)):
                 y, size, (x, z) = table[rows, 1], table[rows, 2], np.hsplit(table[rows, 3:], [covariates])
                 rate = self.expected(region, x, z)
-                squares += (repeats[rows] * (y - size * rate.mean(axis=0)) ** 2).sum()
+                mean = rate.mean(axis=0)
+                squares += (repeats[rows] * (y - size * mean) ** 2).sum()
+                loss += (repeats[rows] * FAMILIES[family].loss(y, mean, size, np.ones(len(y)))).sum()
                 by_draw = log_density(family, y, size, rate, noise)
                 density += (repeats[rows] * (logsumexp(by_draw, axis=0) - np.log(len(rate)))).sum()
-        return float(squares), float(density)
+        return float(squares), float(density), float(loss)
 
     def to_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         scaling = {f"scaling_{name}": array for name, array in self.scaling.to_arrays().items()}

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Protocol
 
-import numpy as np
-
 from bsmmr.execution.executors import Executor
-from bsmmr.execution.recorded import run_recorded
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.omega import omega_matters, omega_span
 from bsmmr.sampling.schedule import Schedule, fold_schedule
 from bsmmr.storage.folder import Folder
-from bsmmr.tuning.folds import score_fold
-from bsmmr.tuning.scores import Scores, pool_folds
-from bsmmr.tuning.search import Search, record
+from bsmmr.tuning.folds import Fold, fold_count
+from bsmmr.tuning.loading import load_controller
+from bsmmr.tuning.rounds import Rounds
+from bsmmr.tuning.scores import FoldResult
+from bsmmr.tuning.search import Search
 from bsmmr.tuning.settings import TuningSettings
 from bsmmr.tuning.space import FURTHER_AXES, Axis, Setting, Space, describe, rounded
+from bsmmr.tuning.task import score_fold
 
 PAPER_BOUND = 50.0
 
@@ -31,7 +31,7 @@ class Observer(Protocol):
 
     def task_done(self, iterations: int, replayed: bool) -> None: ...
 
-    def evaluated(self, step: int, setting: Setting, figures: dict[str, float | None]) -> None: ...
+    def evaluated(self, step: int, setting: Setting, record: dict[str, Any]) -> None: ...
 
 
 def search_space(
@@ -72,7 +72,8 @@ class CrossValidation:
 
     def __post_init__(self) -> None:
         tuning = self.tuning
-        self.folds = min(tuning.folds, len(self.dataset.y))
+        self.criterion = tuning.criterion or self.model.traits.criterion
+        self.folds = fold_count(self.dataset, tuning.folds)
         self.schedule: Schedule = fold_schedule(
             self.dataset, self.model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort
         )
@@ -84,10 +85,6 @@ class CrossValidation:
 
     def search(self, space: Space, executor: Executor, folder: Folder | None, observer: Observer) -> Search:
         """Run Algorithm 1. With a folder, whatever an earlier attempt finished is replayed."""
-        shared = executor.put(self.dataset), executor.put(self.scaling)
-
-        def evaluate(settings: list[Setting]) -> list[Scores]:
-            return self._round(settings, len(search.settings), shared, executor, folder, observer)
 
         def remember(key: str, function: Callable[[], Any]) -> Any:
             if folder is None:
@@ -96,39 +93,82 @@ class CrossValidation:
                 folder.journal.record(key, function())
             return folder.journal.get(key)
 
-        search = Search(space, self.tuning, self.seed, evaluate, remember)
+        traits, repetitions = self.model.traits, self.tuning.repetitions
+        tasks = _Tasks(self, executor, folder, observer)
+        rounds = Rounds(
+            tasks, self.criterion, self.folds, repetitions, traits.drops_early, observer.evaluated
+        )
+        search = Search(space, self.tuning, traits, self.seed, rounds, remember)
         search.run()
         return search
 
-    def _round(
-        self,
-        settings: list[Setting],
-        step: int,
-        shared: tuple[Any, Any],
-        executor: Executor,
-        folder: Folder | None,
-        observer: Observer,
-    ) -> list[Scores]:
-        results = np.empty((len(settings), self.tuning.repetitions, self.folds, 3))
-        tasks, places = {}, {}
-        for index, setting in enumerate(settings):
-            chain = (*shared, model_with(self.model, setting), setting["omega"], self.schedule, self.seed)
-            for repetition, fold in np.ndindex(results.shape[1:3]):
-                key = f"{describe(setting)}/{repetition + 1}/{fold + 1}"
-                tasks[key] = (*chain, repetition + 1, fold + 1, self.folds)
-                places[key] = (index, repetition, fold)
-        replayed = {key for key in tasks if folder is not None and key in folder.journal}
 
-        waiting = [self.tuning.repetitions * self.folds] * len(settings)
-        for key, result in run_recorded(executor, folder, score_fold, tasks):
-            if key not in replayed:
-                # torch takes seconds to load. Now the workers have the rest of the round to go on with.
-                importlib.import_module("bsmmr.tuning.controller")
-            index = places[key][0]
-            results[places[key]] = result
-            waiting[index] -= 1
-            observer.task_done(self.schedule.total, key in replayed)
-            if not waiting[index]:
-                figures = record(settings[index], pool_folds(results[index]), self.tuning.criterion)
-                observer.evaluated(step + index, settings[index], figures)
-        return [pool_folds(part) for part in results]
+class _Tasks:
+    """Runs each fold x repetition x setting as one task, unless the journal has its result.
+
+    With warm starts the first setting is the anchor, and every other chain starts from the state in which the
+    same fold's chain ended there. States are not saved: a resumed job runs the anchor's chain again for one.
+    """
+
+    def __init__(
+        self, validation: CrossValidation, executor: Executor, folder: Folder | None, observer: Observer
+    ) -> None:
+        self._validation, self._executor, self._observer = validation, executor, observer
+        self._journal = None if folder is None else folder.journal
+        self._shared = executor.put(validation.dataset), executor.put(validation.scaling)
+        self._anchor: Setting | None = None
+        self._states: dict[int, Any] = {}
+
+    def __call__(self, settings: list[Setting], tasks: range) -> list[list[FoldResult]]:
+        if self._anchor is None and self._validation.model.traits.warm_starts:
+            self._anchor = settings[0]
+        results: dict[str, FoldResult] = {}
+        missing: dict[int, list[Setting]] = {}
+        for setting, task in product(settings, tasks):
+            key = self._key(setting, task)
+            if self._journal is not None and key in self._journal:
+                results[key] = self._journal.get(key)
+                self._observer.task_done(self._validation.schedule.total, True)
+            else:
+                missing.setdefault(task, []).append(setting)
+        if missing:
+            results |= self._run(missing)
+        return [[results[self._key(setting, task)] for task in tasks] for setting in settings]
+
+    def _run(self, missing: dict[int, list[Setting]]) -> dict[str, FoldResult]:
+        results = {}
+        with self._executor.batch() as batch:
+
+            def submit(settings: list[Setting], task: int) -> None:
+                for setting in settings:
+                    batch.submit((task, *setting.items()), score_fold, *self._arguments(setting, task))
+
+            for task, settings in missing.items():
+                submit(settings if self._anchor is None or task in self._states else [self._anchor], task)
+            for (task, *items), (result, state) in batch:
+                setting = dict(items)
+                if setting == self._anchor:
+                    self._states[task] = self._executor.put(state)
+                    submit([other for other in missing[task] if other != setting], task)
+                if setting in missing[task]:
+                    results[self._key(setting, task)] = result
+                    if self._journal is not None:
+                        self._journal.record(self._key(setting, task), result)
+                    self._observer.task_done(self._validation.schedule.total, False)
+                load_controller()  # now, while the workers have the rest of the round to go on with
+        return results
+
+    def _fold(self, task: int) -> Fold:
+        validation = self._validation
+        repetition, number = divmod(task, validation.folds)
+        return Fold(validation.seed, repetition + 1, number + 1, validation.folds)
+
+    def _key(self, setting: Setting, task: int) -> str:
+        fold = self._fold(task)
+        return f"fold/{describe(setting)}/{fold.repetition}/{fold.number}"
+
+    def _arguments(self, setting: Setting, task: int) -> tuple[Any, ...]:
+        validation, anchoring = self._validation, setting == self._anchor
+        chain = (*self._shared, model_with(validation.model, setting), setting["omega"], validation.schedule)
+        start = None if anchoring else self._states.get(task)
+        return *chain, self._fold(task), validation.criterion, start, anchoring

@@ -1,13 +1,36 @@
-"""Which rows are held out together, and what one such fold scores."""
+"""Which rows are held out together."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.model.scaling import Scaling
-from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper.chain import Chain
-from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.schedule import Schedule
+
+LONG_PAUSE = 0.75  # of the longest: months of any length count as equal
+
+
+class Fold(NamedTuple):
+    """Fold `number` of `folds`, in the split that the seed and the repetition give."""
+
+    seed: int
+    repetition: int
+    number: int
+    folds: int
+
+    def held_out(self, dataset: Dataset) -> np.ndarray:
+        split = (self.folds, self.seed, self.repetition)
+        if _periods(dataset) > 1:
+            return assign_periods(dataset.context[:, -1], dataset.y / dataset.size, *split) == self.number
+        return assign_folds(dataset.region, *split) == self.number
+
+
+def _periods(dataset: Dataset) -> int:
+    return 0 if dataset.columns.time is None else len(np.unique(dataset.context[:, -1]))
+
+
+def fold_count(dataset: Dataset, wanted: int) -> int:
+    periods = _periods(dataset)
+    return min(wanted, periods if periods > 1 else len(dataset.y))
 
 
 def chain_seed(seed: int, *, repetition: int = 0, fold: int = 0, chain: int = 0) -> tuple[int, ...]:
@@ -27,22 +50,24 @@ def assign_folds(region: np.ndarray, folds: int, seed: int, repetition: int) -> 
     return fold
 
 
-def score_fold(
-    dataset: Dataset,
-    scaling: Scaling,
-    model: ModelSettings,
-    omega: float,
-    schedule: Schedule,
-    seed: int,
-    repetition: int,
-    fold: int,
-    folds: int,
-) -> tuple[float, float, int]:
-    """One task: fit without a fold; return its summed squared error, summed log density and row count."""
-    held = assign_folds(dataset.region, folds, seed, repetition) == fold
-    train = dataset.take(np.flatnonzero(~held))
-    chain = Chain(train, scaling, model, omega, schedule, chain_seed(seed, repetition=repetition, fold=fold))
-    chain.run()
-    posterior = Posterior(train, scaling, model, omega, chain.draws())
-    squared_error, log_density = posterior.score(dataset.take(np.flatnonzero(held)))
-    return float(squared_error), float(log_density), int(held.sum())
+def assign_periods(time: np.ndarray, rate: np.ndarray, folds: int, seed: int, repetition: int) -> np.ndarray:
+    """Each row's fold, from 1, as a block of consecutive periods. One may run on from the end to the start.
+
+    Each cut may move by half a block. It goes where the record pauses longest and, among equal pauses, where
+    the response is most ordinary, so that it does not fall inside a storm or an epidemic.
+    """
+    periods, period = np.unique(time, return_inverse=True)
+    count = len(periods)
+    level = np.bincount(period, rate) / np.bincount(period)
+    unusual = np.abs(level - np.median(level))
+    # Cut k lies just before period k, and has two periods in view on either side.
+    unrest = np.sum([np.roll(unusual, shift) for shift in (-1, 0, 1, 2)], axis=0)
+    pause = np.diff(periods, prepend=-np.inf)
+
+    turn = int(np.random.default_rng(chain_seed(seed, repetition=repetition)).integers(count))
+    cuts = []
+    for block in range(folds):
+        places = (turn + block * count // folds + np.arange(max(1, count // folds // 2))) % count
+        places = places[pause[places] >= LONG_PAUSE * pause[places].max()]
+        cuts.append(places[unrest[places].argmin()])
+    return np.searchsorted(np.sort(cuts), period, side="right") % folds + 1

@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bsmmr.tuning.scores import Scores, mean_and_noise, variance_of_mean
+from bsmmr.model.presets import Preset
+from bsmmr.tuning.loading import load_controller
+from bsmmr.tuning.rounds import Rounds
+from bsmmr.tuning.scores import worth
 from bsmmr.tuning.settings import TuningSettings
 from bsmmr.tuning.space import Setting, Space, rounded
 
@@ -17,10 +21,10 @@ if TYPE_CHECKING:
     from bsmmr.tuning.controller import Controller
 
 BOUND_RISE = 0.1  # the paper's beta, less one
-LEAST_GAIN = 1e-4  # the paper's alpha, as a share of the lowest error
 BOUND_FACTOR = 10.0
 MOST_RAISES = 5
-MOST_OPENING = 7
+FEWEST_OPENING, MOST_OPENING = 4, 7
+NEAR_BEST = 0.05  # as a share of the lowest loss; how far a setting lies beyond that matters ever less
 CURVE_POINTS = 101
 
 
@@ -32,29 +36,23 @@ def _compute(key: str, function: Callable[[], Any]) -> Any:
 class Search:
     """Finds the setting with the lowest cross-validated loss.
 
-    `evaluate` scores one round of settings together. `remember(key, function)` gives the function's result,
-    or what an earlier attempt at the same job recorded under that key: torch's last digits vary between
-    machines, and a resumed search must ask for the same settings again.
+    `remember(key, function)` gives the function's result, or what an earlier attempt at the same job recorded
+    under that key: torch's last digits vary between machines, and a resumed search must decide as before.
     """
 
     space: Space
     tuning: TuningSettings
+    traits: Preset
     seed: int
-    evaluate: Callable[[list[Setting]], list[Scores]]
+    rounds: Rounds
     remember: Callable[[str, Callable[[], Any]], Any] = _compute
-    settings: list[Setting] = field(default_factory=list, init=False)
-    scores: list[Scores] = field(default_factory=list, init=False)
     stopped: str = field(default="", init=False)
+    best: Setting = field(default_factory=dict, init=False)
+    _fitted: tuple[int, Controller] | None = field(default=None, init=False)
 
     @property
     def budget(self) -> int:
         return self.tuning.max_evaluations * len(self.space.axes)
-
-    @property
-    def best(self) -> Setting:
-        """The evaluated setting with the lowest loss; of equals, the first."""
-        losses = np.array([scores.loss(self.tuning.criterion).mean() for scores in self.scores])
-        return self.settings[int(np.argmin(np.where(np.isfinite(losses), losses, np.inf)))]
 
     def run(self) -> None:
         first, *further = self.space.axes
@@ -67,52 +65,61 @@ class Search:
             shares = (np.arange(self.tuning.batch, 0, -1) / self.tuning.batch) ** 2 / 2
             opening = [self._along(rounded(share * self.space.axes[0].high)) for share in shares]
         else:
-            count = min(math.ceil(0.6 * self.tuning.max_evaluations), MOST_OPENING)
-            count = min(max(count, 3, self.tuning.batch), self.tuning.max_evaluations)
+            count = min(math.ceil(self.tuning.max_evaluations / 2), MOST_OPENING)
+            count = min(max(count, FEWEST_OPENING, self.tuning.batch), self.tuning.max_evaluations)
             opening = [self._along(first.from_unit(unit)) for unit in np.linspace(0, 1, count)]
+            if self.traits.warm_starts:  # the first setting is the anchor, which should be near all others
+                opening.insert(0, opening.pop(count // 2))
         self._score(opening + (self.space.scatter(scattered, self.seed) if scattered else []))
+        self.rounds.require_a_score()
         self.stopped = self._improve() + caveat
+        self.best = self._in_order(self.remember("search/choice", self._choose))
 
-    def evaluations(self) -> list[dict[str, float | None]]:
+    def evaluations(self) -> list[dict[str, Any]]:
         """One record for each setting, in the order of evaluation."""
-        _, noise = self._losses()
+        scores = self.rounds.scores
+        noise = dict(zip(scores.sound, self._noise().tolist(), strict=True))
+        offsets = self.space.to_unit([e.setting for e in scores.sound]) - self.space.to_unit([self.best])
+        nearest = scores.sound[int(np.linalg.norm(offsets, axis=1).argmin())]
         return [
-            record(setting, scores, self.tuning.criterion) | {"noise_variance": float(variance)}
-            for setting, scores, variance in zip(self.settings, self.scores, noise, strict=True)
+            self.rounds.record(e) | {"noise_variance": noise.get(e), "nearest": e is nearest}
+            for e in self.rounds.evaluations
         ]
 
     def outcome(self) -> dict[str, Any] | None:
         """How the search for omega went, with the Gaussian process along omega through the best setting."""
-        axis = self.space.axes[0]
+        axis, scores = self.space.axes[0], self.rounds.scores
         if axis.name != "omega":
             return None
+        tried, as_good = ({e.setting["omega"] for e in part} for part in (scores.sound, scores.as_good()))
         return {
-            "criterion": self.tuning.criterion,
+            "criterion": scores.criterion,
             "scale": axis.scale,
             "stopped": self.stopped,
             "at_bound": self.best["omega"] >= axis.high,
-            "curve": self.remember("curve", self._curve),
+            "distinguishable": as_good != tried,
+            "as_good": sorted(as_good),
+            "curve": self.remember("search/curve", self._curve),
         }
 
     def _along(self, value: float) -> Setting:
         return self.space.start | {self.space.axes[0].name: value}
 
+    def _in_order(self, setting: Setting) -> Setting:
+        return {name: setting[name] for name in self.space.start}
+
     def _score(self, settings: list[Setting]) -> None:
-        new = [s for i, s in enumerate(settings) if s not in self.settings and s not in settings[:i]]
-        new = new[: self.budget - len(self.settings)]
-        if new:
-            self.scores += self.evaluate(new)
-            self.settings += new
+        known = self.rounds.settings
+        new = [s for i, s in enumerate(settings) if s not in known and s not in settings[:i]]
+        self.rounds.score(new[: self.budget - len(known)])
 
-    def _losses(self) -> tuple[np.ndarray, np.ndarray]:
-        return mean_and_noise([scores.loss(self.tuning.criterion) for scores in self.scores])
+    def _noise(self) -> np.ndarray:
+        scores = self.rounds.scores
+        return scores.paired_noise() if self.traits.chooses_by_curve else scores.replicated_noise()
 
-    def _worth(self, share: float, loss: float) -> float:
-        """A change of the squared error by `share`, in units of the loss.
-
-        A log density has no natural zero; this is what that change does to a Gaussian's.
-        """
-        return share * loss if self.tuning.criterion == "mse" else 0.5 * math.log1p(share)
+    def _of_lowest(self, share: float) -> float:
+        scores = self.rounds.scores
+        return worth(share, scores.loss(scores.best), scores.criterion)
 
     def _find_bound(self) -> str:
         """Lines 2 to 7: raise the bound until it is clearly too high. Returns a caveat if it never is."""
@@ -126,8 +133,11 @@ class Search:
             self._score([self._along(omega) for omega in leading + bounds])
             leading = []
             self.space = replace(self.space, axes=(replace(axis, high=bounds[-1]), *further))
-            losses, _ = self._losses()
-            if losses[-1] >= losses[0] + self._worth(BOUND_RISE, losses[0]):
+            scores, last = self.rounds.scores, self.rounds.evaluations[-1]
+            if last not in scores.sound:
+                return ""
+            start = scores.loss(scores.sound[0])
+            if scores.loss(last) >= start + worth(BOUND_RISE, start, scores.criterion):
                 return ""
         return (
             f" The error never rose {BOUND_RISE:.0%} above that at omega = 0,"
@@ -136,41 +146,63 @@ class Search:
 
     def _improve(self) -> str:
         """Lines 9 to 12: evaluate where most is to be gained. Returns why it stopped."""
-        candidates = self.space.candidates(self.seed)
-        points = self.space.to_unit(candidates)
 
         def propose() -> tuple[list[Setting], float]:
-            count = min(self.tuning.batch, self.budget - len(self.settings))
-            chosen, gain = self._controller().propose(points, count)
+            count = min(self.tuning.batch, self.budget - len(self.rounds.evaluations))
+            candidates = self._away_from_failures(self._candidates)
+            chosen, gain = self._controller().propose(self.space.to_unit(candidates), count)
             return [candidates[index] for index in chosen], gain
 
-        while len(self.settings) < self.budget:
-            proposals, gain = self.remember(f"proposal/{len(self.settings)}", propose)
-            if not gain > self._worth(LEAST_GAIN, self._losses()[0].min()):
-                return f"The expected improvement fell below {LEAST_GAIN:.2%} of the lowest error."
-            self._score([{name: setting[name] for name in self.space.start} for setting in proposals])
+        while len(self.rounds.evaluations) < self.budget:
+            proposals, gain = self.remember(f"search/proposal/{len(self.rounds.evaluations)}", propose)
+            if not gain > self._of_lowest(self.traits.least_gain):
+                return (
+                    f"The expected improvement fell below {self.traits.least_gain:.2%} of the lowest error."
+                )
+            self._score([self._in_order(setting) for setting in proposals])
+            self.rounds.require_a_score()
         return f"All {self.budget} evaluations were used (tuning.max_evaluations)."
 
-    def _controller(self) -> Controller:
-        from bsmmr.tuning.controller import Controller
+    def _choose(self) -> Setting:
+        scores = self.rounds.scores
+        if not self.traits.chooses_by_curve or len(scores.sound) == 1:
+            return scores.best.setting
+        candidates = self._away_from_failures(self._line(scores.best.setting) + self._scattered())
+        return candidates[int(self._controller().predict(self.space.to_unit(candidates))[0].argmin())]
 
-        return Controller(self.space.to_unit(self.settings), *self._losses())
+    @cached_property
+    def _candidates(self) -> list[Setting]:
+        return self.space.candidates(self.seed)
+
+    def _scattered(self) -> list[Setting]:
+        return [e.setting for e in self.rounds.scores.sound] + self._candidates if self.space.axes[1:] else []
+
+    def _line(self, through: Setting) -> list[Setting]:
+        """Settings along the first axis, those that were tried included."""
+        axis = self.space.axes[0]
+        values = {axis.from_unit(unit) for unit in np.linspace(0, 1, CURVE_POINTS)}
+        values |= {setting[axis.name] for setting in [*self.rounds.settings, through]}
+        return [through | {axis.name: value} for value in sorted(values)]
+
+    def _away_from_failures(self, candidates: list[Setting]) -> list[Setting]:
+        """Those whose nearest evaluation has a score. The Gaussian process knows nothing of the others."""
+        sound = np.array([e in self.rounds.scores.sound for e in self.rounds.evaluations])
+        if sound.all():
+            return candidates
+        offsets = self.space.to_unit(candidates)[:, None] - self.space.to_unit(self.rounds.settings)
+        kept = sound[np.linalg.norm(offsets, axis=2).argmin(axis=1)]
+        return [candidate for candidate, keep in zip(candidates, kept, strict=True) if keep]
+
+    def _controller(self) -> Controller:
+        scores, count = self.rounds.scores, len(self.rounds.evaluations)
+        if self._fitted is None or self._fitted[0] != count:
+            points = self.space.to_unit([e.setting for e in scores.sound])
+            losses = np.array([scores.loss(e) for e in scores.sound])
+            near = self._of_lowest(NEAR_BEST) if self.traits.chooses_by_curve else 0.0
+            self._fitted = count, load_controller()(points, losses, self._noise(), near)
+        return self._fitted[1]
 
     def _curve(self) -> dict[str, list[float]]:
-        axis = self.space.axes[0]
-        omegas = sorted({axis.from_unit(unit) for unit in np.linspace(0, 1, CURVE_POINTS)})
-        best = self.best
-        mean, sd = self._controller().predict(self.space.to_unit([best | {"omega": o} for o in omegas]))
-        return {"omega": omegas, "mean": mean.tolist(), "sd": sd.tolist()}
-
-
-def record(setting: Setting, scores: Scores, criterion: str) -> dict[str, float | None]:
-    """A setting with its scores and their plain variances. JSON has no infinity, so that becomes None."""
-    figures = {
-        "mse": float(scores.mse.mean()),
-        "variance": variance_of_mean(scores.mse),
-        "log_density": float(scores.log_density.mean()),
-        "log_density_variance": variance_of_mean(scores.log_density),
-        "loss": float(scores.loss(criterion).mean()),
-    }
-    return {**setting, **{name: value if math.isfinite(value) else None for name, value in figures.items()}}
+        line = self._line(self.best)
+        mean, sd = self._controller().predict(self.space.to_unit(line))
+        return {"omega": [setting["omega"] for setting in line], "mean": mean.tolist(), "sd": sd.tolist()}

@@ -8,6 +8,7 @@ from typing import Any
 from bsmmr.errors import InputError
 from bsmmr.model.settings import SamplerSettings, check_choice, check_number, check_whole
 
+CRITERIA = ("mse", "log_density", "deviance")
 BUDGETS: dict[str, dict[str, Any]] = {
     "quick": {"folds": 4, "repetitions": 1, "max_evaluations": 6, "effort": 0.3},
     "default": {},
@@ -26,14 +27,14 @@ BUDGETS: dict[str, dict[str, Any]] = {
 class TuningSettings:
     """How omega is chosen. docs/tuning.md explains each setting."""
 
-    folds: int = 5
-    repetitions: int = 2
+    folds: int = 6
+    repetitions: int = 1
     max_evaluations: int = 8
     iterations: int | None = None
     burn_in: int | None = None
     thin: int | None = None
     effort: float = 1.0
-    criterion: str = "mse"
+    criterion: str | None = None
     batch: int = 1
     upper: float | None = None
     also: list[str] = field(default_factory=list)
@@ -48,7 +49,8 @@ class TuningSettings:
         check_whole("tuning.batch", self.batch, 1, 200)
         check_number("tuning.effort", self.effort, above=0)
         check_number("tuning.upper", self.upper, above=0)
-        check_choice("tuning.criterion", self.criterion, ("mse", "log_density"))
+        if self.criterion is not None:
+            check_choice("tuning.criterion", self.criterion, CRITERIA)
         self.also = list(dict.fromkeys([self.also] if isinstance(self.also, str) else self.also))
         for name in self.also:
             check_choice("An entry of tuning.also", name, ("p", "q", "eta"))

@@ -1,4 +1,4 @@
-# A first look, at about a tenth of the default's work.
+# A first look, at about a fifth of the default's work.
 defaults:
   - default
   - _self_

@@ -16,7 +16,7 @@ FIT = "from towns import *; model().fit(towns(), LINKS, omega=1, **FAST).predict
     [
         ("import bsmmr", STACK | ANALYSIS | {"numba", "numpy"}),
         ("from bsmmr.cli.main import main; main(['--help'])", STACK | ANALYSIS | {"numba"}),
-        ("import bsmmr.tuning.folds", STACK | ANALYSIS),  # all that a worker needs for a fold
+        ("import bsmmr.tuning.task", STACK | ANALYSIS),  # all that a worker needs for a fold
         (FIT, STACK),
     ],
     ids=["import", "help", "worker", "serial fit"],

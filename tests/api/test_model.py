@@ -29,11 +29,12 @@ def test_predictions_recover_the_truth(fit):
     assert fit.regions == ("09001", "Bærum", "NA", "no rows")
 
 
-def test_the_chosen_omega_has_the_lowest_error_of_those_tried(fit):
+def test_the_chosen_omega_is_where_the_curve_is_lowest(fit):
     evaluations = fit.summary["evaluations"]
     assert 3 <= len(evaluations) <= 4
-    assert evaluations[0]["omega"] == 0
-    assert fit.omega == fit.summary["omega"] == min(evaluations, key=lambda row: row["mse"])["omega"]
+    assert 0 in [row["omega"] for row in evaluations]
+    curve = fit.summary["tuning"]["curve"]
+    assert fit.omega == fit.summary["omega"] == curve["omega"][np.argmin(curve["mean"])]
     assert all(row["mse"] > 0.8 * NOISE**2 and row["variance"] > 0 for row in evaluations)
     assert set(fit.summary["mean_points"]) == set(fit.regions)
     assert fit.summary["tuning"]["scale"] == "log"
@@ -77,6 +78,7 @@ def test_the_paper_preset_opens_with_zero_and_fifty():
     summary = model(settings="paper").fit(towns(), LINKS, **FAST).summary
     assert [row["omega"] for row in summary["evaluations"][:2]] == [0, 50]
     assert summary["tuning"]["scale"] == "sqrt"
+    assert summary["omega"] == min(summary["evaluations"], key=lambda row: row["mse"])["omega"]
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
@@ -84,11 +86,9 @@ def test_p_q_and_eta_are_tuned_on_request(preset):
     tuning = replace(FAST["tuning"], also=["p", "q", "eta"], repetitions=1, max_evaluations=3, iterations=200)
     found = model(settings=preset).fit(towns(), LINKS, **FAST | {"tuning": tuning})
     tried = pd.DataFrame(found.summary["evaluations"])
-    best = tried.loc[tried.mse.idxmin(), ["omega", "p", "q", "eta"]].to_dict()
     assert tried[["omega", "p", "q", "eta"]].nunique().min() > 3
-    assert found.summary["chosen"] == best
     used = found._posterior.model
-    assert (found.omega, used.p, used.q, used.eta) == tuple(best.values())
+    assert found.summary["chosen"] == {"omega": found.omega, "p": used.p, "q": used.q, "eta": used.eta}
 
 
 def test_eta_alone_is_tuned_where_omega_is_zero():
@@ -109,8 +109,8 @@ def test_an_interrupted_search_carries_on_without_repeating_a_task(fit, tmp_path
     calls, score_fold = [], egocv.score_fold
 
     def counted(*arguments):
-        calls.append((arguments[3], *arguments[6:8]))
-        if len(calls) in (6, 15):  # in the opening round, and in a proposed one
+        calls.append((arguments[3], arguments[5]))
+        if len(calls) in (3, 8):
             calls[-1] = len(calls)
             raise KeyboardInterrupt
         return score_fold(*arguments)
@@ -121,7 +121,7 @@ def test_an_interrupted_search_carries_on_without_repeating_a_task(fit, tmp_path
         with pytest.raises(KeyboardInterrupt):
             model().fit(towns(), LINKS, **options)
     resumed = model().fit(towns(), LINKS, **options)
-    assert len(calls) == len(set(calls)) == 16 + 2
+    assert len(calls) == len(set(calls)) == sum(row["folds"] for row in fit.summary["evaluations"]) + 2
     assert resumed.summary == fit.summary
     assert bsmmr.load(tmp_path / "fit").predict(NEW).equals(fit.predict(NEW))
 

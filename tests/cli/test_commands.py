@@ -14,6 +14,7 @@ import pytest
 
 import bsmmr
 from bsmmr.tracking.settings import quiet_mlflow
+from bsmmr.tuning.wording import verdict
 from tests.api.towns import FAST, LINKS, model, towns
 
 BSMMR = [sys.executable, "-m", "bsmmr"]
@@ -72,7 +73,8 @@ def runs_of(client):
 def test_fit_says_what_was_chosen_and_where_the_results_are(job):
     folder, done = job
     summary = json.loads((folder / "my fit/summary.json").read_text())
-    assert f"{summary['omega']:g}, the best of {len(summary['evaluations'])}" in done.stdout
+    assert f"{summary['omega']:g}, chosen from {len(summary['evaluations'])}" in done.stdout
+    assert verdict(summary) and verdict(summary) in done.stdout
     assert "bsmmr predict 'my fit'" in done.stdout
     assert "Choosing omega" in done.stderr and "Choosing omega" not in done.stdout
     assert "no rows" in done.stderr  # the notice about the region without data
@@ -87,7 +89,9 @@ def test_mlflow_has_a_parent_run_and_a_child_for_each_omega(project, store):
     parent, children = runs_of(store)
     assert {run.info.status for run in [parent, *children]} == {"FINISHED"}
     assert parent.data.metrics["omega"] == summary["omega"]
-    assert parent.data.metrics["cv_mse"] == min(row["mse"] for row in summary["evaluations"])
+    assert parent.data.metrics["cv_mse"] == next(
+        row["mse"] for row in summary["evaluations"] if row["nearest"]
+    )
     description = parent.data.tags["mlflow.note.content"]
     assert description.startswith("damage on rain (mm), height: 240 rows")
     assert parent.data.metrics["warnings"] == description.count("Warning: ")

@@ -93,7 +93,7 @@ def test_scores_count_repeated_rows():
     rows = np.repeat(np.arange(30), 2)
     one_by_one = np.sum([fit.score(data.take(np.array([row]))) for row in rows], axis=0)
     assert fit.score(data.take(rows)) == pytest.approx(tuple(one_by_one))
-    assert fit.score(data.take(rows[:0])) == (0.0, 0.0)
+    assert fit.score(data.take(rows[:0])) == (0.0, 0.0, 0.0)
 
 
 def test_too_many_stored_draws_are_refused():

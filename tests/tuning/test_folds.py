@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bsmmr.tuning.folds import assign_folds
-from bsmmr.tuning.scores import mean_and_noise, pool_folds, variance_of_mean
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.tuning.folds import Fold, assign_folds, assign_periods, fold_count
 
 SIZES = [103, 1, 0, 2, 17, 1, 1, 5]
 REGION = np.repeat(np.arange(len(SIZES)), SIZES)
@@ -24,26 +24,53 @@ def test_folds_depend_on_seed_and_repetition_alone():
     assert np.mean(first == assign_folds(REGION, 5, 4, 1)) < 0.4
 
 
-def test_replicates_are_repetitions_or_else_folds():
-    results = np.array([[[6.0, -3.0, 3], [2.0, -1.0, 2]], [[9.0, -2.0, 3], [3.0, -4.0, 2]]])
-    scores = pool_folds(results)
-    assert scores.mse == pytest.approx([8 / 5, 12 / 5])
-    assert scores.log_density == pytest.approx([-4 / 5, -6 / 5])
-    assert variance_of_mean(scores.mse) == pytest.approx(0.16)
-    once = pool_folds(results[:1])
-    assert len(once.mse) == 2
-    assert once.mse.mean() == pytest.approx(8 / 5)  # every row weighs the same, in folds of any size
+def timed(periods):
+    """Three regions with two rows in each period, and a smooth column before the time."""
+    region, time = np.repeat(np.arange(3), 2 * periods), np.tile(2000.0 + np.arange(periods), 6)
+    noise = np.random.default_rng(0).random((len(time), 1))
+    columns = Columns("y", "region", ("x",), smooth=("age",), time="year")
+    graph = Graph(("a", "b", "c"), np.array([[0, 1]]), np.ones(1))
+    rows = (noise, noise[:, 0], np.ones(len(time)), np.zeros((len(time), 0)))
+    return Dataset(columns, graph, region, *rows, context=np.column_stack([noise, time]))
 
 
-def test_noise_leaves_out_what_all_settings_share():
-    rng = np.random.default_rng(0)
-    trials, settings, repetitions, sd = 2000, 5, 2, 0.01
-    estimates = []
-    for _ in range(trials):
-        own = sd * rng.standard_normal((settings, repetitions))
-        losses = np.arange(settings)[:, None] + 100 * rng.standard_normal(repetitions) + own
-        means, noise = mean_and_noise(list(losses))
-        estimates.append(noise.mean())
-    assert means == pytest.approx(losses.mean(axis=1))
-    error = np.std(estimates) / np.sqrt(trials)
-    assert np.mean(estimates) == pytest.approx(sd**2 / repetitions, abs=4 * error)
+@pytest.mark.parametrize("periods", [2, 3, 4, 7, 13, 100])
+@pytest.mark.parametrize("seed", range(3))
+def test_folds_hold_out_blocks_of_whole_periods(periods, seed):
+    dataset = timed(periods)
+    folds = fold_count(dataset, 6)
+    assert folds == min(6, periods)
+    held = np.array([Fold(seed, 1, number + 1, folds).held_out(dataset) for number in range(folds)])
+    assert (held.sum(axis=0) == 1).all()
+    by_period = held.argmax(axis=0).reshape(6, periods)
+    assert (by_period == by_period[0]).all()
+    assert set(by_period[0]) == set(range(folds))
+    assert (by_period[0] != np.roll(by_period[0], 1)).sum() == folds
+
+
+def test_a_single_period_is_split_by_rows():
+    dataset = timed(1)
+    assert fold_count(dataset, 2) == 2
+    assert np.bincount(dataset.region[Fold(1, 1, 1, 2).held_out(dataset)]).tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_cut_falls_inside_an_epidemic(seed):
+    month = np.arange(144)
+    days = np.arange("2000-01", "2012-01", dtype="datetime64[M]").astype("datetime64[D]").astype(float)
+    winter = (month + 2) % 12 < 5
+    fold = assign_periods(days, np.where(winter, 50.0, 1.0), 6, seed, 1)
+    assert all(len(set(fold[winter & ((month + 2) // 12 == year)])) == 1 for year in range(13))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cuts_fall_where_the_record_pauses(seed):
+    summer, day = np.divmod(np.arange(12 * 90), 90)
+    fold = assign_periods(365.0 * summer + day, np.random.default_rng(0).random(len(day)), 6, seed, 1)
+    assert (np.ptp(fold.reshape(12, 90), axis=1) == 0).all()
+
+
+def test_repetitions_cut_time_elsewhere():
+    time, rate = np.arange(300.0), np.random.default_rng(0).random(300)
+    cuts = {tuple(np.diff(assign_periods(time, rate, 6, 1, repetition)) != 0) for repetition in (1, 2, 3)}
+    assert len(cuts) > 1

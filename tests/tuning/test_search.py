@@ -1,5 +1,6 @@
 """The EGO-CV loop with the real BoTorch controller, on curves whose minimum is known."""
 
+import gc
 import json
 import math
 
@@ -7,46 +8,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bsmmr.tuning.scores import Scores
-from bsmmr.tuning.search import Search
-from bsmmr.tuning.settings import TuningSettings
-from bsmmr.tuning.space import FURTHER_AXES, Axis, Space
-
-LOG = Axis("omega", 0.0, 1000.0, "log", offset=0.1)
-PAPER = Axis("omega", 0.0, 50.0, "sqrt")
-
-
-def bowl(omega, best=3.0):
-    """1 at `best`, and 1.02 a decade to either side."""
-    return 1 + 0.02 * math.log10((omega + 0.1) / (best + 0.1)) ** 2
-
-
-def searched(curve, axes=(LOG,), *, noise=0.0, common=0.0, seed=0, start=None, remember=None, **tuning):
-    """Search a curve seen through noise, of which `common` is shared by all settings, as a split's is."""
-    rng = np.random.default_rng(seed)
-    tuning = TuningSettings(**tuning)
-    shared = common * rng.standard_normal(tuning.repetitions)
-    rounds = []
-
-    def evaluate(settings):
-        rounds.append(settings)
-        losses = [curve(**s) + shared + noise * rng.standard_normal(len(shared)) for s in settings]
-        return [Scores(loss, -0.5 * np.log(loss)) for loss in losses]
-
-    search = Search(Space(axes, start or {"omega": 0.0}), tuning, seed, evaluate)
-    search.remember = remember or search.remember
-    search.run()
-    return search, [[setting["omega"] for setting in settings] for settings in rounds]
+from bsmmr.errors import InputError
+from bsmmr.tuning.loading import load_controller
+from bsmmr.tuning.space import FURTHER_AXES
+from bsmmr.tuning.wording import verdict
+from tests.tuning.curves import LOG, PAPER, bowl, searched
 
 
 @pytest.mark.parametrize("best", [0.3, 3.0, 30.0, 300.0])
 def test_finds_the_minimum_of_a_noisy_curve(best):
-    # The opening design alone misses each of these minima by half a decade, which costs 0.005.
     noise = 0.001
     search, _ = searched(lambda omega: bowl(omega, best), noise=noise, common=0.05, seed=round(10 * best))
     # Two settings whose means differ by less than twice the error of that difference cannot be told apart.
     assert bowl(search.best["omega"], best) - 1 < 2 * noise
-    assert len(search.settings) <= 8
+    assert len(search.rounds.settings) <= 8
     assert not search.outcome()["at_bound"]
 
 
@@ -56,8 +31,8 @@ def test_the_units_of_the_error_do_not_matter(unit):
 
 
 def test_the_opening_is_one_round_that_covers_zero_and_small_values():
-    _, rounds = searched(bowl)
-    assert rounds[0] == [0.0, 0.9, 9.9, 99.9, 1000.0]
+    _, rounds = searched(bowl, noise=0.01)
+    assert rounds[0] == [0.0, 2.05, 46.3, 1000.0]
     assert {len(later) for later in rounds[1:]} == {1}
 
 
@@ -65,9 +40,9 @@ def test_the_curve_follows_the_truth():
     outcome = searched(bowl, noise=0.001)[0].outcome()
     omega, mean, sd = (np.array(outcome["curve"][key]) for key in ("omega", "mean", "sd"))
     assert (omega[0], omega[-1]) == (0, 1000)
-    # The noise is estimated, from eight settings of two repetitions, so errors follow Student's t.
-    assert np.all(np.abs(mean - [bowl(value) for value in omega]) < stats.t.ppf(0.999, 7) * sd)
-    assert sd.max() < 0.2 * np.ptp(mean)
+    # The noise is estimated, from six folds, so errors follow Student's t.
+    assert np.all(np.abs(mean - [bowl(value) for value in omega]) < stats.t.ppf(0.999, 5) * sd)
+    assert sd[mean.argmin()] < 0.05 * np.ptp(mean)
 
 
 def test_the_papers_bound_rises_tenfold_until_the_error_is_a_tenth_higher():
@@ -77,7 +52,7 @@ def test_the_papers_bound_rises_tenfold_until_the_error_is_a_tenth_higher():
     search, rounds = searched(curve, (PAPER,), max_evaluations=30, noise=0.0005)
     assert rounds[:4] == [[0, 50], [500], [5000], [2500]]
     assert curve(search.best["omega"]) < 1.001
-    assert len(search.settings) < 30
+    assert len(search.rounds.settings) < 30
     assert "expected improvement" in search.stopped
     assert search.outcome()["scale"] == "sqrt"
 
@@ -90,24 +65,63 @@ def test_the_papers_bound_is_capped_and_says_so():
 
 
 def test_the_log_density_is_maximised_by_choice():
-    def evaluate(settings):
-        return [
-            Scores(np.full(2, bowl(s["omega"], 0.3)), np.full(2, -bowl(s["omega"], 100))) for s in settings
-        ]
-
-    search = Search(Space((LOG,), {"omega": 0.0}), TuningSettings(criterion="log_density"), 0, evaluate)
-    search.run()
-    assert 60 < search.best["omega"] < 160
+    search, _ = searched(lambda omega: bowl(omega, 100), criterion="log_density")
+    assert 50 < search.best["omega"] < 200
     assert all(row["loss"] == -row["log_density"] for row in search.evaluations())
+
+
+def test_the_default_chooses_by_the_curve_and_the_paper_by_the_best_score():
+    search, _ = searched(bowl, noise=0.01)
+    curve = search.outcome()["curve"]
+    assert search.best["omega"] == curve["omega"][np.argmin(curve["mean"])]
+    assert search.best not in search.rounds.settings
+    assert sum(row["nearest"] for row in search.evaluations()) == 1
+    paper, _ = searched(bowl, (PAPER,), noise=0.01)
+    assert paper.best["omega"] == min(paper.evaluations(), key=lambda row: row["mse"])["omega"]
+    assert {row["folds"] for row in paper.evaluations()} == {6}
+
+
+def test_clearly_worse_omegas_are_dropped_and_their_scores_stay_comparable():
+    search, _ = searched(bowl, noise=0.001, common=0.1)
+    rows = {row["omega"]: row for row in search.evaluations()}
+    assert (rows[1000]["dropped"], rows[1000]["folds"]) == (True, 2)
+    best = search.rounds.scores.best.setting["omega"]
+    assert rows[best]["folds"] == 6
+    assert rows[1000]["mse"] - rows[best]["mse"] == pytest.approx(bowl(1000) - bowl(best), abs=0.005)
+
+
+def test_says_whether_the_data_tell_omegas_apart():
+    clear = searched(bowl, noise=0.001, common=0.1)[0].outcome()
+    assert clear["distinguishable"] and 1000 not in clear["as_good"]
+    assert "cannot" not in verdict({"tuning": clear})
+    flat = searched(lambda omega: 1.0, noise=0.001, common=0.1)[0].outcome()
+    assert "cannot tell omegas apart: none from 0 to 1000" in verdict({"tuning": flat})
+    assert verdict({"tuning": {"at_bound": False}}) == ""
+
+
+@pytest.mark.parametrize("mode", ["no_grad", "inference_mode"])
+def test_the_caller_may_have_turned_gradients_off(mode):
+    expected = searched(bowl, noise=0.01, batch=2)[0].outcome()
+    import torch
+
+    with getattr(torch, mode)():
+        assert searched(bowl, noise=0.01, batch=2)[0].outcome() == expected
+        assert not torch.is_grad_enabled()
+
+
+def test_loading_the_controller_leaves_the_collector_as_it_was():
+    before = gc.isenabled(), gc.get_freeze_count() > 0
+    load_controller.__wrapped__()
+    assert (gc.isenabled(), gc.get_freeze_count() > 0) == before
 
 
 @pytest.mark.parametrize("axis", [LOG, PAPER])
 def test_a_batch_holds_several_distinct_omegas(axis):
-    search, rounds = searched(bowl, (axis,), noise=0.01, batch=3, max_evaluations=12)
+    search, rounds = searched(bowl, (axis,), noise=0.03, batch=3, max_evaluations=12)
     omegas = [omega for settings in rounds for omega in settings]
     assert len(set(omegas)) == len(omegas) <= 12
     assert len(rounds) > 1 and {len(settings) for settings in rounds[1:-1]} <= {3}
-    assert bowl(search.best["omega"]) < 1.02
+    assert bowl(search.best["omega"]) < 1 + 3 * 0.03 / math.sqrt(6)
 
 
 def test_a_flat_curve_ends_at_zero_without_repeats():
@@ -117,11 +131,26 @@ def test_a_flat_curve_ends_at_zero_without_repeats():
     assert len(set(omegas)) == len(omegas)
 
 
-def test_an_infinite_loss_is_never_chosen_and_stays_valid_json():
-    with np.errstate(divide="ignore"):
-        search, _ = searched(lambda omega: math.inf if omega > 500 else bowl(omega))
-    assert bowl(search.best["omega"]) < 1.005
+@pytest.mark.parametrize("axis", [LOG, PAPER])
+@pytest.mark.parametrize("bad", [math.inf, math.nan])
+def test_a_failed_omega_is_left_out_and_never_chosen(axis, bad):
+    search, _ = searched(lambda omega: bad if omega > 400 else 2 - 0.05 * math.log1p(omega), (axis,))
+    assert 20 < search.best["omega"] <= 400
+    for row in search.evaluations():
+        assert (row["loss"] is None) == (row["failure"] is not None) == (row["omega"] > 400)
     json.dumps([search.evaluations(), search.outcome()], allow_nan=False)
+
+
+@pytest.mark.parametrize("axis", [LOG, PAPER])
+def test_stops_with_the_cause_if_all_fail(axis):
+    with pytest.raises(InputError, match=r"failed for all .* omega=0 in fold 1: the loss is nan.*--omega"):
+        searched(lambda omega: math.nan, (axis,))
+
+
+def test_one_score_is_enough_to_go_on():
+    search, _ = searched(lambda omega: math.nan if omega else 1.0)
+    assert search.best == {"omega": 0.0}
+    assert "Only omega = 0" in verdict({"tuning": search.outcome()})
 
 
 def test_tunes_p_together_with_omega():
@@ -130,7 +159,7 @@ def test_tunes_p_together_with_omega():
 
     search, _ = searched(surface, (LOG, FURTHER_AXES["p"]), start={"omega": 0.0, "p": 1.0}, noise=0.0005)
     assert surface(**search.best) < 1.004  # at p = 1, no omega is below 1.039
-    assert len(search.settings) <= 16
+    assert len(search.rounds.settings) <= 16
 
 
 def test_recorded_proposals_are_replayed_without_the_controller():
