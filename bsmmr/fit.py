@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from arviz import InferenceData
     from matplotlib.figure import Figure
 
-    from bsmmr.analysis.warnings import FitWarning
+    from bsmmr.analysis.fit_warning import FitWarning
 
 logger = logging.getLogger("bsmmr")
 

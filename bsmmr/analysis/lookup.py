@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -49,6 +49,13 @@ def rows_of(dataset: Dataset, region: int) -> slice:
     """The rows of one region, which lie together because a dataset is sorted."""
     first, last = np.searchsorted(dataset.region, [region, region + 1])
     return slice(int(first), int(last))
+
+
+def by_region(region: np.ndarray, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each region that some of the `rows` lie in, with those rows in their order."""
+    rows = rows[np.argsort(region[rows], kind="stable")]
+    regions, starts = np.unique(region[rows], return_index=True)
+    return zip(regions.tolist(), np.split(rows, starts[1:]), strict=False)
 
 
 def reference_rows(dataset: Dataset, region: int, most: int) -> np.ndarray:

@@ -43,7 +43,7 @@ class Misfit:
     def dispersion(self) -> tuple[float, float]:
         """For binomial or Poisson counts: the variance over the family's, and that ratio's standard error."""
         working, variance = self.pooled.working, self.pooled.weight
-        if self.dataset.columns.family == "binomial":
+        if self.dataset.family.size_role == "trials":
             several = self.dataset.size[np.concatenate(list(self.rows.values()))] > 1
             working, variance = working[several], variance[several]
         if not len(variance):

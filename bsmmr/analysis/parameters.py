@@ -24,15 +24,17 @@ def scalar_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:
     found = posterior.parameters()
     for index, term in enumerate(posterior.dataset.terms):
         yield "coefficient", term_name(term), found["coefficient"][:, index]
-    if "dispersion" in found:
-        yield "dispersion", "", found["dispersion"]
-    if "noise_sd" in found:
-        for index, label in enumerate(posterior.dataset.graph.labels):
-            yield "noise_sd", label, found["noise_sd"][:, index]
+    own = [name for name in posterior.dataset.family.parameter_names if name in found]
+    for name in sorted(own, key=lambda name: found[name].ndim):
+        if found[name].ndim == 1:
+            yield name, "", found[name]
+        else:
+            for label, draws in zip(posterior.dataset.graph.labels, found[name].T, strict=True):
+                yield name, label, draws
 
 
 def parameters(posterior: Posterior, *, interval: float = 0.9) -> pd.DataFrame:
-    """Posterior means and intervals of the linear coefficients, the dispersion and the noise."""
+    """Posterior means and intervals of the linear coefficients and the family's own parameters."""
     check_share("interval", interval)
     tail = (1 - interval) / 2
     rows = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.lookup import covariate_headers, position, region_indices, rows_of
-from bsmmr.analysis.predictive import Predictive
+from bsmmr.analysis.lookup import by_region, covariate_headers, position, region_indices, rows_of
+from bsmmr.analysis.predictive import Predictive, in_order
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import check_number, check_whole
@@ -70,15 +70,13 @@ def predict(
     question = Question(interval, observation, exceed, _as_tuple(quantiles))
     columns = {name: np.full(len(rows.valid), np.nan) for name in question.columns}
     outside = np.zeros(len(rows.valid), dtype=bool)
-    z = posterior.dataset.z
-    z_low, z_high = z.min(axis=0, initial=np.inf), z.max(axis=0, initial=-np.inf)
-    for region, at in _by_region(rows):
-        for name, values in summarise(
-            posterior, region, rows.x[at], question, rows.z[at], rows.size[at]
-        ).items():
+    dataset = posterior.dataset
+    for region, at in by_region(rows.region, np.flatnonzero(rows.valid)):
+        given = rows.z[at], rows.size[at], rows.weight[at], rows.context[at]
+        for name, values in summarise(posterior, region, rows.x[at], question, *given).items():
             columns[name][at] = values
-        outside[at] = extrapolated(posterior.dataset, region, rows.x[at])
-        outside[at] |= ((rows.z[at] < z_low) | (rows.z[at] > z_high)).any(axis=1)
+        outside[at] = extrapolated(dataset, region, rows.x[at])
+    outside |= rows.valid & (_beyond(dataset.z, rows.z) | _beyond(dataset.context, rows.context))
     table = pd.DataFrame(columns, index=rows.frame.index)
     table.insert(3, "extrapolated", outside)
     if not rows.valid.all():
@@ -119,35 +117,47 @@ def summarise(
     question: Question,
     z: np.ndarray | None = None,
     size: np.ndarray | None = None,
+    weight: np.ndarray | None = None,
+    context: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """The columns of `question` for rows of one region. Equal rows are worked out once."""
-    width = x.shape[1]
-    parts = [x, np.ones(len(x)) if size is None else size] + ([] if z is None else [z])
-    distinct, back = np.unique(np.column_stack(parts), axis=0, return_inverse=True)
-    columns = {name: np.empty(len(distinct)) for name in question.columns}
+    size, weight = (np.ones(len(x)) if given is None else given for given in (size, weight))
+    table = np.column_stack([part for part in (x, size, weight, z, context) if part is not None])
+    _, first, back = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    columns = {name: np.empty(len(first)) for name in question.columns}
     step = max(1, BLOCK // len(posterior.draws))
-    for start in range(0, len(distinct), step):
-        block = distinct[start : start + step]
-        expected = posterior.expected(region, block[:, :width], None if z is None else block[:, width + 1 :])
-        ordered = np.array(expected.T, dtype=np.float64, order="C")
-        ordered.sort(axis=1)
-        for name, values in _answer(posterior, region, ordered, block[:, width], question).items():
+    for start in range(0, len(first), step):
+        at = first[start : start + step]
+        predictor = posterior.linear_predictor(
+            region, x[at], None if z is None else z[at], None if context is None else context[at]
+        )
+        for name, values in _answer(posterior, region, predictor, size[at], weight[at], question).items():
             columns[name][start : start + step] = values
     return {name: values[back.ravel()] for name, values in columns.items()}
 
 
 def extrapolated(dataset: Dataset, region: int, x: np.ndarray) -> np.ndarray:
     """Which rows have a covariate outside the range of the region's own data."""
-    own = dataset.x[rows_of(dataset, region)]
-    return ((x < own.min(axis=0, initial=np.inf)) | (x > own.max(axis=0, initial=-np.inf))).any(axis=1)
+    return _beyond(dataset.x[rows_of(dataset, region)], x)
+
+
+def _beyond(seen: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return ((new < seen.min(axis=0, initial=np.inf)) | (new > seen.max(axis=0, initial=-np.inf))).any(axis=1)
 
 
 def _answer(
-    posterior: Posterior, region: int, ordered: np.ndarray, size: np.ndarray, question: Question
+    posterior: Posterior,
+    region: int,
+    predictor: np.ndarray,
+    size: np.ndarray,
+    weight: np.ndarray,
+    question: Question,
 ) -> dict[str, np.ndarray]:
+    family = posterior.dataset.family
+    ordered = in_order(family.link.inverse(predictor))
     answer = {"prediction": ordered.mean(axis=1) * size}
     if question.observation:
-        predictive = Predictive(posterior, region, ordered, size)
+        predictive = Predictive(family, ordered, size, weight, posterior.noise(region, predictor))
         answer |= {name: predictive.quantile(share) for name, share in question.shares.items()}
         if question.exceed is not None:
             answer["exceedance"] = np.clip(1 - predictive.cdf(np.full(len(size), question.exceed)), 0, 1)
@@ -161,13 +171,6 @@ def _answer(
     if question.exceed is not None:
         answer["exceedance"] = (ordered * size[:, None] > question.exceed).mean(axis=1)
     return answer
-
-
-def _by_region(rows: NewRows) -> Iterator[tuple[int, np.ndarray]]:
-    valid = np.flatnonzero(rows.valid)
-    valid = valid[np.argsort(rows.region[valid], kind="stable")]
-    regions, starts = np.unique(rows.region[valid], return_index=True)
-    return zip(regions.tolist(), np.split(valid, starts[1:]), strict=False)
 
 
 def _grid_axes(dataset: Dataset, points: int, at: Mapping[str, Any], regions: int) -> list[np.ndarray]:

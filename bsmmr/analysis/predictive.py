@@ -1,78 +1,91 @@
 """The distribution of a new observation: the family's noise, mixed over the posterior.
 
-The mixture is solved rather than simulated, so that equal rows get equal bands and bands stay monotone.
+The mixture is solved rather than simulated, so that equal rows get equal bands.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
-from bsmmr.sampling.posterior import Posterior
+from bsmmr.families import Family, Noise
 
 COMPONENTS = 48
-HALVINGS = 32
 GOLDEN = 0.6180339887498949
+TOLERANCE = 1e-11  # of a quantile, as a share of the range searched
+
+
+def in_order(draws: np.ndarray) -> np.ndarray:
+    """(draws, rows) as (rows, draws), sorted along the draws."""
+    ordered = np.array(draws.T, dtype=np.float64, order="C")
+    ordered.sort(axis=1)
+    return ordered
 
 
 class Predictive:
-    """One mixture for each row of `expected`: (rows, draws), sorted along the draws, per unit of `size`."""
+    """One mixture for each row of `expected`, which is `in_order` and per unit of `size`."""
 
-    def __init__(self, posterior: Posterior, region: int, expected: np.ndarray, size: np.ndarray) -> None:
-        self.family = posterior.dataset.columns.family
+    def __init__(
+        self, family: Family, expected: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise
+    ) -> None:
         draws = expected.shape[1]
         # Draws are merged into components, most finely in the tails, where the bands lie.
         shares = (1 - np.cos(np.linspace(0, np.pi, COMPONENTS + 1))) / 2
         edges = (
             np.arange(draws + 1) if draws <= COMPONENTS else np.unique(np.round(shares * draws).astype(int))
         )
-        self.weights = np.diff(edges) / draws
+        self.family, self.shares = family, np.diff(edges) / draws
         self.rate = np.add.reduceat(expected, edges[:-1], axis=1) / np.diff(edges)
-        self.size = size[:, None]
-        noise = posterior.dispersion if posterior.noise_sd is None else posterior.noise_sd[:, region]
-        scattered = (np.arange(1, len(self.weights) + 1) * GOLDEN) % 1
-        self.noise = np.ones_like(scattered) if noise is None else np.quantile(noise, scattered)
+        self.size, self.weight = size[:, None], weight[:, None]
+        # Each component takes another quantile of the noise.
+        below, part = np.divmod((np.arange(1, len(edges)) * GOLDEN) % 1 * (draws - 1), 1)
+        low, high = below.astype(int), np.minimum(below + 1, draws - 1).astype(int)
+        self.noise = {}
+        for name, values in noise.items():
+            ordered = in_order(values)
+            self.noise[name] = np.broadcast_to(
+                (1 - part) * ordered[:, low] + part * ordered[:, high], self.rate.shape
+            )
 
-    def cdf(self, level: np.ndarray) -> np.ndarray:
+    def cdf(self, level: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The probability of each row's observation being at most its `level`."""
-        mean = self.rate * self.size
-        if self.family == "gaussian":
-            return self._mix(special.ndtr((level[:, None] - mean) / self.noise))
-        count = np.floor(np.maximum(level, 0))[:, None]
-        if self.family == "poisson":
-            below = special.gammaincc(count + 1, mean)
-        elif self.family == "binomial":
-            failures = np.maximum(self.size - count, 1)
-            below = np.where(count >= self.size, 1.0, special.betainc(failures, count + 1, 1 - self.rate))
-        else:
-            below = special.betainc(self.noise, count + 1, self.noise / (self.noise + mean))
-        return np.where(level < 0, 0.0, self._mix(below))
+        level = np.floor(level) if self.family.whole else level
+        noise = {name: values[rows] for name, values in self.noise.items()}
+        return self._mix(
+            self.family.cdf(level[:, None], self.rate[rows], self.size[rows], self.weight[rows], noise)
+        )
 
     def quantile(self, share: float) -> np.ndarray:
-        """By bisection from the bounds that Cantelli's inequality gives."""
+        """Searched between the bounds that Cantelli's inequality gives."""
         means = self.rate * self.size
         mean = self._mix(means)
-        sd = np.sqrt(self._mix(self._variances(means) + (means - mean[:, None]) ** 2))
-        low = mean - sd * np.sqrt((1 - share) / share)
+        variances = self.family.variance(self.rate, self.size, self.weight, self.noise)
+        sd = np.sqrt(self._mix(variances + (means - mean[:, None]) ** 2))
+        low = np.maximum(mean - sd * np.sqrt((1 - share) / share), self.family.lowest)
         high = mean + sd * np.sqrt(share / (1 - share))
-        whole = self.family != "gaussian"
-        steps = HALVINGS
-        if whole:
-            low, high = np.maximum(np.floor(low), 0) - 1, np.ceil(high)
-            steps = int(np.ceil(np.log2((high - low).max())))
-        for _ in range(steps):
-            middle = np.ceil((low + high) / 2) if whole else (low + high) / 2
-            reached = self.cdf(middle) >= share
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return (self._count if self.family.whole else self._amount)(share, low, high)
+
+    def _count(self, share: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        low, high = np.floor(low) - 1, np.ceil(high)
+        for _ in range(int(np.ceil(np.log2(np.clip((high - low).max(), 1, 2.0**200))))):
+            rows = np.flatnonzero(high - low > 1)
+            middle = np.ceil((low[rows] + high[rows]) / 2)
+            reached = self.cdf(middle, rows) >= share
+            high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
         return high
 
-    def _variances(self, means: np.ndarray) -> np.ndarray:
-        if self.family == "gaussian":
-            return self.noise**2
-        if self.family == "binomial":
-            return means * (1 - self.rate)
-        return means if self.family == "poisson" else means + means**2 / self.noise
+    def _amount(self, share: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        from scipy.optimize.elementwise import find_root
+
+        def excess(part: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return self.cdf(low[rows] + part * (high - low)[rows], rows) - share
+
+        # The others end at the lowest response, which has a probability of its own.
+        rows = np.flatnonzero(self.cdf(low) < share)
+        found = find_root(excess, (0.0, 1.0), args=(rows,), tolerances={"xatol": TOLERANCE})
+        result = low.copy()
+        result[rows] += np.nan_to_num(found.x, nan=1.0) * (high - low)[rows]
+        return result
 
     def _mix(self, values: np.ndarray) -> np.ndarray:
         # Not a matrix product, whose last digit depends on a row's place in the block.
-        return (values * self.weights).sum(axis=1)
+        return (values * self.shares).sum(axis=1)

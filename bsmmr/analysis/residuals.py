@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmmr.families import Noise
 from bsmmr.sampling.posterior import Posterior
 
 TINY = 1e-12
 BLOCK = 20_000
+FAR = 6.0  # standard deviations, beyond which a robust family takes no notice of a row
 
 
 class Residuals(NamedTuple):
@@ -20,22 +22,35 @@ class Residuals(NamedTuple):
     mean: np.ndarray  # the expected response, times trials or exposure
 
 
+def fitted(posterior: Posterior, region: int, rows: np.ndarray) -> tuple[np.ndarray, Noise]:
+    """The mean rate and typical noise of training rows in `region`. Pass a thinned posterior."""
+    dataset, family = posterior.dataset, posterior.dataset.family
+    rate, noise = np.empty(len(rows)), {name: np.empty(len(rows)) for name in family.noise_names}
+    for start in range(0, len(rows), BLOCK):
+        part = slice(start, start + BLOCK)
+        block = rows[part]
+        predictor = posterior.linear_predictor(
+            region, dataset.x[block], dataset.z[block], dataset.context[block]
+        )
+        rate[part] = family.link.inverse(predictor).mean(axis=0)
+        for name, draws in posterior.noise(region, predictor).items():
+            noise[name][part] = np.median(draws, axis=0)
+    return rate, noise
+
+
 def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
     """For rows of the training data that lie in `region`. Pass a thinned posterior: a rough mean will do."""
-    dataset = posterior.dataset
-    rate = np.empty(len(rows))
-    for start in range(0, len(rows), BLOCK):
-        block = rows[start : start + BLOCK]
-        rate[start : start + BLOCK] = posterior.expected(region, dataset.x[block], dataset.z[block]).mean(
-            axis=0
-        )
-    if posterior.noise_sd is not None:
-        variance = float(np.mean(posterior.noise_sd[:, region] ** 2))
-        return Residuals(dataset.y[rows] - rate, np.full(len(rows), 1 / variance), rate)
-    mean = rate * dataset.size[rows]
-    slope = np.maximum(mean * (1 - rate) if dataset.columns.family == "binomial" else mean, TINY)
-    weight = slope if posterior.dispersion is None else slope / (1 + mean / np.median(posterior.dispersion))
-    return Residuals((dataset.y[rows] - mean) / slope, weight, mean)
+    dataset, family = posterior.dataset, posterior.dataset.family
+    rate, noise = fitted(posterior, region, rows)
+    size, link = dataset.size[rows], family.link
+    with np.errstate(divide="ignore"):
+        slope = np.maximum(size * link.slope(link.of(rate)), TINY)
+    variance = family.variance(rate, size, dataset.weight[rows], noise)
+    variance = np.where(slope > TINY, variance, np.maximum(variance, TINY))
+    error = dataset.y[rows] - rate * size
+    if family.robust == family.name:
+        error = np.clip(error, -FAR * np.sqrt(variance), FAR * np.sqrt(variance))
+    return Residuals(error / slope, slope**2 / variance, rate * size)
 
 
 def partial_residuals(
@@ -44,5 +59,5 @@ def partial_residuals(
     """The working residuals of the rows `x`, with the fitted effect of one covariate put back."""
     held = x.copy()
     held[:, covariate] = np.median(x[:, covariate])
-    fitted, without = (posterior.linear_predictor(region, rows).mean(axis=0) for rows in (x, held))
-    return errors.working + fitted - without
+    within, without = (posterior.linear_predictor(region, rows).mean(axis=0) for rows in (x, held))
+    return errors.working + within - without

@@ -73,7 +73,7 @@ class Family(ABC):
     whole = False  # whether responses are counts
     lowest = 0.0  # of a response
     wider: str | None = None  # the family for rows that vary more than this one can learn
-    robust: str | None = None  # the family for rows with gross outliers
+    robust: str | None = None  # the family for the same response with gross outliers, which may be this one
     noise_names: tuple[str, ...] = ()  # the keys of `noise`
     first_shared: tuple[float, ...] = ()  # where chains start the entries of theta that all regions share
 
@@ -153,6 +153,10 @@ class Family(ABC):
     def parameters(self, theta: Array, spread: float) -> dict[str, Array]:
         """By name, each (draws,) or (draws, regions)."""
         return {}
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(self.parameters(self.first_theta(1), 1.0))
 
     def noise(self, theta: Array, region: int | Array, h: Array, spread: float) -> Noise:
         """For rows of one region, or with a region each. `h` is (draws, rows)."""

@@ -21,6 +21,7 @@ def _df(theta: Array) -> Array:
 
 class StudentT(LocationFamily):
     name = "student-t"
+    robust = name
     noise_names = ("noise_sd", "degrees_of_freedom")
     first_shared = (1.0,)
 

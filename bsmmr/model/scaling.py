@@ -10,12 +10,10 @@ import numpy as np
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.families import link, pooled_level
 
 MOST_KNOTS = 33
 VALUES_PER_KNOT = 40
 LINEAR_SHARE = 0.2  # of the rank-like scale, so that a long tail keeps some room
-LEAST_HALF_RANGE = 3.0  # on a link scale; single counts say little about the range
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,19 +78,6 @@ def _knots(dataset: Dataset, x: np.ndarray, rank_like: bool) -> np.ndarray:
     return np.array(knots)
 
 
-def _observed_levels(dataset: Dataset) -> tuple[float, float]:
-    family = dataset.columns.family
-    if family == "gaussian":
-        low, high = float(dataset.y.min()), float(dataset.y.max())
-        return (low, high) if low < high else (low - 0.5, high + 0.5)
-    overall = pooled_level(family, dataset.y, dataset.size)
-    # Zero counts show only that the level is low, not how low.
-    seen = dataset.y > 0
-    rates = dataset.y[seen] / (dataset.size[seen] + (0.5 if family == "binomial" else 0.0))
-    levels = np.append(link(family, rates), [overall - LEAST_HALF_RANGE, overall + LEAST_HALF_RANGE])
-    return float(levels.min()), float(levels.max())
-
-
 def _boxes(dataset: Dataset, unit: np.ndarray) -> np.ndarray:
     regions = len(dataset.graph.labels)
     low, high = np.ones((regions, unit.shape[1]), np.float32), np.zeros((regions, unit.shape[1]), np.float32)
@@ -119,18 +104,19 @@ def fit_scaling(dataset: Dataset, model: ModelSettings) -> Scaling:
     columns, default = dataset.columns, model.preset == "default"
     signs = np.array([1.0] * len(columns.increasing) + [-1.0] * len(columns.decreasing))
     knots = _knots(dataset, dataset.x * signs, rank_like=default)
-    variation = (float(dataset.y.std()) or 1.0) if columns.family == "gaussian" else 1.0
+    rows = dataset.y, dataset.size, dataset.weight
+    centre, variation = dataset.family.standardise(*rows)
     if not np.isfinite(variation):
         raise InputError(f"{columns.response} is too large to square; rescale it.")
     spread = variation if default else 1.0
-    low, high = model.levels or _observed_levels(dataset)
+    low, high = model.levels or dataset.family.level_range(*rows)
     # The default's prior finds the height of a surface itself, so its range only has to be out of the way.
     slack = 3.0 if default and model.levels is None else 1.0
     anchored = not default and model.baseline == "none"
     return Scaling(
         knots=knots,
         signs=signs,
-        centre=float(low) if anchored else pooled_level(columns.family, dataset.y, dataset.size),
+        centre=float(low) if anchored else centre,
         spread=spread,
         lowest_level=0.0 if default else float(low),
         mark_range=slack * (high - low) / spread,

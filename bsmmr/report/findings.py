@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.axes import axes_of
+from bsmmr.analysis.fit_warning import some_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.thresholds import Threshold
-from bsmmr.analysis.warnings import some_of
 from bsmmr.inputs.labels import counted
 from bsmmr.report.view import View
 from bsmmr.report.words import number, settings_text, within

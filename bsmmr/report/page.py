@@ -11,11 +11,12 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.chain_warnings import R_HAT, answers
 from bsmmr.analysis.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
+from bsmmr.analysis.fit_warning import FitWarning, some_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.thresholds import DRAWS as ANALYSIS_DRAWS
 from bsmmr.analysis.thresholds import Threshold
-from bsmmr.analysis.warnings import R_HAT, FitWarning, answers, some_of
 from bsmmr.inputs.labels import counted
 from bsmmr.report import findings
 from bsmmr.report.glyphs import data_uri, region_rows

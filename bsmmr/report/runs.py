@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from bsmmr.analysis.chain_warnings import answers
 from bsmmr.analysis.diagnostics import autocorrelation, diagnostics, traces
 from bsmmr.analysis.lookup import spaced
-from bsmmr.analysis.warnings import answers
 from bsmmr.errors import InputError
 from bsmmr.report.style import BLUE, GREY, INK, ORANGE, drawing, plain_ticks
 from bsmmr.report.words import number, short

@@ -12,11 +12,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bsmmr.analysis.diagnostics import acceptance, diagnostics
+from bsmmr.analysis.fit_warning import FitWarning
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.analysis.parameters import parameters
 from bsmmr.analysis.thresholds import Threshold, find_thresholds, threshold_table
-from bsmmr.analysis.warnings import FitWarning, find_warnings
+from bsmmr.analysis.warnings import find_warnings
 from bsmmr.inputs.writing import write_csv
 from bsmmr.report.maps import map_figure
 from bsmmr.report.page import TABLE_DRAWS, Results, render

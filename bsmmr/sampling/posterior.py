@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from bsmmr.families import FAMILIES
+from bsmmr.families import Noise
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.lanes import WIDTH
 from bsmmr.kernel.paper.evaluate import BLOCK, add_levels
 from bsmmr.kernel.paper.sites import as_locations
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.families import inverse_link, log_density
 from bsmmr.sampling.paper.draws import Draws
 from bsmmr.sampling.paper.layout import Layout
 from bsmmr.sampling.paper.priors import has_baselines
@@ -83,8 +82,10 @@ class Posterior:
         levels += self.scaling.lowest_level
         return np.take(levels, np.argsort(order), axis=1)
 
-    def linear_predictor(self, region: int, x: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
-        """Without exposure. Without `z`, linear terms are at their mean over the fitted rows."""
+    def linear_predictor(
+        self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Without exposure. Without `z` or `context`, their terms are at their mean over the fitted rows."""
         predictor = self.surface(region, self.scaling.to_unit(x))
         predictor += self._baselines[:, region, None]
         if z is not None:
@@ -93,9 +94,17 @@ class Posterior:
                 predictor += coefficient[:, None] * values
         return predictor
 
-    def expected(self, region: int, x: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+    def expected(
+        self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
+    ) -> np.ndarray:
         """The expected response per trial or unit of exposure."""
-        return inverse_link(self.dataset.columns.family, self.linear_predictor(region, x, z))
+        return self.dataset.family.link.inverse(self.linear_predictor(region, x, z, context))
+
+    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+        """What the family needs for observations at `linear_predictor`'s result: (draws, rows or 1) each."""
+        if self.noise_sd is not None:
+            return {"noise_sd": self.noise_sd[:, region, None]}
+        return {} if self.dispersion is None else {"dispersion": self.dispersion[:, None]}
 
     def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
         """The draw and the unit-scale location of every point that acts on the region."""
@@ -114,13 +123,13 @@ class Posterior:
 
     @cached_property
     def noise_sd(self) -> np.ndarray | None:
-        gaussian = self.dataset.columns.family == "gaussian"
-        return self.scaling.spread / np.sqrt(self.draws.noise_precision) if gaussian else None
+        noisy = "noise_sd" in self.dataset.family.noise_names
+        return self.scaling.spread / np.sqrt(self.draws.noise_precision) if noisy else None
 
     @property
     def dispersion(self) -> np.ndarray | None:
         """The negative-binomial size r: a count with mean m has variance m + m^2 / r."""
-        return self.draws.dispersion if self.dataset.columns.family == "negative-binomial" else None
+        return self.draws.dispersion if "dispersion" in self.dataset.family.noise_names else None
 
     def parameters(self) -> dict[str, np.ndarray]:
         """Those that this model has."""
@@ -153,23 +162,25 @@ class Posterior:
 
     def score(self, heldout: Dataset) -> tuple[float, float, float]:
         """Sums of the posterior mean's squared error, the log predictive density, and `Family.loss`."""
-        family, squares, density, loss = heldout.columns.family, 0.0, 0.0, 0.0
-        covariates, block = heldout.x.shape[1], max(1, VALUES_PER_BLOCK // len(self.draws))
-        table = np.column_stack([heldout.region, heldout.y, heldout.size, heldout.x, heldout.z])
+        family, squares, density, loss = heldout.family, 0.0, 0.0, 0.0
+        block = max(1, VALUES_PER_BLOCK // len(self.draws))
+        table = np.column_stack(
+            [heldout.region, heldout.y, heldout.size, heldout.weight, heldout.x, heldout.z, heldout.context]
+        )
         # A data set is sorted, so equal rows are adjacent.
         first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)])
-        table, repeats = table[first], np.diff(first, append=len(table))
+        repeats = np.diff(first, append=len(table))
         for region in np.unique(heldout.region):
-            noise = (self.draws.dispersion if self.noise_sd is None else self.noise_sd[:, region])[:, None]
-            mine = np.flatnonzero(table[:, 0] == region)
-            for rows in np.array_split(mine, -(-len(mine) // block)):
-                y, size, (x, z) = table[rows, 1], table[rows, 2], np.hsplit(table[rows, 3:], [covariates])
-                rate = self.expected(region, x, z)
+            mine = np.flatnonzero(heldout.region[first] == region)
+            for part in np.array_split(mine, -(-len(mine) // block)):
+                rows = heldout.take(first[part])
+                predictor = self.linear_predictor(region, rows.x, rows.z, rows.context)
+                rate, noise = family.link.inverse(predictor), self.noise(region, predictor)
                 mean = rate.mean(axis=0)
-                squares += (repeats[rows] * (y - size * mean) ** 2).sum()
-                loss += (repeats[rows] * FAMILIES[family].loss(y, mean, size, np.ones(len(y)))).sum()
-                by_draw = log_density(family, y, size, rate, noise)
-                density += (repeats[rows] * (logsumexp(by_draw, axis=0) - np.log(len(rate)))).sum()
+                squares += (repeats[part] * rows.weight * (rows.y - rows.size * mean) ** 2).sum()
+                loss += (repeats[part] * family.loss(rows.y, mean, rows.size, rows.weight)).sum()
+                by_draw = family.log_density(rows.y, rate, rows.size, rows.weight, noise)
+                density += (repeats[part] * (logsumexp(by_draw, axis=0) - np.log(len(rate)))).sum()
         return float(squares), float(density), float(loss)
 
     def to_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -186,12 +197,12 @@ class Posterior:
             dataset, scaling, ModelSettings(**meta["model"]), meta["omega"], Draws.from_arrays(arrays)
         )
         layout, draws = posterior.layout, posterior.draws
-        terms, gaussian = len(dataset.terms), dataset.columns.family == "gaussian"
+        terms, noisy = len(dataset.terms), "noise_sd" in dataset.family.noise_names
         expected = (
             (draws.counts, (layout.surfaces, layout.depth)),
             (draws.locations, (layout.covariates,)),
             (draws.baseline, (layout.regions,)),
-            (draws.noise_precision, (layout.regions * gaussian,)),
+            (draws.noise_precision, (layout.regions * noisy,)),
             (draws.coefficients, (terms,)),
             (draws.loadings, (layout.depth * layout.regions * layout.shared,)),
             (scaling.boxes, (2, layout.covariates)),

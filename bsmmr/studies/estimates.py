@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from bsmmr.inputs.dataset import Dataset
 
@@ -53,13 +52,8 @@ class Average:
         return own if own.any() else ~own
 
     def predictor(self, region: int, x: np.ndarray) -> np.ndarray:
-        rows, family = self.rows(region), self.dataset.columns.family
-        total, size = self.dataset.y[rows].sum(), self.dataset.size[rows].sum()
-        if family == "gaussian":
-            return np.full(len(x), total / size)
-        # Half an event keeps the link finite for a region that has none.
-        link = special.logit if family == "binomial" else np.log
-        return np.full(len(x), link((total + 0.5) / (size + 1)))
+        rows = self.dataset.take(np.flatnonzero(self.rows(region)))
+        return np.full(len(x), rows.family.standardise(rows.y, rows.size, rows.weight)[0])
 
     def response(self, region: int, x: np.ndarray, size: np.ndarray) -> np.ndarray:
         return np.full(len(x), self.dataset.y[self.rows(region)].mean())

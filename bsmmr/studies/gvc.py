@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Dataset, Graph
 
 PRECISION_SHAPE, PRECISION_RATE = 1.0, 0.01  # Gamma prior of each CAR precision
@@ -33,8 +34,7 @@ class GvcFit:
 
     def expected(self, region: int, x: np.ndarray) -> np.ndarray:
         """(draws, n), per trial."""
-        predictor = self.linear_predictor(region, x)
-        return special.expit(predictor) if self.family == "binomial" else predictor
+        return FAMILIES[self.family].link.inverse(self.linear_predictor(region, x))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,9 +160,32 @@ def sample_binomial(rows: Rows, prior: CarPrior, total: int, rng: np.random.Gene
     return draws
 
 
+def _gaussian_draws(
+    dataset: Dataset, x: np.ndarray, prior: CarPrior, total: int, rng: np.random.Generator
+) -> tuple[float, float, np.ndarray]:
+    """The response's centre and spread, and the draws on that scale."""
+    centre, spread = dataset.y.mean(), dataset.y.std() or 1.0
+    rows = make_rows(
+        dataset.region, x, (dataset.y - centre) / spread, dataset.size, len(dataset.graph.labels)
+    )
+    return centre, spread, sample_gaussian(rows, prior, total, rng)
+
+
+def _binomial_draws(
+    dataset: Dataset, x: np.ndarray, prior: CarPrior, total: int, rng: np.random.Generator
+) -> tuple[float, float, np.ndarray]:
+    cells, cell = np.unique(np.column_stack([dataset.region, x]), axis=0, return_inverse=True)
+    y, size = np.bincount(cell.ravel(), dataset.y), np.bincount(cell.ravel(), dataset.size)
+    rows = make_rows(cells[:, 0].astype(int), cells[:, 1:], y, size, len(dataset.graph.labels))
+    return 0.0, 1.0, sample_binomial(rows, prior, total, rng)
+
+
+SAMPLERS = {"gaussian": _gaussian_draws, "binomial": _binomial_draws}
+
+
 def check_gvc(dataset: Dataset) -> None:
     family, count = dataset.columns.family, len(dataset.graph.labels) * (dataset.x.shape[1] + 1)
-    if family not in ("gaussian", "binomial"):
+    if family not in SAMPLERS:
         raise InputError(
             f"The GVC model is Gaussian or binomial, not {family}. Take gvc out of study.compare."
         )
@@ -181,18 +204,7 @@ def fit_gvc(dataset: Dataset, *, iterations: int, seed: int) -> GvcFit:
     span = np.where(span > 0, span, 1.0)
     x = (dataset.x - low) / span
     prior, rng, total = CarPrior(dataset.graph, terms), np.random.default_rng(seed), iterations * 11 // 10
-
-    if family == "gaussian":
-        centre, spread = dataset.y.mean(), dataset.y.std() or 1.0
-        rows = make_rows(dataset.region, x, (dataset.y - centre) / spread, dataset.size, regions)
-        draws = sample_gaussian(rows, prior, total, rng)
-    else:
-        centre, spread = 0.0, 1.0
-        cells, cell = np.unique(np.column_stack([dataset.region, x]), axis=0, return_inverse=True)
-        y, size = np.bincount(cell.ravel(), dataset.y), np.bincount(cell.ravel(), dataset.size)
-        draws = sample_binomial(
-            make_rows(cells[:, 0].astype(int), cells[:, 1:], y, size, regions), prior, total, rng
-        )
+    centre, spread, draws = SAMPLERS[family](dataset, x, prior, total, rng)
 
     coefficients = spread * draws[-iterations:].reshape(iterations, regions, terms)
     coefficients[..., 1:] /= span

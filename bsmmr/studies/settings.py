@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
 from bsmmr.model.settings import check_choice, check_number, check_whole
 
 RIVALS = ("omega_zero", "gvc", "average")
@@ -24,7 +25,7 @@ class RegionSettings:
     def check(self, key: str, family: str) -> None:
         check_whole(f"{key}.rows", self.rows, 0, MOST_ROWS)
         check_number(f"{key}.noise_sd", self.noise_sd, above=0)
-        if (self.noise_sd is None) == (family == "gaussian"):
+        if (self.noise_sd is None) == ("noise_sd" in FAMILIES[family].noise_names):
             raise InputError(
                 f"{key}.noise_sd is {self.noise_sd}, and the family is {family}. "
                 "Give it for the gaussian family, and for no other."

@@ -1,9 +1,9 @@
 """Data simulated from known surfaces on the unit square, and the errors of estimates against them."""
 
 import numpy as np
-from scipy import special
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
 from bsmmr.studies.estimates import Estimate
 from bsmmr.studies.formula import evaluate
@@ -53,13 +53,12 @@ def draw_response(
     settings: SimulationSettings, region: RegionSettings, x: np.ndarray, key: str, rng: np.random.Generator
 ) -> np.ndarray:
     truth = evaluate(region.surface, x, f"{key}.surface")
-    if settings.family == "binomial":
-        return rng.binomial(settings.trials, special.expit(truth))
-    if settings.family == "poisson":
-        if (truth > HIGHEST_LOG_RATE).any():
-            raise InputError(f"{key}.surface reaches {truth.max():.3g}, but is the log of a rate. Lower it.")
-        return rng.poisson(np.exp(truth))
-    return rng.normal(truth, region.noise_sd or 0.0)
+    family = FAMILIES[settings.family]
+    if family.size_role == "exposure" and (truth > HIGHEST_LOG_RATE).any():
+        raise InputError(f"{key}.surface reaches {truth.max():.3g}, but is the log of a rate. Lower it.")
+    size = np.full(len(x), settings.trials if family.size_role == "trials" else 1)
+    noise = {"noise_sd": np.asarray(region.noise_sd or 0.0)}
+    return family.draw(rng, family.link.inverse(truth), size, np.ones(len(x)), noise)
 
 
 class Simulation:
@@ -82,19 +81,19 @@ class Simulation:
                 np.column_stack([np.full(len(x), index), x, draw_response(settings, region, x, key, rng)])
             )
         table = np.concatenate(tables)
-        binomial = settings.family == "binomial"
+        has_trials = FAMILIES[settings.family].size_role == "trials"
         pairs = np.array(
             sorted({(min(a, b) - 1, max(a, b) - 1) for a, b in settings.neighbours}), dtype=np.int64
         )
         self.dataset = Dataset(
             columns=Columns(
-                "y", "region", self.axes, family=settings.family, trials="trials" if binomial else None
+                "y", "region", self.axes, family=settings.family, trials="trials" if has_trials else None
             ),
             graph=Graph(tuple(self.truth), pairs.reshape(-1, 2), np.ones(len(pairs))),
             region=table[:, 0].astype(np.int64),
             x=table[:, 1:3].copy(),
             y=table[:, 3].copy(),
-            size=np.full(len(table), float(settings.trials if binomial else 1)),
+            size=np.full(len(table), float(settings.trials if has_trials else 1)),
             z=np.empty((len(table), 0)),
         )
 

@@ -8,7 +8,6 @@ import pytest
 from scipy import special, stats
 
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.families import inverse_link, log_density
 from bsmmr.sampling.paper import problem
 from tests.kernel import prior_samplers, twin
 
@@ -80,7 +79,8 @@ def ranks(rng, preset, family):
     fit = twin.sample(data, model, OMEGA, DRAWS * 800, draws=DRAWS, burn_in=5000, scaling=scaling, seed=seed)
 
     parameters = fit.parameters()
-    log_likelihood = log_density(family, y, size, inverse_link(family, predictor), noise[REGION]).sum()
+    named = dict.fromkeys(data.family.noise_names, noise[REGION])
+    log_likelihood = data.family.log_density(y, data.family.link.inverse(predictor), size, 1.0, named).sum()
     compared = [(fit.linear_predictor(k, WHERE), baseline[k] + surface(k, WHERE)) for k in (0, 1)]
     compared += [(parameters["coefficient"], coefficient), (parameters["baseline_sd"][:, None], sd)]
     compared.append((parameters["log_likelihood"][:, None], log_likelihood))

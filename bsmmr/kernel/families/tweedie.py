@@ -69,7 +69,7 @@ def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> floa
         leading = frequency[i] * exp(log_peak) / below
         total += leading
         by_power -= leading * (log_rate[i] - 1.0 / above + 1.0 / below)
-    if not math.isfinite(total + power + offset):  # no table can be sized
+    if not abs(total + power + offset) < np.inf:  # no table can be sized
         return -np.inf
     by_offset = total
 

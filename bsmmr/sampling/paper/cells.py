@@ -8,7 +8,6 @@ from bsmmr.inputs.dataset import FAMILIES, Dataset
 from bsmmr.kernel.paper.likelihood import PADDING
 from bsmmr.kernel.paper.structures import Cells, Extras
 from bsmmr.model.scaling import Scaling
-from bsmmr.sampling.families import inverse_link, log_density
 from bsmmr.sampling.paper.layout import Layout
 
 FIRST_SIZE = 1.0
@@ -89,8 +88,7 @@ def merge_rows(
         values=values.astype(float),
         frequencies=frequencies.astype(float),
     )
-    rate = inverse_link(family, np.asarray(scaling.centre + scaling.spread * baseline))
-    noise = np.asarray(scaling.spread / np.sqrt(precision) if gaussian else FIRST_SIZE)
-    return Merged(
-        unit[first], cells, extras, float(log_density(family, dataset.y, dataset.size, rate, noise).sum())
-    )
+    rate = dataset.family.link.inverse(scaling.centre + scaling.spread * baseline)
+    noise = {"noise_sd": scaling.spread / np.sqrt(precision), "dispersion": np.asarray(FIRST_SIZE)}
+    densities = dataset.family.log_density(dataset.y, rate, dataset.size, dataset.weight, noise)
+    return Merged(unit[first], cells, extras, float(densities.sum()))

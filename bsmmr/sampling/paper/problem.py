@@ -11,7 +11,6 @@ from bsmmr.kernel.paper.sites import index_sites, room_for
 from bsmmr.kernel.paper.totals import tabulate
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.families import pooled_level
 from bsmmr.sampling.paper.cells import FIRST_SIZE, Merged, merge_rows
 from bsmmr.sampling.paper.layout import Layout
 from bsmmr.sampling.paper.priors import (
@@ -123,7 +122,7 @@ def _first_baseline(dataset: Dataset, scaling: Scaling, model: ModelSettings) ->
     """Somewhat below the rows that this chain sees, since surfaces only rise from it."""
     if len(dataset.y) == 0 or (model.preset == "paper" and model.baseline == "none"):
         return 0.0
-    level = pooled_level(dataset.columns.family, dataset.y, dataset.size)
+    level = dataset.family.standardise(dataset.y, dataset.size, dataset.weight)[0]
     return (level - scaling.centre) / scaling.spread - min(1.5 * scaling.unit, scaling.mark_range / 2)
 
 
