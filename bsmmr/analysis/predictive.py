@@ -77,7 +77,8 @@ class Predictive:
         from scipy.optimize.elementwise import find_root
 
         def excess(part: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return self.cdf(low[rows] + part * (high - low)[rows], rows) - share
+            """Never zero, so that the search goes on to the start of a level stretch."""
+            return self.cdf(low[rows] + part * (high - low)[rows], rows) - share + 1e-100
 
         # The others end at the lowest response, which has a probability of its own.
         rows = np.flatnonzero(self.cdf(low) < share)

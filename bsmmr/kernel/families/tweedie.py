@@ -49,7 +49,7 @@ def cells(
     total = -precision * (sizes / below + events / above)
     theta_slope[0] += stretch * precision * (moment + sizes / below**2 - events / above**2)
     theta_slope[1] -= total
-    return total
+    return total if abs(moment) < np.inf else -np.inf  # exp hides an h that is not a number
 
 
 def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> float:
