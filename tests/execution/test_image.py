@@ -68,6 +68,7 @@ def pip_settings():
 
 
 @pytest.mark.slow
+@pytest.mark.downloads
 def test_the_image_runs_a_fit_as_an_ordinary_user(start, tmp_path):
     need("buildah", namespaces=True)
     buildah = ["buildah", "--storage-driver=vfs", f"--root={tmp_path}/images", f"--runroot={tmp_path}/run"]
