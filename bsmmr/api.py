@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,9 +13,10 @@ from bsmmr.errors import InputError
 from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.labels import to_label
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.prepare import prepare
-from bsmmr.inputs.roles import check_columns
+from bsmmr.inputs.roles import check_columns, to_order
 from bsmmr.job import Job, launch
 from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.tracking.settings import TrackingSettings
@@ -31,10 +32,11 @@ Settings = TypeVar(
 class Model:
     """Which column plays which part, and the prior.
 
-    The response rises with the columns in `increasing` and falls with those in `decreasing`, by a surface
-    of each region's own; `linear` columns have one coefficient for all regions. `family` is "gaussian",
-    "binomial" (with `trials`), "poisson" or "negative-binomial" (with `exposure`). `settings` is "default",
-    "paper" or a `ModelSettings`.
+    The response rises with the columns in `increasing` and falls with those in `decreasing`. `linear` columns
+    have one coefficient for all regions, `smooth` ones a curve with no direction, and `group` ones a random
+    effect for each category. `order` maps a column of text to its labels from low to high, and `event` is the
+    label of a binary response that counts as 1. Each argument is a flag of `bsmmr fit`: see docs/inputs.md.
+    `settings` is "default", "paper" or a `ModelSettings`.
     """
 
     def __init__(
@@ -45,13 +47,15 @@ class Model:
         increasing: str | Iterable[str] = (),
         decreasing: str | Iterable[str] = (),
         linear: str | Iterable[str] = (),
-        family: str = "gaussian",
+        family: str = Columns.family,
         trials: str | None = None,
         exposure: str | None = None,
         weight: str | None = None,
         smooth: str | Iterable[str] = (),
         group: str | Iterable[str] = (),
         time: str | None = None,
+        order: Mapping[str, Sequence[Any]] | str | Iterable[str] | None = None,
+        event: object = None,
         settings: ModelSettings | str = "default",
     ) -> None:
         self._columns = Columns(
@@ -67,12 +71,15 @@ class Model:
             smooth=_names("smooth", smooth),
             group=_names("group", group),
             time=time,
+            order=to_order(order),
+            event=None if event is None else to_label(event),
         )
         check_columns(self._columns)
         self.settings = _settings("settings", settings, ModelSettings, lambda n: ModelSettings(preset=n))
 
     def __repr__(self) -> str:
-        parts = [f"{name}={value!r}" for name, value in asdict(self._columns).items() if value]
+        described = self._columns.described() | {"order": dict(self._columns.order)}
+        parts = [f"{name}={value!r}" for name, value in described.items() if value]
         return f"Model({', '.join(parts)}, settings={self.settings!r})"
 
     def fit(

@@ -12,13 +12,17 @@ import typer
 from bsmmr.cli import flags
 from bsmmr.cli.flags import argument, option
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.labels import to_label
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.roles import families_with, to_order
 
 if TYPE_CHECKING:
     from bsmmr.cli.config import Config
     from bsmmr.inputs.dataset import Dataset
 
-Columns = list[str] | None
+Names = list[str] | None
 
 
 def fit(
@@ -28,19 +32,19 @@ def fit(
     out: Annotated[Path, option("--out", "DIR", "The result folder. Repeat the command to resume in it.")],
     response: Annotated[str, option("--response", "COL", "The column to explain.")],
     increasing: Annotated[
-        Columns, option("--increasing", "COL", "A covariate that the response rises with. Repeat for each.")
+        Names, option("--increasing", "COL", "A covariate that the response rises with. Repeat for each.")
     ] = None,
     decreasing: Annotated[
-        Columns, option("--decreasing", "COL", "A covariate that the response falls with. Repeat for each.")
+        Names, option("--decreasing", "COL", "A covariate that the response falls with. Repeat for each.")
     ] = None,
     linear: Annotated[
-        Columns, option("--linear", "COL", "A linear term, numeric or categorical. Repeat for each.")
+        Names, option("--linear", "COL", "A linear term, numeric or categorical. Repeat for each.")
     ] = None,
     smooth: Annotated[
-        Columns, option("--smooth", "COL", "A numeric covariate with no direction. Repeat for each.")
+        Names, option("--smooth", "COL", "A numeric covariate with no direction. Repeat for each.")
     ] = None,
     group: Annotated[
-        Columns, option("--group", "COL", "Categories that each get a random effect. Repeat for each.")
+        Names, option("--group", "COL", "Categories that each get a random effect. Repeat for each.")
     ] = None,
     time: Annotated[
         str | None, option("--time", "COL", "Dates or numbers, for a trend, a season and shared shocks.")
@@ -52,14 +56,22 @@ def fit(
         Path | None, option("--neighbours", "FILE", "Edge list, matrix, GAL, polygons, coordinates and more.")
     ] = None,
     family: Annotated[
-        str, option("--family", "NAME", "gaussian (unless given), binomial, poisson or negative-binomial.")
-    ] = "gaussian",
-    trials: Annotated[str | None, option("--trials", "COL", "The trials of a binomial count.")] = None,
+        str, option("--family", "NAME", f"One of {', '.join(FAMILIES)}; {Columns.family} unless given.")
+    ] = Columns.family,
+    trials: Annotated[
+        str | None, option("--trials", "COL", f"The trials of a count, for {families_with('--trials')}.")
+    ] = None,
     exposure: Annotated[
-        str | None, option("--exposure", "COL", "The exposure of a Poisson or negative-binomial count.")
+        str | None, option("--exposure", "COL", f"The exposure, for {families_with('--exposure')}.")
     ] = None,
     weight: Annotated[
         str | None, option("--weight", "COL", "The number of observations that each row is the mean of.")
+    ] = None,
+    order: Annotated[
+        Names, option("--order", "COL=A,B,C", "A column's labels from low to high. Repeat for each column.")
+    ] = None,
+    event: Annotated[
+        str | None, option("--event", "VALUE", "The label of a binary response that counts as 1.")
     ] = None,
     omega: flags.Omega = None,
     seed: flags.Seed = None,
@@ -69,7 +81,7 @@ def fit(
     date_order: flags.DateOrder = None,
     sheet: flags.Sheet = None,
     missing: flags.Missing = None,
-    categorical: Annotated[Columns, option("--categorical", "COL")] = None,
+    categorical: Annotated[Names, option("--categorical", "COL")] = None,
     neighbour_format: Annotated[str | None, option("--neighbour-format", "NAME")] = None,
     neighbour_labels: Annotated[Path | None, option("--neighbour-labels", "FILE")] = None,
     neighbour_id: Annotated[str | None, option("--neighbour-id", "COL")] = None,
@@ -101,10 +113,9 @@ def fit(
         nearest=nearest,
     )
 
-    from bsmmr.inputs import dataset
     from bsmmr.inputs.prepare import prepare
 
-    columns = dataset.Columns(
+    columns = Columns(
         response=response,
         region=region,
         increasing=tuple(increasing or ()),
@@ -117,6 +128,8 @@ def fit(
         smooth=tuple(smooth or ()),
         group=tuple(group or ()),
         time=time,
+        order=to_order(order),
+        event=None if event is None else to_label(event),
     )
     files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
     sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}

@@ -27,6 +27,7 @@ def predict(
     encoding: flags.Encoding = None,
     separator: flags.Separator = None,
     decimal: flags.Decimal = None,
+    date_order: flags.DateOrder = None,
     sheet: flags.Sheet = None,
     missing: flags.Missing = None,
 ) -> None:
@@ -35,7 +36,12 @@ def predict(
     from bsmmr.inputs.writing import write_csv
 
     read = ReadOptions(
-        encoding=encoding, separator=separator, decimal=decimal, sheet=sheet, missing=tuple(missing or ())
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+        missing=tuple(missing or ()),
     )
     fit = load(folder)
     if out is not None:

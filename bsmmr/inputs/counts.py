@@ -1,57 +1,70 @@
-"""What each family demands of the response and of its trials or exposure. Missing values pass."""
+"""Checks on the response, its trials or exposure and its weight. Missing values pass."""
 
 import numpy as np
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.table import Table
 
+_ROUNDING = 2.5e-7  # relative: a few roundings in single precision
+_MOST_ROUNDING = 1e-3
 
-def check_sizes(table: Table, columns: Columns, size: np.ndarray) -> None:
+
+def checked_sizes(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
+    """The trials or exposure of each row, or else ones."""
     if columns.trials is not None:
+        size = _whole(numbers[columns.trials])
         rule = "Trials must be whole numbers of at least 0; check --trials."
         _refuse(table, columns.trials, size, (size < 0) | (size % 1 > 0), rule)
-    if columns.exposure is not None:
-        rule = "Exposure must be above 0, and not a logarithm; check --exposure, or remove the row."
-        _refuse(table, columns.exposure, size, size <= 0, rule)
+    elif columns.exposure is not None:
+        size = numbers[columns.exposure]
+        rule = "Exposure cannot be negative, and is not a logarithm; check --exposure, or remove the row."
+        _refuse(table, columns.exposure, size, size < 0, rule)
+    else:
+        size = np.ones(len(table.frame))
+    return size
 
 
-def check_weights(table: Table, name: str, weight: np.ndarray) -> None:
-    rule = (
-        "A weight is the number of observations behind a row, and above 0; check --weight, or remove the row."
-    )
-    _refuse(table, name, weight, weight <= 0, rule)
+def checked_weights(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
+    """The weight of each row, or else ones."""
+    if columns.weight is None or columns.weight not in numbers:
+        return np.ones(len(table.frame))
+    weight = numbers[columns.weight]
+    rule = "A weight counts the observations behind a row, and is above 0; check --weight, or remove the row."
+    _refuse(table, columns.weight, weight, weight <= 0, rule)
+    return weight
 
 
-def check_response(table: Table, columns: Columns, y: np.ndarray, size: np.ndarray) -> None:
-    if columns.family == "gaussian":
-        return
-    name, family = columns.response, columns.family
-    _refuse(table, name, y, y < 0, f"A {family} count cannot be negative; check --response and --family.")
-    flag = "--trials" if family == "binomial" else "--exposure"
-    rule = (
-        f"A {family} count must be a whole number. For a rate, give the count and {flag}; or change --family."
-    )
-    _refuse(table, name, y, y % 1 > 0, rule)
-    if family != "binomial":
-        return
-    if columns.trials is None:
-        rule = "Without --trials a binomial response must be 0 or 1; name the column of trials."
-        _refuse(table, name, y, y > 1, rule)
-    elif (above := y > size).any():
-        row = int(above.argmax())
-        raise InputError(
-            f"{table.place(row)}: {name} is {y[row]:.15g}, but {columns.trials} is {size[row]:.15g}. "
-            f"A binomial count cannot exceed its trials; check --trials.{_more(above)}"
+def checked_response(
+    table: Table, columns: Columns, numbers: dict[str, np.ndarray], size: np.ndarray
+) -> np.ndarray:
+    family, name, size_name = FAMILIES[columns.family], columns.response, columns.trials or columns.exposure
+    y = _whole(numbers[name]) if family.whole else numbers[name]
+
+    def beside_size(wrong: np.ndarray) -> str:
+        return f", but {size_name} is {size[wrong.argmax()]:.15g}"
+
+    for fault in family.faults(y, size if size_name else None):
+        _refuse(
+            table, name, y, fault.rows, fault.reason, beside_size(fault.rows) if fault.against_size else ""
         )
+    if (idle := (size == 0) & (np.abs(y) > 0)).any():
+        rule = "Nothing can be observed without exposure; check --exposure, or remove the row."
+        _refuse(table, name, y, idle, rule, beside_size(idle))
+    return y
 
 
-def _refuse(table: Table, name: str, values: np.ndarray, wrong: np.ndarray, rule: str) -> None:
+def _whole(values: np.ndarray) -> np.ndarray:
+    """Counts that were computed, such as 7.000000000000001, as the whole numbers that they stand for."""
+    nearest = np.round(values) + 0.0
+    slack = np.clip(_ROUNDING * np.abs(nearest), 1e-12, _MOST_ROUNDING)
+    return np.where(np.abs(values - nearest) <= slack, nearest, values)
+
+
+def _refuse(table: Table, name: str, values: np.ndarray, wrong: np.ndarray, rule: str, but: str = "") -> None:
     if wrong.any():
         row = int(wrong.argmax())
         value = repr(float(values[row])).removesuffix(".0")
-        raise InputError(f"{table.place(row)}: {name} is {value}. {rule}{_more(wrong)}")
-
-
-def _more(wrong: np.ndarray) -> str:
-    return f" {wrong.sum():,} rows have this fault." if wrong.sum() > 1 else ""
+        more = f" {wrong.sum():,} rows have this fault." if wrong.sum() > 1 else ""
+        raise InputError(f"{table.place(row)}: {name} is {value}{but}. {rule}{more}")

@@ -9,8 +9,6 @@ import numpy as np
 
 from bsmmr import families
 
-FAMILIES = ("gaussian", "binomial", "poisson", "negative-binomial")
-
 
 @dataclass(frozen=True)
 class Columns:
@@ -79,7 +77,8 @@ class Rule:
     kind: str = "number"  # or "date", "hours", "truth", "labels"
     unit: str = ""  # such as "%", "$" or "kg"
     decimal: str | None = None  # the decimal mark, where the cells showed one
-    grouped: bool = False  # whether the other mark grouped thousands
+    grouped: bool = False  # whether the other mark is known to group thousands
+    typical: float = 0.0  # the median size of percentages, which tells whether 0.5 may be one
     date_order: str | None = None
     labels: tuple[str, ...] = ()  # read as 0, 1, 2 and so on
 

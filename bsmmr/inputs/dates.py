@@ -40,9 +40,8 @@ _DURATION = re.compile(rf"(?:(\d+) days?,? )?{_CLOCK}")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de) ")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]|\. )(\d\d?)\2(\d{1,4})\.?")
 _EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
-_MONTH = re.compile(
-    r"(?P<year>[12]\d{3})(?:[-/]|-? ?m)(?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>[12]\d{3})"
-)
+_YEAR = r"(?:1[6-9]|2[01])\d\d"
+_MONTH = re.compile(rf"(?P<year>{_YEAR})(?:[-/]|-? ?m)(?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>{_YEAR})")
 _QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<part>\d)|q(?P<part2>\d)[-/ ]?(?P<year2>\d{4})")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-(\d))?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
@@ -78,7 +77,7 @@ def readings(text: str, compact: bool = False) -> dict[str, float] | None:
 
 def hours(text: str) -> float | None:
     """A time of day or a duration, such as 14:30, 2:30 pm or 1 day, 2:00:00."""
-    found = _DURATION.fullmatch(text.lower())
+    found = _DURATION.fullmatch(re.sub(r"^(\d\d?)(?= ?[ap]\.?m)", r"\1:00", text.lower()))
     return None if found is None else 24 * int(found[1] or 0) + _hours(*found.groups()[1:])
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import check_response, check_sizes, check_weights
+from bsmmr.inputs.counts import checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.labels import likeness_key, listed, shown
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.reading import read_table
-from bsmmr.inputs.roles import roles
+from bsmmr.inputs.roles import numeric_columns, roles
 from bsmmr.inputs.table import recode
 from bsmmr.inputs.terms import Categories, design, levels_of, read_categories
 from bsmmr.inputs.values import read_values
@@ -50,19 +50,13 @@ def prepare_new(
     table = read_table(data, needed, read, whole=True, labels=dataset.graph.labels)
     rows = len(table.frame)
     levels = levels_of(dataset.terms)
-    names = [name for _, name in needed if name not in (columns.region, *levels, *columns.group)]
+    required = {name for _, name in needed}
+    names = [name for name in numeric_columns(columns, levels) if name in required]
     weighted = columns.weight is not None and table.has(columns.weight)
     numbers, _ = read_values(table, names + [str(columns.weight)] * weighted, columns, read, dataset.rules)
-    size_column = columns.trials or columns.exposure
-    size = numbers[size_column] if size_column else np.ones(rows)
-    check_sizes(table, columns, size)
-    y = numbers[columns.response] if response else None
-    if y is not None:
-        check_response(table, columns, y, size)
-    weight = np.ones(rows)
-    if columns.weight is not None and weighted:
-        check_weights(table, columns.weight, numbers[columns.weight])
-        weight = np.nan_to_num(numbers[columns.weight], nan=1.0)
+    size = checked_sizes(table, columns, numbers)
+    y = checked_response(table, columns, numbers, size) if response else None
+    weight = np.nan_to_num(checked_weights(table, columns, numbers), nan=1.0)
 
     reason = np.full(rows, "", dtype=object)
     region = np.zeros(rows, np.int64)

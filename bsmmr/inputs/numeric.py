@@ -1,7 +1,9 @@
 """Numbers from cells, however they are spelt."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 
@@ -12,15 +14,15 @@ import pyarrow.compute as pc
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import shown, to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table
 
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014")
-_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+WORDS, LETTERS = ("true", "false", "yes", "no"), ("t", "f", "y", "n")
 _OTHER = {".": ",", ",": "."}
 _SPACING = "[ '\u00a0\u2009\u202f\u2019]"
-_CURRENCY = "[$€£¥]"
 
 
 def _pattern(mark: str) -> str:
@@ -32,44 +34,63 @@ def _pattern(mark: str) -> str:
 
 
 @dataclass
-class _Cells:
+class Cells:
     """A column, split into the cells that are numbers already and those that are text."""
 
     values: np.ndarray  # NaN where missing or text
     rows: np.ndarray  # of the text cells
     text: pa.Array
     fits: dict[str, np.ndarray]  # which text cells are numbers under each decimal mark
+    truth: bool = False  # whether the values came from words such as yes and no
+
+    @classmethod
+    def of(cls, values: np.ndarray, rows: np.ndarray, text: pa.Array) -> Cells:
+        coded = text.dictionary_encode()  # each distinct spelling is matched once
+        index = coded.indices.to_numpy()
+        fits = {m: _mask(pc.match_substring_regex(coded.dictionary, _pattern(m)))[index] for m in _OTHER}
+        return cls(values, rows, text, fits)
+
+    @property
+    def are_numbers(self) -> bool:
+        return bool((self.fits["."] | self.fits[","]).all())
 
     def needs(self, mark: str) -> np.ndarray:
         return self.fits[mark] & ~self.fits[_OTHER[mark]]
 
 
-def read_numbers(
-    table: Table, names: Sequence[str], options: ReadOptions, linear: Sequence[str] = ()
-) -> dict[str, np.ndarray]:
-    """Columns as floats, NaN where missing. They are read together, as one can show the decimal mark."""
-    columns = {name: _split(table.column(name), options) for name in names}
+def read_numbers(table: Table, names: Sequence[str], options: ReadOptions) -> dict[str, np.ndarray]:
+    """Columns of plain numbers as floats, NaN where missing."""
+    columns = {name: split(table.column(name), options) for name in names}
+    return {name: values for name, (values, _) in to_numbers(table, columns, options, {}).items()}
+
+
+def to_numbers(
+    table: Table, columns: Mapping[str, Cells], options: ReadOptions, fitted: Mapping[str, Rule]
+) -> dict[str, tuple[np.ndarray, Rule]]:
+    """Each column's values, and its marks. Columns are read together, as one can show the decimal mark."""
     seen = {mark for cells in columns.values() for mark in _OTHER if cells.needs(mark).any()}
+    found = {}
     for name, cells in columns.items():
+        values, rule = cells.values.copy(), Rule(decimal=options.decimal, grouped=options.decimal is not None)
         if len(cells.rows):
-            advice = f" If it holds categories, add --categorical {name}." if name in linear else ""
-            mark = options.decimal or _decimal_mark(table, name, cells, seen)
-            cells.values[cells.rows] = _convert(table, name, cells, mark, advice)
-        cells.values[np.isin(cells.values, _missing_numbers(options))] = np.nan
-        if (beyond := np.abs(cells.values) > limits.MAGNITUDE).any():
+            mark = options.decimal or _decimal_mark(table, name, cells, seen, fitted.get(name, Rule()))
+            values[cells.rows] = _convert(table, name, cells, mark)
+            if _has(cells.text, "[.,]"):
+                rule = Rule(decimal=mark, grouped=rule.grouped or _has(cells.text, f"[{_OTHER[mark]}]"))
+        values[np.isin(values, _missing_numbers(options))] = np.nan
+        if (beyond := np.abs(values) > limits.MAGNITUDE).any():
             row = int(beyond.argmax())
             raise InputError(
-                f"{table.place(row)}: {name} is {cells.values[row]:g}, which is infinite or too large. "
+                f"{table.place(row)}: {name} is {values[row]:g}, which is infinite or too large. "
                 "Correct it, or leave the cell empty."
             )
-    return {name: cells.values + 0.0 for name, cells in columns.items()}  # adding zero turns -0 into 0
+        found[name] = values + 0.0, rule  # adding zero turns -0 into 0
+    return found
 
 
 def holds_numbers(column: pd.Series, options: ReadOptions) -> bool:
     """Whether at least half of the cells that are not missing are numbers."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return False
-    cells = _split(column, options, words=("true", "false"))
+    cells = split(column, options, words=("true", "false"))
     others = int((~(cells.fits["."] | cells.fits[","])).sum())
     return len(cells.rows) - others + int((~np.isnan(cells.values)).sum()) >= others
 
@@ -78,7 +99,7 @@ def _missing_numbers(options: ReadOptions) -> np.ndarray:
     return np.asarray(pd.to_numeric(list(options.missing), errors="coerce"), dtype=float)
 
 
-def _split(column: pd.Series, options: ReadOptions, words: Sequence[str] = tuple(_TRUTH)) -> _Cells:
+def split(column: pd.Series, options: ReadOptions, words: Sequence[str] = WORDS) -> Cells:
     values = np.full(len(column), np.nan)
     if column.dtype.kind in "biuf":
         values, text = column.to_numpy(dtype=float, na_value=np.nan, copy=True), pa.array([], pa.string())
@@ -97,40 +118,33 @@ def _split(column: pd.Series, options: ReadOptions, words: Sequence[str] = tuple
     present = pc.invert(pc.is_in(text, pa.array([*MISSING, *(m.strip().lower() for m in options.missing)])))
     rows, text = np.flatnonzero(_mask(present)), text.filter(present)
     if len(rows) and pc.all(pc.is_in(text, pa.array(words))).as_py():
-        values[rows] = [_TRUTH[word] for word in text.to_pylist()]
-        rows, text = rows[:0], text[:0]
-    fits = _fits(text)
-    odd = text.filter(pa.array(~(fits["."] | fits[","])))
-    if pc.any(pc.match_substring_regex(odd, "[^ -~]|[$]")).as_py():
-        text = _tidy(text)
-        fits = _fits(text)
-    return _Cells(values, rows, text, fits)
+        values[rows] = _mask(pc.match_substring_regex(text, "^[ty]"))
+        return replace(Cells.of(values, rows[:0], text[:0]), truth=True)
+    cells = Cells.of(values, rows, text)
+    if not cells.are_numbers and _has(text, "[^ -~]"):
+        return Cells.of(values, rows, _tidy(text))
+    return cells
 
 
 def _mask(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False).astype(bool, copy=False)
 
 
-def _fits(text: pa.Array) -> dict[str, np.ndarray]:
-    coded = text.dictionary_encode()  # each distinct spelling is matched once
-    index = coded.indices.to_numpy()
-    return {mark: _mask(pc.match_substring_regex(coded.dictionary, _pattern(mark)))[index] for mark in _OTHER}
+def _has(text: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
 
 def _tidy(text: pa.Array) -> pa.Array:
-    """Undo typeset minus signs, full-width digits, invisible marks, and a column's one currency sign."""
-    if pc.any(pc.match_substring_regex(text, "[\uff0b-\uff19]")).as_py():
+    """Undo typeset minus signs, full-width digits and invisible marks."""
+    if _has(text, "[\uff0b-\uff19]"):
         for code in range(0xFF0B, 0xFF1A):
             text = pc.replace_substring(text, chr(code), chr(code - 0xFEE0))
     text = pc.replace_substring_regex(text, "[\u2212\u2013]", "-")
-    text = pc.replace_substring_regex(text, "[\ufeff\u200b\u200e\u200f]", "")
-    if sum(bool(pc.any(pc.match_substring(text, sign)).as_py()) for sign in _CURRENCY[1:-1]) == 1:
-        text = pc.replace_substring_regex(text, f"^(-?){_CURRENCY}{_SPACING}?|{_SPACING}?{_CURRENCY}$", r"\1")
-    return text
+    return pc.replace_substring_regex(text, "[\ufeff\u200b\u200e\u200f]", "")
 
 
-def _decimal_mark(table: Table, name: str, cells: _Cells, seen: set[str]) -> str:
-    """The column's own evidence decides, then that of the other columns, then the custom of the format."""
+def _decimal_mark(table: Table, name: str, cells: Cells, seen: set[str], fitted: Rule) -> str:
+    """The column's own evidence decides, then that of the other columns, of the fit and of the format."""
     point, comma = int(cells.needs(".").sum()), int(cells.needs(",").sum())
     if point or comma:
         return "." if point >= comma else ","
@@ -140,6 +154,8 @@ def _decimal_mark(table: Table, name: str, cells: _Cells, seen: set[str]) -> str
     first = int(doubtful.argmax())
     example = cells.text[first].as_py()
     has_commas = pc.any(pc.match_substring(cells.text, ",")).as_py()
+    if fitted.decimal and not seen and (fitted.grouped or fitted.decimal in example):
+        return fitted.decimal
     if not has_commas and table.separator != ";" and "," not in seen:
         return "."
     if len(seen) == 1 and (has_commas or table.separator != ","):
@@ -156,7 +172,7 @@ def _decimal_mark(table: Table, name: str, cells: _Cells, seen: set[str]) -> str
     )
 
 
-def _convert(table: Table, name: str, cells: _Cells, mark: str, advice: str) -> np.ndarray:
+def _convert(table: Table, name: str, cells: Cells, mark: str) -> np.ndarray:
     if not cells.fits[mark].all():
         first = int(cells.fits[mark].argmin())
         row = int(cells.rows[first])
@@ -165,12 +181,8 @@ def _convert(table: Table, name: str, cells: _Cells, mark: str, advice: str) -> 
             problem = f"but the decimal mark is {mark!r}. Use one mark throughout, and check --decimal."
         elif cell.lower().lstrip("+-") in ("inf", "infinity", "∞"):
             problem = "which is infinite. Correct it, or leave the cell empty."
-        elif cell.endswith("%"):
-            problem = "which is not a plain number. Save the column without percent signs."
         else:
-            problem = (
-                f"which is not a number. Correct it, or give it to --missing if it means no value.{advice}"
-            )
+            problem = "which is not a number. Correct it, or give it to --missing if it means no value."
         raise InputError(f"{table.place(row)}: {name} is {shown(cell)}, {problem}")
     text = cells.text
     if (grouped := _mask(pc.match_substring(text, _OTHER[mark]))).any():

@@ -6,17 +6,18 @@ import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.categorical import categorical_columns
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import check_response, check_sizes, check_weights
+from bsmmr.inputs.counts import checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule
 from bsmmr.inputs.labels import counted, shown, twins
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.reading import read_table
-from bsmmr.inputs.roles import check_columns, roles
+from bsmmr.inputs.roles import check_columns, numeric_columns, roles
 from bsmmr.inputs.table import Table, recode
-from bsmmr.inputs.terms import Categories, categorical_columns, choose_terms, design, read_categories
+from bsmmr.inputs.terms import Categories, choose_terms, design, read_categories
 from bsmmr.inputs.values import read_values
 
 ONLY_REGION = "all"
@@ -39,16 +40,13 @@ def prepare(
     if not len(table.frame):
         raise InputError(f"{table.name} has a header but no rows.")
 
-    categorical = [*categorical_columns(table, columns.linear, read), *columns.group]
+    categorical = [*categorical_columns(table, columns, read), *columns.group]
     categories = {name: read_categories(table, name, read) for name in categorical}
-    numeric = [name for flag, name in roles(columns) if flag != "--region" and name not in categorical]
+    numeric = numeric_columns(columns, categorical)
     numbers, rules = read_values(table, numeric, columns, read)
-    size_column = columns.trials or columns.exposure
-    size = numbers[size_column] if size_column else np.ones(len(table.frame))
-    check_sizes(table, columns, size)
-    check_response(table, columns, numbers[columns.response], size)
-    if columns.weight is not None:
-        check_weights(table, columns.weight, numbers[columns.weight])
+    size = checked_sizes(table, columns, numbers)
+    y = checked_response(table, columns, numbers, size)
+    weight = checked_weights(table, columns, numbers)
 
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     missing |= {name: codes < 0 for name, (codes, _) in categories.items()}
@@ -58,7 +56,7 @@ def prepare(
         region, labels = table.labels(columns.region)
         limits.check_regions(table.name, len(labels))
         missing[columns.region] = region < 0
-    keep = _usable_rows(table, missing, size)
+    keep = _usable_rows(table, missing, size, "trials" if columns.trials else "exposure")
     numbers = {name: values[keep] for name, values in numbers.items()}
     categories = {name: (codes[keep], levels) for name, (codes, levels) in categories.items()}
     for name in (*columns.covariates, *columns.linear, *columns.context):
@@ -74,10 +72,9 @@ def prepare(
 
     with_rows = {labels[i] for i in np.unique(region[keep])}
     graph = _graph(neighbours, columns, labels, with_rows, read, links, table.notices)
-    region, size, y = recode(region[keep], labels, graph.labels), size[keep], numbers[columns.response]
+    region, y, size, weight = recode(region[keep], labels, graph.labels), y[keep], size[keep], weight[keep]
     x = np.column_stack([numbers[name] for name in columns.covariates])
     z = design(terms, numbers, categories, len(y))
-    weight = numbers[columns.weight] if columns.weight else np.ones(len(y))
     context = context_array(columns, numbers, categories, groups, len(y))
     dataset = Dataset(
         columns,
@@ -111,7 +108,7 @@ def _group_levels(table: Table, name: str, found: Categories) -> tuple[str, ...]
     return levels
 
 
-def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray) -> np.ndarray:
+def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray, role: str) -> np.ndarray:
     keep = ~np.any(list(missing.values()), axis=0)
     by_column = ", ".join(f"{name}: {gaps.sum():,}" for name, gaps in missing.items() if gaps.any())
     if not keep.any():
@@ -124,10 +121,10 @@ def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray)
             f"Dropped {(~keep).sum():,} of {counted(len(keep), 'row')} for missing values ({by_column})."
         )
     if (idle := keep & (size == 0)).any():
-        table.notices.append(f"Dropped {counted(int(idle.sum()), 'row')} with 0 trials.")
+        table.notices.append(f"Dropped {counted(int(idle.sum()), 'row')} with 0 {role}.")
         keep &= ~idle
         if not keep.any():
-            raise InputError(f"{table.name} has 0 trials in every complete row. Check --trials.")
+            raise InputError(f"{table.name} has 0 {role} in every complete row. Check --{role}.")
     return keep
 
 

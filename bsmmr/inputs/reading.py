@@ -100,7 +100,9 @@ def _read_file(
         return Table(name, frame, np.arange(1, len(frame) + 1), "row")
     if is_workbook(content):
         name, rows = sheet_rows(content, name, options.sheet, "--sheet", wanted)
-        return _fill(Table(name, pd.DataFrame(), unit="row"), content, rows, roles, whole, labels)
+        table = _fill(Table(name, pd.DataFrame(), unit="row"), content, rows, roles, whole, labels)
+        table.refuse_formulas(wanted)
+        return table
     table = Table(name, pd.DataFrame())
     content = to_utf8(content, name, options.encoding, table.notices, [*wanted, *labels])
     limits.check_rows(name, content.count(b"\n") - HEAD_ROWS)  # before the work of parsing

@@ -1,9 +1,15 @@
 """Checks on the parts that columns play, which need no data."""
 
+import csv
+from collections.abc import Collection, Iterable, Mapping
+
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES, Family
 from bsmmr.inputs import limits
-from bsmmr.inputs.dataset import FAMILIES, Columns
-from bsmmr.inputs.labels import suggest
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.labels import listed, name_key, shown, suggest, to_label
+
+_AMOUNTS = ("--weight", "--trials", "--exposure")
 
 
 def roles(columns: Columns) -> list[tuple[str, str]]:
@@ -24,8 +30,39 @@ def roles(columns: Columns) -> list[tuple[str, str]]:
     return [(flag, name) for flag, name in named if name is not None]
 
 
+def numeric_columns(columns: Columns, categorical: Collection[str]) -> list[str]:
+    """The columns that are read as numbers, given the linear ones that are not."""
+    return [
+        name
+        for flag, name in roles(columns)
+        if flag not in ("--region", "--group") and not (flag == "--linear" and name in categorical)
+    ]
+
+
+def to_order(given: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """`Columns.order` from a dict of lists of labels, or from texts like "grade=low,medium,high"."""
+    if given is None or isinstance(given, str):
+        given = [given] if given else []
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    elif isinstance(given, Iterable) and all(isinstance(text, str) and "=" in text for text in given):
+        pairs = [text.split("=", 1) for text in given]
+    else:
+        raise InputError(
+            f"--order is {given!r}; name the column and its labels, as in grade=low,medium,high."
+        )
+    order = []
+    for name, labels in pairs:
+        if isinstance(labels, str):
+            labels = next(csv.reader([to_label(labels)], skipinitialspace=True))
+        if isinstance(labels, set | frozenset) or not isinstance(labels, Iterable):
+            raise InputError(f"--order gives {labels!r} for {shown(name)}; list its labels from low to high.")
+        order.append((to_label(name), tuple(map(to_label, labels))))
+    return tuple(sorted(order))
+
+
 def check_columns(columns: Columns) -> None:
-    if columns.family not in FAMILIES:
+    if not isinstance(columns.family, str) or columns.family not in FAMILIES:
         raise InputError(
             f"--family is {columns.family!r}; choose from {', '.join(FAMILIES)}."
             + suggest(str(columns.family), FAMILIES)
@@ -39,22 +76,19 @@ def check_columns(columns: Columns) -> None:
             f"There are {len(columns.covariates)} monotone covariates, and the limit is {limits.COVARIATES}. "
             "Move the others to --linear or --smooth."
         )
-    if columns.trials is not None and columns.family != "binomial":
-        raise InputError(
-            f"--trials needs --family binomial, but the family is {columns.family}. "
-            "Poisson and negative-binomial counts take --exposure."
-        )
-    if columns.exposure is not None and columns.family not in ("poisson", "negative-binomial"):
-        raise InputError(
-            f"--exposure needs --family poisson or negative-binomial, but the family is {columns.family}. "
-            "Binomial counts take --trials."
-        )
+    taken = _flags_of(FAMILIES[columns.family])
+    for flag, _ in roles(columns):
+        if flag in _AMOUNTS and flag not in taken:
+            raise InputError(
+                f"{flag} needs --family {families_with(flag)}, but the family is {columns.family}, "
+                f"which takes {' and '.join(taken) or 'no such column'}."
+            )
     seen: dict[str, str] = {}
     for flag, name in roles(columns):
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"{flag} is {name!r}; give the name of a column, as text.")
         # The size of a count may well explain its rate too.
-        if flag in ("--weight", "--trials", "--exposure") and seen.get(name) not in (
+        if flag in _AMOUNTS and seen.get(name) not in (
             "--response",
             "--region",
         ):
@@ -63,3 +97,34 @@ def check_columns(columns: Columns) -> None:
             parts = f"twice to {flag}" if seen[name] == flag else f"to both {seen[name]} and {flag}"
             raise InputError(f"The column {name!r} is given {parts}. Give each column one part.")
         seen[name] = flag
+    _check_labels(columns)
+
+
+def families_with(flag: str) -> str:
+    """The families that take --trials, --exposure or --weight, in words."""
+    *others, last = (name for name, family in FAMILIES.items() if flag in _flags_of(family))
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _flags_of(family: Family) -> list[str]:
+    return [f"--{role}" for role in (family.size_role, "weight" if family.takes_weight else None) if role]
+
+
+def _check_labels(columns: Columns) -> None:
+    if columns.event is not None and (not columns.event or columns.trials is not None):
+        raise InputError(
+            "--event takes one of the two labels of a binary response, and goes without --trials."
+        )
+    response = () if columns.event is not None else (columns.response,)
+    free = [*response, *columns.covariates, *columns.linear, *columns.smooth, *filter(None, [columns.time])]
+    for name, labels in columns.order:
+        if name_key(name) not in map(name_key, free):
+            raise InputError(
+                f"--order names {shown(name)} twice, or it is no covariate of the model.{suggest(name, free)}"
+            )
+        free = [other for other in free if name_key(other) != name_key(name)]
+        if len(labels) < 2 or len(set(labels)) < len(labels) or "" in labels:
+            raise InputError(
+                f"--order gives {listed(labels) or 'nothing'} for {shown(name)}. "
+                "List two or more labels from low to high, each once, with commas between."
+            )

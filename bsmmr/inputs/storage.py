@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.dataset import FAMILIES, Columns, Dataset, Graph, Rule, Term
+from bsmmr.families import FAMILIES
+from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule, Term
 
 _ROW_ARRAYS = ("region", "x", "y", "size", "z")
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.cells import Formula
 from bsmmr.inputs.labels import in_order, listed, name_key, shown, suggest, to_label
 
 
@@ -34,6 +35,12 @@ class Table:
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, header_of(self.frame))
+
+    def refuse_formulas(self, names: Sequence[str]) -> None:
+        for name in names:
+            for row, cell in enumerate(self.column(name).tolist()):
+                if isinstance(cell, Formula):
+                    raise cell.refusal(self.place(row), name)
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """A column as text: each row's index into the sorted distinct labels, or -1 where it is empty."""

@@ -8,8 +8,7 @@ import pandas as pd
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.dataset import Term
-from bsmmr.inputs.labels import name_key, shown, suggest
-from bsmmr.inputs.numeric import holds_numbers
+from bsmmr.inputs.labels import shown
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table, recode
 
@@ -17,17 +16,6 @@ Categories = tuple[np.ndarray, list[str]]  # each row's index into the levels (-
 
 # Fewer than for numbers, because "none" and "-" are ordinary categories.
 _MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL")
-
-
-def categorical_columns(table: Table, linear: Sequence[str], options: ReadOptions) -> list[str]:
-    for name in options.categorical:
-        if name_key(name) not in map(name_key, linear):
-            raise InputError(
-                f"--categorical names {shown(name)}, which is not a --linear column."
-                + (suggest(name, linear) or f" Add --linear {name}.")
-            )
-    declared = {name_key(name) for name in options.categorical}
-    return [n for n in linear if name_key(n) in declared or not holds_numbers(table.column(n), options)]
 
 
 def read_categories(table: Table, name: str, options: ReadOptions, known: Sequence[str] = ()) -> Categories:

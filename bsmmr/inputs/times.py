@@ -7,7 +7,7 @@ import pandas as pd
 
 from bsmmr.inputs import dates
 from bsmmr.inputs.dataset import Rule
-from bsmmr.inputs.labels import shown
+from bsmmr.inputs.labels import shown, to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
@@ -24,6 +24,27 @@ def stored_times(column: pd.Series) -> tuple[np.ndarray, Rule] | None:
     if column.dtype.kind == "m":
         return column.dt.total_seconds().to_numpy(float, na_value=np.nan) / 3600, Rule("hours")
     return None
+
+
+def kind_of_time(cells: Spellings) -> str | None:
+    """The kind of rule for a column of text that is mostly dates or mostly times."""
+    for kind, read in (("date", dates.readings), ("hours", dates.hours)):
+        if cells.share([read(text) is not None for text in cells.texts]) >= 0.5:
+            return kind
+    return None
+
+
+def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bool) -> bool:
+    """Whether a column's numbers are like 20240423. Outside --time, it takes many to rule out chance."""
+    head = [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
+    if head and not any(dates.readings(text, compact=True) for text in head):
+        return False
+    cells = Spellings.of(table, name, options)
+    valid = cells.share([bool(dates.readings(text, compact=True)) for text in cells.texts])
+    with_days = all(len(text) == 8 for text in cells.texts)
+    if is_time:
+        return valid >= (0.5 if with_days else 1)
+    return valid == 1 and with_days and len(cells.texts) >= 10
 
 
 def are_seasons(cells: Spellings) -> bool:
@@ -78,7 +99,7 @@ def read_hours(cells: Spellings) -> tuple[np.ndarray, Rule]:
 
 def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     row = int(np.isnan(values).argmin())
-    cell = shown(table.column(name).iloc[row])
+    cell = shown(to_label(table.column(name).iloc[row]))
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
     return f"{name} holds dates, read as days since 1970: {cell} is {dates.to_text(values[row])}."

@@ -11,8 +11,10 @@ from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.cells import Percentage
 from bsmmr.inputs.delimited import HEAD_ROWS, Row, filled, matches
 from bsmmr.inputs.labels import listed, name_key, shown, suggest
+from bsmmr.inputs.sheets import completed
 from bsmmr.inputs.text import check_size
 
 
@@ -47,7 +49,7 @@ def sheet_rows(
                 f"{name} has several sheets that could be meant: {listed(titles)}. Choose with {flag}."
             )
     place = name if len(sheets) == 1 else f"{name}, sheet {shown(titles[0])}"
-    return place, _rows(sheets[titles[0]], name)
+    return place, _rows(sheets[titles[0]], name, content)
 
 
 def _open(content: bytes, name: str) -> Any:
@@ -68,11 +70,14 @@ def _open(content: bytes, name: str) -> Any:
         ) from error
 
 
-def _rows(page: Any, name: str) -> Iterator[Row]:
+def _rows(page: Any, name: str, content: bytes | None = None) -> Iterator[Row]:
+    """With the workbook's `content`, merged cells and formulas are filled in."""
     page.reset_dimensions()  # some programs record a wrong size, which would cut the table short
     try:
-        for number, cells in enumerate(page.iter_rows(), 1):
-            yield number, [_value(cell) for cell in cells]
+        rows = (
+            (number, [_value(cell) for cell in cells]) for number, cells in enumerate(page.iter_rows(), 1)
+        )
+        yield from rows if content is None else completed(rows, content, page.title)
     except Exception as error:
         raise InputError(f"{name} is damaged ({error}). Save it again.") from error
 
@@ -86,4 +91,11 @@ def _value(cell: Any) -> Any:
     # A code such as 01001 is often a number that is only displayed with its zeros.
     if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
+    if type(value) in (int, float) and _is_percent(cell.number_format or ""):
+        return Percentage(value)
     return value
+
+
+def _is_percent(number_format: str) -> bool:
+    """A sign in quotes or after a backslash is only printed, and does not multiply by 100."""
+    return "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.counts import check_response, check_sizes
+from bsmmr.inputs.counts import checked_response, checked_sizes
 from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import ReadOptions
@@ -49,8 +49,7 @@ def read_claims(data: Any, neighbours: Any, settings: ClaimsSettings) -> tuple[D
 
     # Checked here, while rows still know their lines.
     numbers = read_numbers(table, [settings.response, settings.trials, *settings.rain], ReadOptions())
-    check_sizes(table, columns, numbers[settings.trials])
-    check_response(table, columns, numbers[settings.response], numbers[settings.trials])
+    checked_response(table, columns, numbers, checked_sizes(table, columns, numbers))
     for name, root in zip(settings.rain, roots, strict=True):
         if (numbers[name] < 0).any():
             row = int(np.argmax(numbers[name] < 0))

@@ -1,6 +1,7 @@
 import io
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bsmmr.inputs.prepare import prepare
 from bsmmr.inputs.storage import dataset_from_arrays, dataset_to_arrays, fingerprint
 from bsmmr.inputs.writing import write_csv
 
+HARD = Path(__file__).parents[1] / "data" / "hard_inputs"
 PLAIN = Columns("y", "region", ("x",))
 FULL = Columns("y", "region", ("x",), linear=("soil", "age"), family="poisson", exposure="n")
 DATA = {
@@ -62,7 +64,13 @@ def test_a_constant_column_is_named(refusal, name, value):
     [
         ({"family": "poisson"}, "-1,5", "y is -1. A poisson count cannot be negative"),
         ({"family": "negative-binomial"}, "1.5,5", "y is 1.5. A negative-binomial count must be a whole"),
-        ({"family": "poisson", "exposure": "n"}, "1,0", "n is 0. Exposure must be above 0"),
+        ({"family": "poisson", "exposure": "n"}, "1,0", "y is 1, but n is 0. Nothing can be observed"),
+        ({"family": "tweedie", "exposure": "n"}, "1,-1", "n is -1. Exposure cannot be negative"),
+        ({"family": "poisson"}, "7.001,5", "y is 7.001. A poisson count must be a whole"),
+        ({"family": "gamma"}, "0,5", "y is 0. A gamma response must be above 0"),
+        ({"family": "tweedie"}, "-0.5,5", "y is -0.5. A tweedie response cannot be negative"),
+        ({"family": "student-t", "weight": "n"}, "1,-2", "n is -2. A weight"),
+        ({"family": "beta-binomial", "trials": "n"}, "31,12", "y is 31, but n is 12"),
         ({"family": "binomial", "trials": "n"}, "31,12", "y is 31, but n is 12"),
         ({"family": "binomial", "trials": "n"}, "1,2.5", "n is 2.5. Trials must be whole"),
         ({"family": "binomial"}, "2,5", "y is 2. Without --trials"),
@@ -79,6 +87,25 @@ def test_binomial_without_trials_is_bernoulli(y):
     assert (dataset.y.tolist(), dataset.size.tolist()) == ([0, 1, 1, 0], [1] * 4)
 
 
+def test_rows_without_exposure_or_count_are_dropped_but_can_be_predicted():
+    path = HARD / "zero_exposure.csv"
+    dataset = prepare(path, None, replace(PLAIN, family="poisson", exposure="years"))
+    years = pd.read_csv(path)["years"]
+    assert len(dataset.y) == (years > 0).sum() < len(years) and "with 0 exposure" in dataset.notices[0]
+    rows = prepare_new(path, dataset, response=True)
+    assert rows.valid.all() and rows.size.tolist() == years.tolist()
+
+
+def test_computed_counts_are_whole():
+    path = HARD / "computed_counts.csv"
+    dataset, typed = prepare(path, None, replace(PLAIN, family="poisson")), pd.read_csv(path, dtype=str)["y"]
+    assert "7.000000000000001" in typed.tolist()
+    assert dataset.y.tolist() == typed.map(float).round()[dataset.lines - 2].tolist()
+    data = DATA | {"y": [0.1 * 3 / 0.1, -1e-16, 1, 1], "n": [3 - 4e-16, 1, 1, 1]}
+    dataset = prepare(data, None, replace(PLAIN, family="binomial", trials="n"))
+    assert (dataset.y.tolist(), dataset.size.tolist()) == ([3, 0, 1, 1], [3, 1, 1, 1])
+
+
 def test_rows_without_trials_are_dropped():
     dataset = prepare(DATA | {"n": [0, 6, 7, 8]}, None, replace(PLAIN, family="binomial", trials="n"))
     assert dataset.size.tolist() == [6, 7, 8]
@@ -92,6 +119,7 @@ def test_rows_without_trials_are_dropped():
         ({"decreasing": tuple("abcdefghijklmnopqrst")}, "limit is 20"),
         ({"trials": "n"}, "--trials needs --family binomial"),
         ({"exposure": "n", "family": "binomial"}, "--exposure needs"),
+        ({"weight": "n", "family": "poisson"}, "the family is poisson, which takes --exposure"),
         ({"family": "poison"}, "Did you mean 'poisson'"),
         ({"decreasing": ("x",)}, "both --increasing and --decreasing"),
         ({"linear": ("X",)}, "the same column"),

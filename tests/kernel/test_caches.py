@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bsmmr.inputs.dataset import FAMILIES
+from bsmmr.families import FAMILIES
 from bsmmr.kernel.paper.structures import LOG_LIKELIHOOD, SIZE
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
@@ -74,7 +74,7 @@ def slow_discrepancy(model, scaling, layers, depth, first, second):
 @settings(max_examples=8, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 10_000),
-    family=st.sampled_from(FAMILIES),
+    family=st.sampled_from([name for name, family in FAMILIES.items() if family.paper_code is not None]),
     powers=st.sampled_from([(1.0, 1.0), (-1.0, 1.0), (0.5, 2.0), (3.0, 0.5), (-0.7, 0.0)]),
     baseline=st.sampled_from(["car", "none"]),
     terms=st.integers(0, 2),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.cells import Formula
 from bsmmr.inputs.delimited import HEAD_ROWS, Row, is_comment, is_footer
 from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
@@ -51,6 +52,7 @@ class Grid:
     def numbers(self, cells: list[Any], lines: Sequence[int], name: str) -> np.ndarray:
         frame = pd.DataFrame({name: pd.Series(cells, dtype=object)})
         table = Table(self.name, frame, np.asarray(lines), "line", self.separator, self.notices)
+        table.refuse_formulas([name])
         return read_numbers(table, [name], self.read)[name]
 
 
@@ -59,6 +61,10 @@ def grid_links(grid: Grid, options: NeighbourOptions, known: Collection[str], re
     _drop_notes(grid, known)
     if not grid.rows:
         raise InputError(f"{grid.name} is empty.")
+    for line, cells in grid.rows:
+        for cell in cells[:2]:
+            if isinstance(cell, Formula):
+                raise cell.refusal(f"{grid.name}, row {line}", "a cell")
     kind = options.format
     links = None
     if kind == "edges" or (kind is None and _named_ends(grid)):

@@ -1,10 +1,11 @@
 """Rows merged into cells, on the kernel's scales."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from bsmmr.inputs.dataset import FAMILIES, Dataset
+from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.paper.likelihood import PADDING
 from bsmmr.kernel.paper.structures import Cells, Extras
 from bsmmr.model.scaling import Scaling
@@ -69,7 +70,7 @@ def merge_rows(
     cumulant = np.exp(predictor) if family == "poisson" else np.logaddexp(0, predictor - np.log(FIRST_SIZE))
     start = np.searchsorted(region, np.arange(layout.regions + 1))
     cells = Cells(
-        FAMILIES.index(family),
+        cast(int, dataset.family.paper_code),
         start,
         region.astype(np.uint32),
         total,

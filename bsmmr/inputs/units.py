@@ -1,0 +1,114 @@
+"""Columns of percentages, money and other numbers with a unit."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from bsmmr.errors import InputError
+from bsmmr.inputs.amounts import Amount, is_money, read_amount, unit_key, vagueness
+from bsmmr.inputs.cells import Percentage
+from bsmmr.inputs.dataset import Rule
+from bsmmr.inputs.labels import shown
+from bsmmr.inputs.numeric import Cells
+from bsmmr.inputs.spellings import Spellings
+from bsmmr.inputs.table import Table
+
+FRACTION = "fraction"  # the unit of a workbook's percentages, which it stores as 0.54
+
+
+@dataclass
+class Stripped:
+    """Bare numbers, and what was taken off them."""
+
+    cells: Cells
+    unit: str = ""
+    scale: np.ndarray | float = 1.0
+    examples: tuple[int, ...] = ()  # rows that show each thing that was done
+
+
+def percentage_rows(table: Table, name: str) -> np.ndarray:
+    column = table.column(name)
+    if column.dtype != object:
+        return np.zeros(len(column), bool)
+    return np.array([isinstance(cell, Percentage) for cell in column.tolist()], bool)
+
+
+def strip_units(spellings: Spellings, cells: Cells, fitted: Rule | None, advice: str) -> Stripped:
+    """Take the unit off the text cells. A column has one unit, and new rows have the fit's or none."""
+    rows = cells.rows[spellings.codes[cells.rows] >= 0]
+    is_text = np.zeros(len(spellings.texts), bool)
+    is_text[spellings.codes[rows]] = True
+    found = [read_amount(t) if text else Amount(t) for t, text in zip(spellings.texts, is_text, strict=True)]
+    _refuse_unread(spellings, found, advice)
+    amounts = [amount for amount in found if amount is not None]
+    unit = _one_unit(spellings, amounts, fitted, advice)
+
+    scales = [a.scale / 100 if unit == FRACTION and a.unit else a.scale for a in amounts]
+    text = pa.array([amount.number for amount in amounts], pa.string()).take(spellings.codes[rows])
+    done = ([bool(a.unit) for a in amounts], [a.bracketed for a in amounts], [a.scale != 1 for a in amounts])
+    respelt = [a.number != text.lower() for a, text in zip(amounts, spellings.texts, strict=True)]
+    examples = dict.fromkeys(spellings.first(flags) for flags in (respelt, *done) if any(flags))
+    return Stripped(Cells.of(cells.values, rows, text), unit, spellings.spread(scales), tuple(examples))
+
+
+def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str) -> None:
+    unread = [amount is None for amount in found]
+    if not any(unread):
+        return
+    text = spellings.texts[spellings.codes[spellings.first(unread)]]
+    if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        spellings.refuse(unread, "which is infinite. Correct it, or leave the cell empty.")
+    if kind := vagueness(text):
+        spellings.refuse(unread, f"which is {kind}, not a value. Put one number in its place.{advice}")
+    spellings.refuse(
+        unread, f"which is not a number. Correct it, or give it to --missing if it means no value.{advice}"
+    )
+
+
+def _one_unit(spellings: Spellings, amounts: list[Amount], fitted: Rule | None, advice: str) -> str:
+    counts = np.bincount(spellings.codes[spellings.codes >= 0], minlength=len(amounts))
+    units: Counter[str] = Counter()
+    for amount, count in zip(amounts, counts, strict=True):
+        units[amount.unit] += int(count)
+    unit = next((unit for unit, _ in units.most_common() if unit), "")
+    whose = "other cells are"
+    if fitted is not None and (fitted.unit or not is_money(unit)):
+        unit, whose = fitted.unit, "the fit's values are"
+    key = unit_key("%" if unit == FRACTION else unit)
+    spellings.refuse(
+        [bool(amount.unit) and unit_key(amount.unit) != key for amount in amounts],
+        f"but {whose} {f'in {unit!r}' if unit else 'plain numbers'}. Write the column in one unit.{advice}",
+    )
+    if fitted is None and unit and not is_money(unit):
+        # 0.54 among percentages, or 500 among kilograms, may be in another unit. Zero is the same in all.
+        bare = np.array([not a.unit and bool(a.number.strip("+-0.,")) for a in amounts])
+        if unit == "%":
+            bare[spellings.codes[percentage_rows(spellings.table, spellings.name)]] = False
+        odd = [bool(a.unit) for a in amounts] if spellings.share(bare.tolist()) > 0.5 else bare.tolist()
+        if bare.any():
+            kind = "percent sign" if unit == "%" else f"unit {unit!r}"
+            spellings.refuse(odd, f"but only some cells have the {kind}. Write all alike.{advice}")
+    return unit
+
+
+def check_percentages(table: Table, name: str, bare: np.ndarray, fitted: Rule) -> None:
+    """Refuse bare numbers that look like fractions, where the fit had percentage points."""
+    size = np.abs(bare)
+    if fitted.typical > 1 and not (size > 1).any() and (fraction := size % 1 > 0).any():
+        row = int(fraction.argmax())
+        raise InputError(
+            f"{table.place(row)}: {name} is {bare[row]:g}, which could mean {bare[row]:g}% or "
+            f"{100 * bare[row]:g}%. The fit read percentages; write these with a percent sign too."
+        )
+
+
+def unit_notice(table: Table, name: str, values: np.ndarray, stripped: Stripped) -> str:
+    if stripped.unit == FRACTION:
+        return f"{name} is shown in percent, and read as the workbook stores it: 54% is 0.54."
+    unit = {"%": "in percentage points", "": "as numbers"}.get(
+        stripped.unit, f"as numbers in {stripped.unit!r}"
+    )
+    cells = (f"{shown(table.column(name).iloc[row])} is {values[row]:.10g}" for row in stripped.examples)
+    return f"{name} is read {unit}: {', '.join(cells)}."
