@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bsmmr.api import Model
     from bsmmr.errors import InputError
+    from bsmmr.estimator import MonotoneRegressor
     from bsmmr.execution.settings import ExecutorSettings
     from bsmmr.fit import Fit, load
     from bsmmr.inputs.options import NeighbourOptions, ReadOptions
@@ -23,6 +24,7 @@ _HOMES = {
     "InputError": "errors",
     "Model": "api",
     "ModelSettings": "model.settings",
+    "MonotoneRegressor": "estimator",
     "NeighbourOptions": "inputs.options",
     "ReadOptions": "inputs.options",
     "SamplerSettings": "model.settings",
@@ -37,6 +39,7 @@ __all__ = [
     "InputError",
     "Model",
     "ModelSettings",
+    "MonotoneRegressor",
     "NeighbourOptions",
     "ReadOptions",
     "SamplerSettings",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-STACK = {"torch", "botorch", "ray", "mlflow", "hydra"}
+STACK = {"torch", "botorch", "ray", "mlflow", "hydra", "sklearn"}
 ANALYSIS = {"pandas", "matplotlib", "arviz"}
 FIT = "from towns import *; model().fit(towns(), LINKS, omega=1, **FAST).predict(towns())"
 

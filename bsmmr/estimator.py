@@ -1,0 +1,191 @@
+"""The model as a scikit-learn estimator."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags, assert_all_finite, check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from bsmmr.api import Model
+from bsmmr.errors import InputError
+from bsmmr.execution.settings import ExecutorSettings
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.labels import counted, listed, name_key, to_label
+from bsmmr.inputs.new_rows import prepare_new
+from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.reading import to_frame
+from bsmmr.inputs.table import header_of
+from bsmmr.model.settings import ModelSettings, SamplerSettings
+from bsmmr.tuning.settings import TuningSettings
+
+logger = logging.getLogger("bsmmr")
+
+Column = str | int
+_SINGLE = ("region", "trials", "exposure", "weight", "time")
+_SEVERAL = ("increasing", "decreasing", "linear", "smooth", "group")
+
+
+class MonotoneRegressor(RegressorMixin, BaseEstimator):
+    """`Model` for scikit-learn. The arguments are those of `Model` and `Model.fit`; `y` is the response.
+
+    Columns of `X` go by name or by position. Without `increasing` and `decreasing`, the response rises with
+    every column that has no other part. Nothing is written or tracked, and the work stays in this process
+    unless `executor` says otherwise. After fitting, `fit_` is the `Fit` and `omega_` the omega that it used.
+    """
+
+    def __init__(
+        self,
+        *,
+        region: Column | None = None,
+        increasing: Column | Sequence[Column] = (),
+        decreasing: Column | Sequence[Column] = (),
+        linear: Column | Sequence[Column] = (),
+        smooth: Column | Sequence[Column] = (),
+        group: Column | Sequence[Column] = (),
+        time: Column | None = None,
+        family: str = Columns.family,
+        trials: Column | None = None,
+        exposure: Column | None = None,
+        weight: Column | None = None,
+        order: Mapping[Any, Sequence[Any]] | None = None,
+        event: object = None,
+        settings: ModelSettings | str = "default",
+        neighbours: Any = None,
+        omega: float | str = "auto",
+        seed: int = 1,
+        sampler: SamplerSettings | None = None,
+        tuning: TuningSettings | str = "default",
+        executor: ExecutorSettings | str = "serial",
+        read: ReadOptions | None = None,
+        links: NeighbourOptions | None = None,
+    ) -> None:
+        self.region = region
+        self.increasing = increasing
+        self.decreasing = decreasing
+        self.linear = linear
+        self.smooth = smooth
+        self.group = group
+        self.time = time
+        self.family = family
+        self.trials = trials
+        self.exposure = exposure
+        self.weight = weight
+        self.order = order
+        self.event = event
+        self.settings = settings
+        self.neighbours = neighbours
+        self.omega = omega
+        self.seed = seed
+        self.sampler = sampler
+        self.tuning = tuning
+        self.executor = executor
+        self.read = read
+        self.links = links
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the rows of `X`, paired with `y` by position. Rows of `X` with a missing value are dropped."""
+        if y is None:
+            raise InputError("MonotoneRegressor requires y to be passed, but the target y is None.")
+        frame = self._frame(X, reset=True)
+        response = to_label(getattr(y, "name", None)) or "y"
+        while name_key(response) in map(name_key, header_of(frame)):
+            response += "_response"
+        self.fit_ = self._model(response, list(frame.columns)).fit(
+            _with_response(frame, response, y),
+            self.neighbours,
+            omega=self.omega,
+            seed=self.seed,
+            sampler=self.sampler,
+            tuning=self.tuning,
+            executor=self.executor,
+            progress=False,
+            read=self.read,
+            links=self.links,
+        )
+        self.omega_ = self.fit_.omega
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The expected response of each row; NaN, with a warning, where a row cannot be predicted."""
+        check_is_fitted(self, "fit_")
+        table = self.fit_.predict(self._frame(X, reset=False), read=self.read)
+        prediction = table["prediction"].to_numpy(dtype=float, copy=True)
+        if (gaps := np.isnan(prediction)).any():
+            reasons = listed(table["note"][gaps].unique(), 4)
+            warnings.warn(f"No prediction for {counted(int(gaps.sum()), 'row')}: {reasons}.", stacklevel=2)
+        return prediction
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R². `y` is read as it was in fitting, so that it may hold labels such as yes and no."""
+        prediction, dataset = self.predict(X), self.fit_._posterior.dataset
+        frame = _with_response(self._frame(X, reset=False), dataset.columns.response, y)
+        observed = prepare_new(frame, dataset, read=self.read, response=True).y
+        return float(r2_score(observed, prediction, sample_weight=sample_weight))
+
+    def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        """`X` under the names of the fit: a frame's own, or x0, x1 and so on."""
+        if hasattr(X, "columns") or (isinstance(X, Mapping) and not issparse(X)):
+            frame = to_frame(X)
+            validate_data(self, frame, reset=reset, skip_check_array=True)
+        else:
+            cells = (
+                np.array(X, dtype=object) if isinstance(X, list) else X
+            )  # or text would turn all into text
+            least = 2 if reset else 1
+            cells = validate_data(
+                self, cells, reset=reset, dtype=None, ensure_all_finite=False, ensure_min_samples=least
+            )
+            frame = pd.DataFrame(cells).infer_objects()
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(frame.shape[1])])
+        return frame.set_axis(list(names), axis=1)
+
+    def _model(self, response: str, header: list[str]) -> Model:
+        def name(column: Any) -> Any:
+            if not isinstance(column, Integral):
+                return column
+            if not -len(header) <= int(column) < len(header):
+                raise InputError(f"There is no column at position {column}: X has {len(header)} feature(s).")
+            return header[int(column)]
+
+        def names(given: Any) -> list[Any]:
+            if isinstance(given, str) or not isinstance(given, Iterable):
+                given = [] if given is None else [given]
+            return [name(column) for column in (sorted(given) if isinstance(given, set) else given)]
+
+        parts: dict[str, Any] = {key: name(getattr(self, key)) for key in _SINGLE}
+        parts |= {key: names(getattr(self, key)) for key in _SEVERAL}
+        if not parts["increasing"] and not parts["decreasing"]:
+            taken = {name_key(column) for part in parts.values() for column in names(part)}
+            parts["increasing"] = [column for column in header if name_key(column) not in taken]
+            logger.warning(f"No direction is given, so {response} rises with {listed(parts['increasing'])}.")
+        order = {name(k): v for k, v in self.order.items()} if isinstance(self.order, Mapping) else self.order
+        return Model(
+            response=response,
+            family=self.family,
+            order=order,
+            event=self.event,
+            settings=self.settings,
+            **parts,
+        )
+
+
+def _with_response(frame: pd.DataFrame, name: str, y: Any) -> pd.DataFrame:
+    values = column_or_1d(y, warn=True)
+    assert_all_finite(values, input_name="y")
+    check_consistent_length(frame, values)
+    return frame.assign(**{name: values})
