@@ -11,11 +11,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from bsmmr.analysis import inclusion, parameters, prediction, thresholds
+from bsmmr.analysis import blocks, inclusion, parameters, prediction, scores, thresholds, totals
 from bsmmr.errors import InputError
-from bsmmr.inputs.new_rows import prepare_new
+from bsmmr.inputs.new_rows import NewRows, prepare_new
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.storage.store import load_fit, save_fit
@@ -73,9 +74,7 @@ class Fit:
         The band is for the expected response or, with `observation`, for a new observation. `exceed` adds
         the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
         """
-        rows = prepare_new(data, self._posterior.dataset, read=read)
-        for notice in rows.notices:
-            logger.warning(notice)
+        rows = self._read(data, read)
         found = prediction.predict(
             self._posterior,
             rows,
@@ -115,6 +114,51 @@ class Fit:
             quantiles=quantiles,
             exceed=exceed,
         )
+
+    def total(
+        self,
+        data: Any,
+        *,
+        by: str | Sequence[str] = (),
+        against: Any = None,
+        interval: float = 0.9,
+        observation: bool = False,
+        seed: int = 1,
+        read: ReadOptions | None = None,
+    ) -> pd.DataFrame:
+        """The expected response summed over rows, with its band, for each value of the `by` columns.
+
+        With `observation` the band is for the sum that will be observed. `against` is a table of another
+        scenario, and adds the `difference`: the expected total of `data` less that of `against`.
+        """
+        return totals.totals(
+            self._posterior,
+            self._read(data, read, lost="left out of the total"),
+            by=[by] if isinstance(by, str) else list(by or ()),
+            against=None if against is None else self._read(against, read, lost="left out of --against"),
+            interval=interval,
+            observation=observation,
+            seed=seed,
+        )
+
+    def draws(
+        self, data: Any, observation: bool = False, seed: int = 1, *, read: ReadOptions | None = None
+    ) -> np.ndarray:
+        """Draws by rows of the expected response or, with `observation`, of new observations."""
+        rows = self._read(data, read, lost="given NaN")
+        return blocks.response_draws(self._posterior, rows, observation=observation, seed=seed)
+
+    def score(
+        self, data: Any = None, *, interval: float = 0.9, read: ReadOptions | None = None
+    ) -> pd.DataFrame:
+        """Means over the rows of a test table or, without one, by leave-one-out over the fitted rows.
+
+        One row, with `log_density`, its `standard_error`, `deviance`, and the `coverage` of the band.
+        """
+        found = self._scores(data, interval, read)
+        if found.doubt:
+            logger.warning(found.doubt)
+        return found.table()
 
     def thresholds(self, *, min_jump: float | None = None, min_occurrence: float = 0.25) -> pd.DataFrame:
         """Where each region's surface jumps, by how much, and in what share of the draws."""
@@ -178,6 +222,23 @@ class Fit:
         save_fit(path, self._posterior, self.summary, self.config)
         if report:
             self._write_report(Path(path).expanduser())
+
+    def _read(self, data: Any, read: ReadOptions | None, lost: str = "", response: bool = False) -> NewRows:
+        """`lost` says what becomes of rows that cannot be predicted, where the result has no note."""
+        rows = prepare_new(data, self._posterior.dataset, read=read, response=response)
+        for notice in rows.notices:
+            logger.warning(notice)
+        if lost and not rows.valid.all():
+            first = int(rows.valid.argmin())
+            logger.warning(
+                f"{(~rows.valid).sum():,} of {len(rows.valid):,} rows are {lost}. "
+                f"The first is row {first + 1:,}: {rows.reason[first]}."
+            )
+        return rows
+
+    def _scores(self, data: Any, interval: float, read: ReadOptions | None) -> scores.Scores:
+        test = None if data is None else self._read(data, read, lost="not scored", response=True)
+        return scores.score(self._posterior, test, interval=interval)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

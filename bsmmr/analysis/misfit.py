@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.stats import rankdata
 
-from bsmmr.analysis.axes import signs
 from bsmmr.analysis.lookup import row_counts, rows_of, spaced
-from bsmmr.analysis.residuals import Residuals, partial_residuals, residuals
+from bsmmr.analysis.residuals import Residuals, residuals
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 24
 MOST_ROWS = 100_000
-STRETCHES = ("", " over its lower values", " over its higher values")
-
-
-class Trends(NamedTuple):
-    """Scores for a trend in the declared direction, and their variances: (regions, stretches)."""
-
-    score: np.ndarray
-    variance: np.ndarray
 
 
 class Misfit:
@@ -37,15 +25,16 @@ class Misfit:
             + spaced(counts[region], int(np.ceil(share * counts[region])))
             for region in np.flatnonzero(counts).tolist()
         }
+        self.sample = np.concatenate(list(self.rows.values()))
         self.errors = {region: residuals(self.posterior, region, rows) for region, rows in self.rows.items()}
         self.pooled = Residuals(*map(np.concatenate, zip(*self.errors.values(), strict=True)))
 
-    def dispersion(self) -> tuple[float, float]:
-        """For binomial or Poisson counts: the variance over the family's, and that ratio's standard error."""
-        working, variance = self.pooled.working, self.pooled.weight
+    def dispersion(self, without: np.ndarray) -> tuple[float, float]:
+        """The counts' variance over the family's, and that ratio's standard error, without some rows."""
+        kept = ~np.isin(self.sample, without)
         if self.dataset.family.size_role == "trials":
-            several = self.dataset.size[np.concatenate(list(self.rows.values()))] > 1
-            working, variance = working[several], variance[several]
+            kept &= self.dataset.size[self.sample] > 1
+        working, variance = self.pooled.working[kept], self.pooled.weight[kept]
         if not len(variance):
             return 1.0, np.inf
         # Pearson's statistic, but one count where next to none is expected cannot decide it.
@@ -57,27 +46,10 @@ class Misfit:
     def excess(self, region: int, top: bool) -> float:
         """In standard errors, how far the data lie beyond the fit in the highest or lowest fifth of it."""
         errors = self.errors[region]
-        rate = errors.mean / self.dataset.size[self.rows[region]]
+        rate = errors.mean / np.maximum(self.dataset.size[self.rows[region]], 1e-300)
         chosen = rate >= np.quantile(rate, 0.8) if top else rate <= np.quantile(rate, 0.2)
         score, variance = _score(np.ones(chosen.sum()), errors.working[chosen], errors.weight[chosen])
         return (1 if top else -1) * score / np.sqrt(variance)
-
-    def trends(self, covariate: int) -> Trends:
-        """The trend of the partial residuals in the covariate's ranks: over all, and over each half."""
-        found = np.zeros((len(self.dataset.graph.labels), len(STRETCHES), 2))
-        for region, rows in self.rows.items():
-            x = self.dataset.x[rows]
-            values, middle = x[:, covariate], np.median(x[:, covariate])
-            partial = partial_residuals(self.posterior, region, x, self.errors[region], covariate)
-            ranks = signs(self.dataset)[covariate] * rankdata(values) / len(rows)
-            for stretch, chosen in enumerate(
-                (np.ones(len(rows), dtype=bool), values <= middle, values >= middle)
-            ):
-                weight = self.errors[region].weight[chosen]
-                rank, level = (v[chosen] - np.average(v[chosen], weights=weight) for v in (ranks, partial))
-                if np.ptp(rank) > 0:
-                    found[region, stretch] = _score(rank, level, weight)
-        return Trends(found[..., 0], found[..., 1])
 
 
 def _score(contrast: np.ndarray, working: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Reasons to doubt a fit, in plain words, each with the setting to change."""
+"""Reasons to doubt a fit, in plain words, each with its cause and the way out."""
 
 from __future__ import annotations
 
@@ -10,11 +10,17 @@ import pandas as pd
 
 from bsmmr.analysis.chain_warnings import chain_warnings
 from bsmmr.analysis.diagnostics import diagnostics
+from bsmmr.analysis.directions import Trends
 from bsmmr.analysis.fit_warning import CLEAR, FitWarning, in_regions
-from bsmmr.analysis.misfit import STRETCHES, Misfit
+from bsmmr.analysis.misfit import Misfit
+from bsmmr.analysis.outliers import outliers
+from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
-DISPERSION = 1.5
+DISPERSION = 1.3  # from about here, a 90% band covers less than 85%
+ALIKE = 0.98  # a correlation of ranks, at which one covariate alone is known five times less well
+FEWEST_ROWS = 12  # below which ranks agree by chance
+MOST_NAMED = 3
 
 
 def find_warnings(
@@ -22,51 +28,105 @@ def find_warnings(
 ) -> list[FitWarning]:
     """All that apply. `table` spares working out `diagnostics` again."""
     misfit = Misfit(posterior)
-    return [
-        *_directions(misfit),
-        *_overdispersion(misfit),
-        *chain_warnings(posterior, misfit, diagnostics(posterior) if table is None else table, summary or {}),
-    ]
+    table = diagnostics(posterior) if table is None else table
+    return [*data_warnings(misfit), *chain_warnings(posterior, misfit, table, summary or {})]
 
 
-def _overdispersion(misfit: Misfit) -> Iterator[FitWarning]:
-    columns = misfit.dataset.columns
-    if misfit.dataset.family.wider is None:
+def data_warnings(misfit: Misfit) -> Iterator[FitWarning]:
+    """The ways in which the rows contradict the model. They come first, since they can explain the rest."""
+    family = misfit.dataset.family
+    wild = np.zeros(0, int) if family.robust == family.name else outliers(misfit.posterior)
+    yield from _outliers(misfit.dataset, wild)
+    yield from _directions(misfit)
+    yield from _overdispersion(misfit, wild)
+    yield from _twins(misfit.dataset.take(misfit.sample))
+
+
+def _outliers(dataset: Dataset, rows: np.ndarray) -> Iterator[FitWarning]:
+    if not len(rows):
         return
-    ratio, error = misfit.dispersion()
+    named = [
+        f"{dataset.place(row)}: {dataset.columns.response} is {dataset.y[row]:.15g}"
+        for row in rows[:MOST_NAMED]
+    ]
+    more = f"; and {len(rows) - MOST_NAMED:,} more" if len(rows) > MOST_NAMED else ""
+    these, them = (
+        ("This is a gross outlier", "it") if len(rows) == 1 else ("These are gross outliers", "them")
+    )
+    other = dataset.family.robust or dataset.family.wider
+    keep = f" To keep {them}, use --family {other}." if other else ""
+    yield FitWarning(
+        "outlier",
+        f"{'; '.join(named)}{more}. {these}, which can pull the fit and its bands far off. Correct or remove "
+        f"{them}, or name a code for missing values with --missing.{keep}",
+    )
+
+
+def _overdispersion(misfit: Misfit, wild: np.ndarray) -> Iterator[FitWarning]:
+    columns, family = misfit.dataset.columns, misfit.dataset.family
+    if family.wider is None:
+        return
+    ratio, error = misfit.dispersion(without=wild)
     if ratio > max(DISPERSION, 1 + CLEAR * error):
-        trials = (
-            f", with {columns.trials} as --exposure if the counts are far below it" if columns.trials else ""
-        )
+        rare = f", or negative-binomial with {columns.trials} as --exposure if the counts are far below it"
         yield FitWarning(
             "overdispersion",
             f"The counts are overdispersed: the variance of {columns.response} is {ratio:,.1f} times what "
-            f"the {columns.family} family allows, so bands are too narrow and noise can pass for detail. "
-            f"Use --family negative-binomial{trials}.",
+            f"the {family.name} family allows, so bands are too narrow and noise can pass for detail. "
+            f"Use --family {family.wider}{rare if columns.trials else ''}.",
         )
 
 
 def _directions(misfit: Misfit) -> Iterator[FitWarning]:
     columns = misfit.dataset.columns
     for covariate, name in enumerate(columns.covariates):
-        score, variance = misfit.trends(covariate)
-        overall = score.sum(axis=0) / np.sqrt(np.maximum(variance.sum(axis=0), 1e-300))
-        regional = score[:, 0] / np.sqrt(np.maximum(variance[:, 0], 1e-300))
-        against = [int(region) for region in np.argsort(regional) if regional[region] < -CLEAR - 0.5]
+        trends = Trends(misfit, covariate)
+        against = [int(r) for r in np.argsort(trends.regional) if trends.regional[r] < -trends.clear - 0.5]
+        in_part, some_agree = trends.runs.min() < -trends.clear, trends.regional.max() > CLEAR
         rising = name in columns.increasing
         declared, moves, other = (
             ("increasing", "falls", "decreasing") if rising else ("decreasing", "rises", "increasing")
         )
-        if overall[0] < -CLEAR and regional.max() < CLEAR:
+        if trends.overall < -CLEAR and not some_agree and trends.runs.max() < CLEAR:
             where, advice = "", f"Declare it with --{other}."
-        elif against:
+        elif against and (some_agree or not in_part):
             where, advice = in_regions(misfit.dataset, against), f"Fit there separately, with --{other}."
-        elif overall.min() < -CLEAR:
-            where, advice = STRETCHES[int(overall.argmin())], f"Fit those rows separately, with --{other}."
+        elif in_part:
+            where = _between(*trends.stretch(), trends.x)
+            advice = f"Give it as --smooth, which needs no direction, or fit those rows with --{other}."
         else:
             continue
         yield FitWarning(
             "direction",
-            f"{name} is declared {declared}, but {columns.response} {moves} with it{where}. "
+            f"{name} is declared {declared}, but {columns.response} {moves} with {name}{where}. "
             f"The fit cannot follow, and stays flat instead. {advice}",
+        )
+
+
+def _between(low: float | None, high: float | None, x: np.ndarray) -> str:
+    def rounded(value: float) -> str:
+        """To about a hundredth of the data's spread, or finer where they crowd."""
+        near = np.quantile(np.abs(x[x != value] - value), 0.5)
+        return f"{round(float(value), 1 - int(np.floor(np.log10(near)))) + 0.0:,.12g}"
+
+    if low is None:
+        return "" if high is None else f" below {rounded(high)}"
+    return f" above {rounded(low)}" if high is None else f" between {rounded(low)} and {rounded(high)}"
+
+
+def _twins(dataset: Dataset) -> Iterator[FitWarning]:
+    """Pairs of a monotone covariate and any other numeric one."""
+    columns = dataset.columns
+    if len(dataset.y) < FEWEST_ROWS:
+        return
+    numeric = [index for index, term in enumerate(dataset.terms) if term.level is None]
+    names = [*columns.covariates, *(dataset.terms[index].name for index in numeric), *columns.smooth]
+    table = np.hstack([dataset.x, dataset.z[:, numeric], dataset.context[:, : len(columns.smooth)]])
+    correlation = pd.DataFrame(table).rank().corr().to_numpy()[: dataset.x.shape[1]]
+    for first, second in np.argwhere(np.triu(np.abs(correlation) > ALIKE, 1)):
+        yield FitWarning(
+            "collinear",
+            f"{names[first]} and {names[second]} are nearly the same: their ranks have a correlation of "
+            f"{correlation[first, second]:.3f}. The data cannot tell their effects apart, so the effect, "
+            "thresholds and inclusion of each mean little, as do predictions where they differ. Keep one.",
         )

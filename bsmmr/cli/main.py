@@ -12,7 +12,7 @@ import typer
 import bsmmr
 from bsmmr.cli.example import example
 from bsmmr.cli.fit import fit
-from bsmmr.cli.results import predict, report
+from bsmmr.cli.results import predict, report, score, total
 from bsmmr.cli.ui import ui
 from bsmmr.errors import InputError
 from bsmmr.execution.signals import Interrupted, stop_on_signals
@@ -91,6 +91,8 @@ def _add(command: Callable[..., Any], on_interrupt: str = "Stopped.", **options:
 _RESUME = "Stopped. Finished work is kept: repeat the same command to carry on."
 _add(fit, _RESUME)
 _add(predict)
+_add(total)
+_add(score)
 _add(report)
 _add(example, _RESUME)
 _add(study, add_help_option=False, context_settings={"allow_extra_args": True})

@@ -1,8 +1,9 @@
-"""`bsmmr predict` and `bsmmr report`, which work from a result folder."""
+"""`bsmmr predict`, `total`, `score` and `report`, which work from a result folder."""
 
+import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,16 +12,28 @@ from bsmmr.cli.flags import argument, option
 from bsmmr.errors import InputError
 from bsmmr.inputs.options import ReadOptions
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bsmmr.fit import Fit
+
+logger = logging.getLogger("bsmmr")
+
+Rows = Annotated[Path, argument("NEW_DATA", "A table with the fit's region and covariate columns.")]
+Out = Annotated[Path | None, option("--out", "FILE", "The CSV file; without it, standard output.")]
+Interval = Annotated[float, option("--interval", "SHARE", "The band's coverage; 0.9 unless given.")]
+Observation = Annotated[
+    bool, option("--observation", None, "Give the band for a new observation, not for its expectation.")
+]
+
 
 def predict(
     folder: flags.Result,
-    data: Annotated[Path, argument("NEW_DATA", "A table with the fit's region and covariate columns.")],
+    data: Rows,
     *,
-    out: Annotated[Path | None, option("--out", "FILE", "The CSV file; without it, standard output.")] = None,
-    interval: Annotated[float, option("--interval", "SHARE", "The band's coverage; 0.9 unless given.")] = 0.9,
-    observation: Annotated[
-        bool, option("--observation", None, "Give the band for a new observation, not for its expectation.")
-    ] = False,
+    out: Out = None,
+    interval: Interval = 0.9,
+    observation: Observation = False,
     exceed: Annotated[
         float | None, option("--exceed", "LEVEL", "Add the probability of lying above this level.")
     ] = None,
@@ -32,44 +45,72 @@ def predict(
     missing: flags.Missing = None,
 ) -> None:
     """Add prediction, lower, upper and extrapolated to the rows of a table."""
-    from bsmmr.fit import load
-    from bsmmr.inputs.writing import write_csv
+    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
+    fit = _open(folder, out, data)
+    _write(fit.predict(data, interval=interval, observation=observation, exceed=exceed, read=read), out)
 
-    read = ReadOptions(
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-        missing=tuple(missing or ()),
+
+def total(
+    folder: flags.Result,
+    data: Rows,
+    *,
+    by: Annotated[
+        list[str] | None, option("--by", "COL", "A total for each value; repeat for more columns.")
+    ] = None,
+    against: Annotated[
+        Path | None,
+        option("--against", "OTHER_DATA", "Another scenario; adds NEW_DATA's total less its own."),
+    ] = None,
+    out: Out = None,
+    interval: Interval = 0.9,
+    observation: Observation = False,
+    encoding: flags.Encoding = None,
+    separator: flags.Separator = None,
+    decimal: flags.Decimal = None,
+    date_order: flags.DateOrder = None,
+    sheet: flags.Sheet = None,
+    missing: flags.Missing = None,
+) -> None:
+    """Sum the expected response over the rows of a table, or compare two scenarios."""
+    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
+    fit = _open(folder, out, data, against)
+    _write(
+        fit.total(data, by=by or (), against=against, interval=interval, observation=observation, read=read),
+        out,
     )
-    fit = load(folder)
-    if out is not None:
-        out = out.expanduser()
-        _check_target(out, folder, [data, *map(Path, fit.config.get("sources", {}).values())])
-    table = fit.predict(data, interval=interval, observation=observation, exceed=exceed, read=read)
-    if out is None:
-        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-        write_csv(table, sys.stdout)
-        return
-    try:
-        write_csv(table, out)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror or error}. Choose another --out.") from None
-    typer.echo(f"Wrote {len(table):,} rows to {out}.", err=True)
 
 
-def _check_target(out: Path, folder: Path, inputs: list[Path]) -> None:
-    """Earlier predictions may be replaced; the data and the fit may not."""
-    from bsmmr.storage.store import FIT_FILES
+def score(
+    folders: Annotated[list[str], argument("DIR", "One result folder or several.")],
+    *,
+    data: Annotated[
+        Path | None, option("--data", "TEST", "A table with the response; without it, leave-one-out.")
+    ] = None,
+    out: Out = None,
+    interval: Interval = 0.9,
+    encoding: flags.Encoding = None,
+    separator: flags.Separator = None,
+    decimal: flags.Decimal = None,
+    date_order: flags.DateOrder = None,
+    sheet: flags.Sheet = None,
+    missing: flags.Missing = None,
+) -> None:
+    """Compare how well fits predict rows that they have not seen."""
+    import pandas as pd
 
-    if out.is_dir():
-        raise InputError(f"--out is {out}, a folder. Give the name of a CSV file.")
-    if out.suffix.lower() in (".xlsx", ".xls", ".parquet"):
-        raise InputError(f"--out is {out}, but predictions are written as CSV. Give a name ending in .csv.")
-    for path in (*inputs, *(folder / name for name in FIT_FILES)):
-        if out.exists() and path.expanduser().exists() and out.samefile(path.expanduser()):
-            raise InputError(f"--out is {out}, which would overwrite an input. Choose another name.")
+    from bsmmr.analysis.scores import comparisons
+
+    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
+    found = {}
+    for name in dict.fromkeys(folders):
+        found[name] = _open(Path(name), out, data)._scores(data, interval, read)
+        if found[name].doubt:
+            logger.warning(f"{name}: {found[name].doubt}")
+    table = pd.concat([found[name].table() for name in folders], ignore_index=True)
+    table.insert(0, "fit", folders)
+    _write(table, out)
+    for comparison in comparisons(found):
+        logger.warning(comparison)
 
 
 def report(folder: flags.Result) -> None:
@@ -81,3 +122,56 @@ def report(folder: flags.Result) -> None:
     typer.echo(folder / "report.html")
     for warning in fit.warnings():
         typer.echo(f"Warning: {warning}", err=True)
+
+
+def _reading(
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    date_order: str | None,
+    sheet: str | None,
+    missing: list[str] | None,
+) -> ReadOptions:
+    return ReadOptions(
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+        missing=tuple(missing or ()),
+    )
+
+
+def _open(folder: Path, out: Path | None, *tables: Path | None) -> "Fit":
+    """The fit, once it is clear that `out` replaces at most earlier results, and neither data nor fit."""
+    from bsmmr.fit import load
+    from bsmmr.storage.store import FIT_FILES
+
+    fit = load(folder)
+    if out is None:
+        return fit
+    out = out.expanduser()
+    if out.is_dir():
+        raise InputError(f"--out is {out}, a folder. Give the name of a CSV file.")
+    if out.suffix.lower() in (".xlsx", ".xls", ".parquet"):
+        raise InputError(f"--out is {out}, but results are written as CSV. Give a name ending in .csv.")
+    sources = map(Path, fit.config.get("sources", {}).values())
+    for path in filter(None, (*tables, *sources, *(folder / name for name in FIT_FILES))):
+        if out.exists() and path.expanduser().exists() and out.samefile(path.expanduser()):
+            raise InputError(f"--out is {out}, which would overwrite an input. Choose another name.")
+    return fit
+
+
+def _write(table: "pd.DataFrame", out: Path | None) -> None:
+    from bsmmr.inputs.writing import write_csv
+
+    if out is None:
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+        write_csv(table, sys.stdout)
+        return
+    out = out.expanduser()
+    try:
+        write_csv(table, out)
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror or error}. Choose another --out.") from None
+    typer.echo(f"Wrote {len(table):,} rows to {out}.", err=True)

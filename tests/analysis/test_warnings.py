@@ -103,8 +103,8 @@ def test_overdispersion(family, shape, warned):
     ("responses", "words"),
     [
         ((FALLING, FALLING), "Declare it with --decreasing"),
-        ((RISING, FALLING), "falls with it in b"),
-        ((noisy(lambda unit: -6 * abs(unit[:, 0] - 0.6), 0.3),) * 2, "over its higher values"),
+        ((RISING, FALLING), "falls with dose in b"),
+        ((noisy(lambda unit: -6 * abs(unit[:, 0] - 0.6), 0.3),) * 2, "falls with dose above 19,"),
         ((RISING, noisy(lambda unit: 0 * unit[:, 0], 0.5)), None),
     ],
 )

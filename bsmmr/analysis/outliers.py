@@ -1,0 +1,54 @@
+"""Training rows that lie grossly far from the rest."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bsmmr.analysis.lookup import by_region
+from bsmmr.analysis.residuals import fitted
+from bsmmr.sampling.posterior import Posterior
+
+GROSS = 6.0  # standard deviations; under a sound Gaussian fit, one row in 500 million
+MASKED = 25.0  # robust standard deviations, for a row that has inflated the fitted noise or bent the fit
+FEWEST_ROWS = 10  # that give a robust scale
+
+
+def outliers(posterior: Posterior) -> np.ndarray:
+    """Their indices, the worst first. Pass a thinned posterior."""
+    dataset, family = posterior.dataset, posterior.dataset.family
+    y, size, weight = dataset.y, dataset.size, dataset.weight
+    error, standard, improbable = np.zeros(len(y)), np.zeros(len(y)), np.zeros(len(y), bool)
+    for region, rows in by_region(dataset.region, np.arange(len(y))):
+        rate, noise = fitted(posterior, region, rows)
+        error[rows] = y[rows] - rate * size[rows]
+        sd = np.sqrt(family.variance(rate, size[rows], weight[rows], noise))
+        standard[rows] = np.abs(error[rows]) / np.maximum(sd, 1e-150)
+        # Skewed families reach many standard deviations by chance, so the tail's probability decides.
+        far = standard[rows] > GROSS
+        at, given = (
+            rows[far],
+            (rate[far], size[rows][far], weight[rows][far], {k: v[far] for k, v in noise.items()}),
+        )
+        below, up_to = family.cdf(y[at] - family.whole, *given), family.cdf(y[at], *given)
+        improbable[at] = np.minimum(up_to, 1 - below) < ndtr(-GROSS)
+        error[rows] -= np.median(error[rows])
+    # Where all rows vary more than the family allows, that is the fault, and their tail is long.
+    excess = max(_robust_sd(standard), 1.0)
+    found = improbable & (standard > GROSS * excess * min(excess, 2.0))
+    if family.link.ratio_of is None and len(y) >= FEWEST_ROWS:
+        found |= _masked(error * np.sqrt(weight)) & (standard > GROSS / 2) | _masked(y - np.median(y))
+    rows = np.flatnonzero(found)
+    return rows[np.argsort(-standard[rows], kind="stable")]
+
+
+def _robust_sd(values: np.ndarray) -> float:
+    return float(np.quantile(np.abs(values), 0.9, method="lower") / ndtri(0.95))
+
+
+def _masked(deviations: np.ndarray) -> np.ndarray:
+    """The few rows beyond a wide gap: a long tail has none."""
+    ordered = np.sort(np.abs(deviations))
+    tail = ordered[int(0.9 * len(ordered)) - 1 :]
+    gaps = (tail[1:] > MASKED * _robust_sd(deviations)) & (tail[1:] > 5 * tail[:-1]) & (tail[:-1] > 0)
+    return np.abs(deviations) >= (tail[1:][gaps][0] if gaps.any() else np.inf)

@@ -1,0 +1,141 @@
+"""How well a fit predicts rows that it has not seen: those of a test table, or its own, each left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bsmmr.analysis.blocks import Block, blocks
+from bsmmr.analysis.diagnostics import import_arviz
+from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.predictive import Predictive, in_order
+from bsmmr.errors import InputError
+from bsmmr.families import Family
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.new_rows import NewRows
+from bsmmr.sampling.posterior import Posterior
+
+FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
+HARMLESS = 3.0  # ratio of a row's largest importance weight to its mean, whatever their tail looks like
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One entry for each row that was scored."""
+
+    row: np.ndarray  # its place in the test table or the file, which pairs it with another fit's
+    y: np.ndarray
+    atom: np.ndarray  # whether `log_density` is of a probability
+    log_density: np.ndarray
+    deviance: np.ndarray
+    covered: np.ndarray
+    doubt: str | None = None  # why leave-one-out is unreliable
+
+    def table(self) -> pd.DataFrame:
+        means = {
+            "log_density": self.log_density.mean(),
+            "standard_error": _standard_error(self.log_density),
+            "deviance": self.deviance.mean(),
+            "coverage": self.covered.mean(),
+        }
+        return pd.DataFrame([means])
+
+
+def score(posterior: Posterior, test: NewRows | None = None, *, interval: float = 0.9) -> Scores:
+    """Without `test`, by Pareto-smoothed importance sampling of the fit's own rows."""
+    check_share("interval", interval)
+    dataset, family = posterior.dataset, posterior.dataset.family
+    if test is None and len(posterior.draws) < FEWEST_DRAWS:
+        raise InputError(
+            f"Leave-one-out needs at least {FEWEST_DRAWS} draws, and the fit has {len(posterior.draws)}. "
+            "Raise sampler.iterations, or give a test table with --data."
+        )
+    rows = dataset if test is None else test
+    assert rows.y is not None
+    chosen = np.arange(len(rows.y)) if test is None else np.flatnonzero(test.valid)
+    if not len(chosen):
+        raise InputError("No row of the test table can be scored; `bsmmr predict` says why for each.")
+    found = np.zeros((4, len(rows.y)))
+    for block in blocks(posterior, rows, chosen):
+        found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, test is None)
+    place = dataset.lines if test is None else np.arange(len(rows.y))
+    chosen = chosen[np.lexsort((rows.y[chosen], place[chosen]))]
+    y, doubt = rows.y[chosen], _doubt(dataset, found[3], len(posterior.draws)) if test is None else None
+    log_density, deviance, covered = found[:3, chosen]
+    return Scores(
+        place[chosen], y, family.whole | (y == family.lowest), log_density, deviance, covered, doubt
+    )
+
+
+def comparisons(scores: Mapping[str, Scores]) -> Iterator[str]:
+    """Each fit against the best. Rows are paired, which is far sharper than the separate standard errors."""
+    leader = max(scores, key=lambda name: scores[name].log_density.mean())
+    best = scores[leader]
+    for name, other in scores.items():
+        if name == leader:
+            continue
+        if not (np.array_equal(best.row, other.row) and np.array_equal(best.y, other.y)):
+            yield f"{name} and {leader} were scored on different rows or responses, so they do not compare."
+        elif (best.atom != other.atom).any():
+            yield (
+                f"Of {name} and {leader}, one gives a probability where the other gives a density, "
+                "so their log_density may not compare; look at coverage too."
+            )
+        else:
+            gap = best.log_density - other.log_density
+            error = f", with a standard error of {_standard_error(gap):.2g}" if best.row.any() else ""
+            yield f"The log_density of {name} is {gap.mean():.3g} below that of {leader}{error}."
+
+
+def _score_block(
+    family: Family, block: Block, y: np.ndarray, tail: float, left_out: bool
+) -> list[np.ndarray]:
+    """Each row's log density, deviance, whether its band holds it, and the Pareto shape of its weights."""
+    densities = np.maximum(family.log_density(y, *block[1:]), -1e300)
+    if left_out:
+        log_weights, shape = _leave_out(densities)
+    else:
+        log_weights, shape = np.full(densities.shape, -np.log(len(densities))), np.zeros(len(y))
+    weights = np.exp(log_weights)
+    mixture = Predictive(family, in_order(block.rate), *block[2:]) if not left_out else None
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (weights * values).sum(axis=0)
+
+    def cdf(level: np.ndarray) -> np.ndarray:
+        return mean(family.cdf(level, *block[1:])) if mixture is None else mixture.cdf(level)
+
+    up_to = cdf(y)
+    below = cdf(y - 1) if family.whole else np.where(y > family.lowest, up_to, 0.0)
+    noise = {name: mean(values) for name, values in block.noise.items()}
+    deviance = family.deviance(y, mean(block.rate), block.size, block.weight, noise)
+    return [logsumexp(densities + log_weights, axis=0), deviance, (up_to >= tail) & (below < 1 - tail), shape]
+
+
+def _leave_out(densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Log weights that take each row out of the posterior, and the shape of their tail."""
+    with np.errstate(all="ignore"):
+        log_weights, shape = import_arviz().psislw(np.ascontiguousarray(-densities.T))
+    largest = np.exp(-densities.min(axis=0) - logsumexp(-densities, axis=0)) * len(densities)
+    return log_weights.T, np.where(largest < HARMLESS, 0.0, shape)
+
+
+def _doubt(dataset: Dataset, shape: np.ndarray, draws: int) -> str | None:
+    limit = min(1 - 1 / np.log10(draws), 0.7)
+    bad = np.flatnonzero(~(shape <= limit))
+    if not len(bad):
+        return None
+    worst = [dataset.place(row) for row in bad[np.argsort(-shape[bad], kind="stable")][:3]]
+    return (
+        f"Leave-one-out is unreliable, and likely too kind, for {len(bad):,} of {len(shape):,} rows, on "
+        f"which the fit leans heavily (Pareto k above {limit:.2g}). Worst: {'; '.join(worst)}. "
+        "Score a test table with --data instead."
+    )
+
+
+def _standard_error(values: np.ndarray) -> float:
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan

@@ -1,0 +1,95 @@
+"""Sums of the response over rows, and their change under a scenario.
+
+Rows share parameters, so the band of a sum comes from summing draw by draw, never from the rows' bands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.blocks import block_length, blocks, generator
+from bsmmr.analysis.prediction import check_share
+from bsmmr.inputs.labels import in_order
+from bsmmr.inputs.new_rows import NewRows
+from bsmmr.inputs.table import Table, recode
+from bsmmr.sampling.posterior import Posterior
+
+TOTAL = ("total", "lower", "upper")
+DIFFERENCE = ("difference", "difference_lower", "difference_upper", "probability_positive")
+
+
+def totals(
+    posterior: Posterior,
+    rows: NewRows,
+    *,
+    by: Sequence[str] = (),
+    against: NewRows | None = None,
+    interval: float = 0.9,
+    observation: bool = False,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """A row for each combination of the `by` columns that either table has. Only valid rows count."""
+    check_share("interval", interval)
+    tails, rng = [(1 - interval) / 2, (1 + interval) / 2], generator(seed)
+    tables = [rows] if against is None else [rows, against]
+    keys, groups = _groups(tables, by)
+    own, *others = (_Sums(posterior, *parts) for parts in zip(tables, groups, strict=True))
+    names = TOTAL if against is None else TOTAL + DIFFERENCE
+    values, length = np.empty((len(names), len(keys)), float), block_length(posterior)
+    for first in range(0, len(keys), length):
+        end = min(first + length, len(keys))
+        expected, observed = own.draws(first, end, rng if observation else None)
+        found = [expected.mean(axis=0), *np.quantile(observed, tails, axis=0)]
+        for other in others:
+            change = expected - other.draws(first, end)[0]
+            # Equal sums can differ by rounding, which is no evidence of a sign.
+            change[np.abs(change) <= 1e-12 * np.abs(expected)] = 0.0
+            found += [change.mean(axis=0), *np.quantile(change, tails, axis=0), (change > 0).mean(axis=0)]
+        values[:, first:end] = found
+    keys = keys.rename(columns={name: f"{name}_input" for name in ("rows", *names)})
+    counts = np.bincount(groups[0][rows.valid], minlength=len(keys))
+    return keys.assign(rows=counts, **dict(zip(names, values, strict=True)))
+
+
+class _Sums:
+    """The valid rows of a table, sorted by their group."""
+
+    def __init__(self, posterior: Posterior, rows: NewRows, group: np.ndarray) -> None:
+        valid = np.flatnonzero(rows.valid)
+        self.posterior, self.rows, self.group = posterior, rows, group
+        self.order = valid[np.argsort(group[valid], kind="stable")]
+        self.sorted_group = group[self.order]
+
+    def draws(
+        self, first: int, end: int, rng: np.random.Generator | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(draws, groups): expected sums, and sums of new observations, or without `rng` the former again."""
+        family = self.posterior.dataset.family
+        expected = np.zeros((len(self.posterior.draws), end - first))
+        observed = expected if rng is None else expected.copy()
+        low, high = np.searchsorted(self.sorted_group, [first, end])
+        for block in blocks(self.posterior, self.rows, self.order[low:high]):
+            groups, starts = np.unique(self.group[block.at] - first, return_index=True)
+            expected[:, groups] += np.add.reduceat(block.rate * block.size, starts, axis=1)
+            if rng is not None:
+                observed[:, groups] += np.add.reduceat(family.draw(rng, *block[1:]), starts, axis=1)
+        return expected, observed
+
+
+def _groups(tables: list[NewRows], by: Sequence[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """The groups' cells in sorted order, and each table's group of every row. Cells match as labels do."""
+    lengths = [len(rows.valid) for rows in tables]
+    if not by:
+        return pd.DataFrame(index=range(1)), [np.zeros(length, np.int64) for length in lengths]
+    named = [Table(name, rows.frame) for name, rows in zip(("The data", "--against"), tables, strict=False)]
+    codes = []
+    for name in by:
+        found = [table.labels(name) for table in named]
+        labels = in_order({label for _, own in found for label in own})
+        codes.append(np.concatenate([recode(*each, labels) for each in found]) % (len(labels) + 1))
+    _, first, group = np.unique(np.column_stack(codes), axis=0, return_index=True, return_inverse=True)
+    cells = {name: pd.concat([table.column(name) for table in named]).iloc[first].array for name in by}
+    return pd.DataFrame(cells), np.split(group.ravel(), np.cumsum(lengths)[:-1])
