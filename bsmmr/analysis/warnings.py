@@ -110,8 +110,10 @@ def _between(low: float | None, high: float | None, x: np.ndarray) -> str:
         return f"{round(float(value), 1 - int(np.floor(np.log10(near)))) + 0.0:,.12g}"
 
     if low is None:
-        return "" if high is None else f" below {rounded(high)}"
-    return f" above {rounded(low)}" if high is None else f" between {rounded(low)} and {rounded(high)}"
+        return "" if high is None else f" below about {rounded(high)}"
+    if high is None:
+        return f" above about {rounded(low)}"
+    return f" between about {rounded(low)} and {rounded(high)}"
 
 
 def _twins(dataset: Dataset) -> Iterator[FitWarning]:

@@ -43,7 +43,8 @@ def test_other_outliers(family, rows, where, value):
 def test_a_j_shape_is_placed():
     found = messages(fit_of(HARD / "j_shape.csv"))
     assert list(found) == ["direction"] and "--smooth" in found["direction"]
-    assert float(re.search(r"y falls with x below (\d+)", found["direction"])[1]) == pytest.approx(25, abs=3)
+    place = re.search(r"y falls with x below about (\d+)", found["direction"])[1]
+    assert float(place) == pytest.approx(25, abs=3)
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,7 @@ def test_overdispersion(family, shape, warned):
     [
         ((FALLING, FALLING), "Declare it with --decreasing"),
         ((RISING, FALLING), "falls with dose in b"),
-        ((noisy(lambda unit: -6 * abs(unit[:, 0] - 0.6), 0.3),) * 2, "falls with dose above 1"),
+        ((noisy(lambda unit: -6 * abs(unit[:, 0] - 0.6), 0.3),) * 2, "falls with dose above about 1"),
         ((RISING, noisy(lambda unit: 0 * unit[:, 0], 0.5)), None),
     ],
 )

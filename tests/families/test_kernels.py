@@ -92,6 +92,16 @@ def test_cells_lose_nothing_of_the_rows_density(name, rows):
     assert np.ptp(gaps) < 1e-6 * rows
 
 
+@pytest.mark.parametrize("rows", [30, 1500])
+def test_the_tweedie_series_at_extreme_powers_and_dispersions(rows):
+    case, gaps = Case("tweedie", rows), []
+    observed, first = case.merged()
+    for theta in np.array([[0, 0], [-5, 0], [-3, 5], [-3, -6], [5, 0], [5, 5], [5, -6], [0, -11]], float):
+        compiled = log_posterior(case.family, observed, case.h[case.site[first]], theta)[0]
+        gaps.append(compiled - case.prior(theta)[0] - case.plain(case.h, theta))
+    assert np.ptp(gaps) < 2e-6 * rows
+
+
 @pytest.mark.parametrize(
     ("name", "noise"),
     [(name, {}) for name, family in FAMILIES.items() if family.shared_parameters]
