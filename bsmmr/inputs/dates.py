@@ -34,7 +34,7 @@ _MONTHS = {
 }
 _CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
 _TIME = re.compile(
-    rf"(?:(?<=\d)t|,? (?:at )?|(?<=\d{{4}}):){_CLOCK} ?(?:z|utc|gmt)?(?: ?([+-])(\d\d):?(\d\d)?)?$"
+    rf"(?:(?<=\d)t|,? (?:at )?|(?<=\d{{4}}):){_CLOCK} ?(?:z|utc|[a-z]{{2,3}}t)?(?: ?([+-])(\d\d):?(\d\d)?)?$"
 )
 _DURATION = re.compile(rf"(?:(\d+) days?,? )?{_CLOCK}")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de) ")
@@ -45,6 +45,9 @@ _MONTH = re.compile(rf"(?P<year>{_YEAR})(?:[-/]|-? ?m)(?P<part>\d\d?)|(?P<part2>
 _QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<part>\d)|q(?P<part2>\d)[-/ ]?(?P<year2>\d{4})")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-(\d))?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
+_YEAR_LAST = re.compile(r"( \d\d:\d\d:\d\d)(?: [a-z]{3,4})?( \d{4})$")  # as C's ctime writes it
+_COMPACT_TIME = re.compile(r"^(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)")
+_RESEMBLES = re.compile(rf"^\d\d?\W*[^\W\d]{{3,}}\W*{_YEAR}\b|^{_YEAR}-\d\d-\d\d\b|^\d\d?/\d\d?/{_YEAR}\b")
 _WORDS = re.compile(r"[a-z]+|\d+")
 
 Parts = dict[str, tuple[int, int, int]]  # year, month and day, under each order or "" if the order is plain
@@ -56,7 +59,7 @@ def readings(text: str, compact: bool = False) -> dict[str, float] | None:
     None if it does not look like a date, and empty if it does but no calendar has it. `compact` admits
     20240423 and 202404.
     """
-    text, hours = text.lower(), 0.0
+    text, hours = _COMPACT_TIME.sub(r"\1-\2-\3 \4:\5:\6", _YEAR_LAST.sub(r"\2\1", text.lower())), 0.0
     if time := _TIME.search(text):
         text, hours = text[: time.start()], _hours(*time.groups()[:4])
         if hours > 24:
@@ -65,7 +68,7 @@ def readings(text: str, compact: bool = False) -> dict[str, float] | None:
             hours -= int(time[5] + "1") * (int(time[6]) + int(time[7] or 0) / 60)
     parts = _parts(text, compact)
     if parts is None:
-        return None
+        return {} if _RESEMBLES.match(text) else None
     days = {}
     for order, (year, month, day) in parts.items():
         try:

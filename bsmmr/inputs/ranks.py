@@ -1,6 +1,7 @@
 """Labels that stand for 0, 1, 2 and so on: ordered categories, and the two outcomes of a response."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def rank_notice(name: str, rule: Rule) -> str:
 
 
 def _key(label: str) -> str:
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", label.casefold())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", label).casefold())
 
 
 def _outcomes(table: Table, name: str, event: str, options: ReadOptions) -> tuple[str, str]:

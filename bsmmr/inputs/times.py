@@ -12,6 +12,10 @@ from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
+SERIAL = "serial"  # the unit of dates that came as a spreadsheet's numbers
+
+_SERIAL_OF_1970 = 25_569
+_SERIALS = (29_221, 54_789)  # 1980 and 2050
 _SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
 
 
@@ -53,12 +57,24 @@ def are_seasons(cells: Spellings) -> bool:
     return len(found) > 1 and all(f and (int(f[1]) + 1) % 100 == int(f[2]) for f in found)
 
 
-def read_dates(cells: Spellings, options: ReadOptions, fitted: Rule | None) -> tuple[np.ndarray, Rule]:
+def are_serials(values: np.ndarray) -> bool:
+    """Whether numbers lie where a spreadsheet's dates do when they lose their format."""
+    known = values[~np.isnan(values)]
+    return bool(known.size and known.min() >= _SERIALS[0] and known.max() < _SERIALS[1])
+
+
+def from_serials(values: np.ndarray) -> np.ndarray:
+    return values - _SERIAL_OF_1970
+
+
+def read_dates(
+    cells: Spellings, options: ReadOptions, fitted: Rule | None, advice: str
+) -> tuple[np.ndarray, Rule]:
     found = [dates.readings(text, compact=True) for text in cells.texts]
     cells.refuse(
         [not days for days in found],
         "which cannot be read as a date. "
-        "Write it like 2024-04-23, or give it to --missing if it means no value.",
+        f"Write it like 2024-04-23, or give it to --missing if it means no value.{advice}",
     )
     readings = [days or {} for days in found]
     order = options.date_order or _order(cells, readings, fitted)
@@ -102,4 +118,6 @@ def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     cell = shown(to_label(table.column(name).iloc[row]))
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
+    if rule.unit == SERIAL:
+        return f"{name} is read as a spreadsheet's dates: {cell} is {dates.to_text(values[row])}."
     return f"{name} holds dates, read as days since 1970: {cell} is {dates.to_text(values[row])}."

@@ -60,6 +60,8 @@ def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str
     text = spellings.texts[spellings.codes[spellings.first(unread)]]
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         spellings.refuse(unread, "which is infinite. Correct it, or leave the cell empty.")
+    if spellings.first(unread) == 0 and sum(unread) == 1 and not any(map(str.isdigit, text)):
+        advice = f" If this row gives units, remove it.{advice}"
     if kind := vagueness(text):
         spellings.refuse(unread, f"which is {kind}, not a value. Put one number in its place.{advice}")
     spellings.refuse(
@@ -78,7 +80,8 @@ def _one_unit(spellings: Spellings, amounts: list[Amount], fitted: Rule | None, 
         unit, whose = fitted.unit, "the fit's values are"
     key = unit_key("%" if unit == FRACTION else unit)
     spellings.refuse(
-        [bool(amount.unit) and unit_key(amount.unit) != key for amount in amounts],
+        # Among kelvins or metres, 300K or 5M is no abbreviation.
+        [unit_key(a.unit) != key if a.unit else a.scale != 1 and key in ("k", "m", "b") for a in amounts],
         f"but {whose} {f'in {unit!r}' if unit else 'plain numbers'}. Write the column in one unit.{advice}",
     )
     if fitted is None and unit and not is_money(unit):

@@ -1,5 +1,6 @@
 """Columns as the numbers that their cells mean, and the rule by which each was read."""
 
+import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +10,16 @@ import numpy as np
 
 from bsmmr.inputs import units
 from bsmmr.inputs.dataset import Columns, Rule
-from bsmmr.inputs.labels import in_order, listed, shown
+from bsmmr.inputs.labels import in_order, listed, name_key, shown
 from bsmmr.inputs.numeric import LETTERS, WORDS, Cells, split, to_numbers
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.ranks import rank_notice, ranked_labels, read_ranks
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 from bsmmr.inputs.times import (
+    SERIAL,
+    are_serials,
+    from_serials,
     has_compact_dates,
     kind_of_time,
     read_dates,
@@ -67,8 +71,7 @@ class _Reader:
 
     def tell(self, notice: str) -> None:
         if self.fitted is None:
-            way_out = f" For categories, add --categorical {shlex.quote(self.name)}."
-            self.table.notices.append(notice + (way_out if self.name in self.columns.linear else ""))
+            self.table.notices.append(notice + self._way_to_categories())
 
     def labels(self) -> tuple[np.ndarray, Rule] | None:
         rule = self.fitted or Rule(
@@ -91,8 +94,8 @@ class _Reader:
         kind = self.fitted.kind if self.fitted else stored[1].kind if stored else self._kind_of_time()
         if stored and stored[1].kind == kind:
             found = stored
-        elif kind == "date":
-            found = read_dates(self.spellings, self.options, self.fitted)
+        elif kind == "date" and not (self.fitted and self.fitted.unit == SERIAL and self.cells.are_numbers):
+            found = read_dates(self.spellings, self.options, self.fitted, self._way_to_categories())
         elif kind == "hours" and not (self.fitted and self.cells.are_numbers):
             found = read_hours(self.spellings)
         else:
@@ -104,8 +107,8 @@ class _Reader:
     def _kind_of_time(self) -> str | None:
         if not self.cells.are_numbers:
             return kind_of_time(self.spellings)
-        columns, is_time = self.columns, self.name == self.columns.time
-        if is_time or self.name in (*columns.covariates, *columns.linear, *columns.smooth):
+        is_time = self.name == self.columns.time
+        if is_time or self._is_covariate():
             return "date" if has_compact_dates(self.table, self.name, self.options, is_time) else None
         return None
 
@@ -127,8 +130,12 @@ class _Reader:
         if (scaled := np.flatnonzero((np.asarray(stripped.scale) != 1) & ~np.isnan(values))).size:
             # Through decimal text, so that 0.07 in percent is 7 and not 7.000000000000001.
             values[scaled] = np.char.mod("%.15g", (values * stripped.scale)[scaled]).astype(float)
-        if stripped.examples or stripped.unit:
+        if self.fitted is None and (stripped.examples or stripped.unit):
             self.tell(units.unit_notice(table, name, values, stripped))
+        if self._has_serials(values, stripped):
+            values, rule = from_serials(values), replace(rule, kind="date", unit=SERIAL)
+            self.tell(time_notice(table, name, values, rule))
+            return values, rule
         if self.cells.truth:
             words = dict(zip(self.spellings.codes.tolist(), values.tolist(), strict=True))
             meanings = sorted(f"{shown(t)} is {words[i]:g}" for i, t in enumerate(self.spellings.texts))
@@ -138,13 +145,25 @@ class _Reader:
         typical = float(np.median(known)) if stripped.unit == "%" and known.size else 0.0
         return values, replace(rule, unit=stripped.unit, typical=typical)
 
+    def _has_serials(self, values: np.ndarray, stripped: units.Stripped) -> bool:
+        if self.fitted is not None:
+            return self.fitted.unit == SERIAL
+        named = self._is_covariate() and re.search(r"^day$|\bdate\b", name_key(self.name))
+        return bool(named or self.name == self.columns.time) and not stripped.unit and are_serials(values)
+
+    def _is_covariate(self) -> bool:
+        return self.name in (*self.columns.covariates, *self.columns.linear, *self.columns.smooth)
+
+    def _way_to_categories(self) -> str:
+        if self.fitted is not None or self.name not in self.columns.linear:
+            return ""
+        return f" If it holds categories, add --categorical {shlex.quote(self.name)}."
+
     def _advice(self) -> str:
         """The flag that would take this column's text as labels."""
         name, columns, spellings = shlex.quote(self.name), self.columns, self.spellings
-        if self.fitted is not None:
-            return ""
-        if self.name in columns.linear:
-            return f" If it holds categories, add --categorical {name}."
+        if self.fitted is not None or self.name in columns.linear:
+            return self._way_to_categories()
         labels = in_order(spellings.texts) if len(spellings.texts) <= _MOST_LABELS else []
         if self.name == columns.response and len({label.casefold() for label in labels}) == 2:
             event = shlex.quote(labels[-1])

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,7 @@ from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.cells import Percentage
 from bsmmr.inputs.delimited import HEAD_ROWS, Row, filled, matches
-from bsmmr.inputs.labels import listed, name_key, shown, suggest
+from bsmmr.inputs.labels import listed, name_key, shown, suggest, to_label
 from bsmmr.inputs.sheets import completed
 from bsmmr.inputs.text import check_size
 
@@ -23,9 +23,17 @@ def is_workbook(content: bytes) -> bool:
 
 
 def sheet_rows(
-    content: bytes, name: str, sheet: str | None, flag: str, wanted: Sequence[str]
+    content: bytes,
+    name: str,
+    sheet: str | None,
+    flag: str,
+    wanted: Sequence[str],
+    labels: Collection[str] = (),
 ) -> tuple[str, Iterator[Row]]:
-    """The place and rows of the named sheet, or of the only one that holds the wanted columns."""
+    """The place and rows of the named sheet, or of the only one that holds the wanted columns.
+
+    A matrix has no such columns, and is known by the region `labels` in its header.
+    """
     book = _open(content, name)
     sheets = {page.title: page for page in book.worksheets}
     if sheet is not None:
@@ -40,7 +48,9 @@ def sheet_rows(
         for title, page in sheets.items():
             head = [cells for _, cells in islice(_rows(page, name), HEAD_ROWS) if filled(cells)]
             if head:
-                scores[title] = (max(matches(c, wanted) for c in head), page.sheet_state == "visible")
+                named = max(matches(cells, wanted) for cells in head)
+                labelled = not named and any(to_label(cell) in labels for cells in head for cell in cells[:5])
+                scores[title] = (named, labelled, page.sheet_state == "visible")
         if not scores:
             raise InputError(f"{name} is empty.")
         titles = [title for title in scores if scores[title] == max(scores.values())]

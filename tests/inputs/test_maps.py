@@ -89,3 +89,13 @@ def test_nearest_takes_ties_and_averages_repeated_labels(links_of):
 def test_bad_coordinates(refusal):
     assert "'b' lies at" in refusal(graph_from_coordinates, "ab", [0, np.nan], [0, 0])
     assert "degrees" in refusal(graph_from_coordinates, "ab", [0, 5e5], [0, 0], geographic=True)
+
+
+def test_a_feature_that_gdal_would_skip_is_refused(write, squares, joined, refusal):
+    path = write(squares.to_json().replace('"Feature"', '"feature"', 1), "map.geojson")
+    assert "feature 1 has the type 'feature'" in refusal(joined, path, "abcd")
+
+
+def test_coordinates_may_be_negative_in_brackets(write, joined):
+    graph = joined(write("region,x,y\na,(1.5),0\nb,2,3-\n"), "ab").graph
+    assert [graph.shapes[label]["coordinates"] for label in "ab"] == [[-1.5, 0], [2, -3]]

@@ -166,6 +166,7 @@ DATES = [
         "2024-04-23 02:00+02:00",
         "4/23/2024 12:00 AM",
     ),
+    *("Tue Apr 23 00:00:00 2024", "2024-04-23 00:00:00 CEST", "20240423T000000Z"),
     *(datetime.date(2024, 4, 23), pd.Timestamp("2024-04-23")),
 ]
 AMOUNTS += [([day, "2024-04-24 18:00"], [APRIL_23, APRIL_23 + 1.75]) for day in DATES]
@@ -199,6 +200,8 @@ def test_forms_are_read_with_a_notice_and_new_rows_alike(cells, values):
         (["23/04/2023", "24/04/2023", "04/25/2023"], "'04/25/2023', which is no date with the day first"),
         (["2023-02-28", "2023-02-30"], "'2023-02-30', which cannot be read as a date"),
         (["2023-02-28", "2023-03-01", "45000"], "'45000'"),
+        (["23 kwietnia 2024", "3 maja 2024"], "date"),
+        (["kg", "1", "2"], "If this row gives units"),
         (["Apr-24", "May-24"], "date"),
         (["<0.6", "<0.5", "< 0.6"], "a limit"),
         (["≥100", "≥100", "3"], "a limit"),
@@ -270,6 +273,7 @@ def test_new_rows_follow_the_fit_where_they_leave_doubt():
         (["54%", "12%"], 0.3, "could mean 0.3% or 30%"),
         ([0.54, 0.12], "30%", "the fit's values are plain numbers"),
         (["3 kg", "4 kg"], "5 lb", "the fit's values are in 'kg'"),
+        (["273 K", "280 K"], "300K", "the fit's values are in 'K'"),
         (["$3", "$4"], "€5", "the fit's values are in '$'"),
         (["2024-04-23", "2024-04-24"], 45405, "date"),
         (["2024-04-23", "2024-04-24"], "03/04/2024", "--date-order"),
@@ -279,6 +283,15 @@ def test_new_rows_follow_the_fit_where_they_leave_doubt():
 )
 def test_new_rows_in_another_unit_are_refused(refusal, cells, new, words):
     assert words in refusal(new_values, fitted(cells), [new])
+
+
+def test_a_spreadsheets_numbers_are_dates_in_time():
+    dataset = fitted([45405, 45406.5], Columns("y", None, ("x",), time="v"))
+    assert dataset.dated and dataset.context[:, 0].tolist() == [APRIL_23, APRIL_23 + 1.5]
+    assert "'45405' is 2024-04-23" in dataset.notices[0]
+    for cell in (45405, "2024-04-23"):
+        assert prepare_new({"x": 0, "v": cell}, dataset).context.tolist() == [[APRIL_23]]
+    assert fitted([45405, 45406]).z[:, 0].tolist() == [45405, 45406]
 
 
 def test_a_fit_saved_without_rules_keeps_its_categories():

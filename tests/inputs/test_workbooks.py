@@ -81,3 +81,11 @@ def test_percentages_agree_between_a_workbook_and_its_text(workbook):
     assert "54% is 0.54" in from_book.notices[0]
     assert prepare_new(text, from_book).x.tolist() == from_book.x.tolist() == [[0.07], [1]]
     assert prepare_new(path, from_text).x.tolist() == from_text.x.tolist() == [[7], [100]]
+
+
+def test_a_matrix_is_found_among_sheets_with_its_labels_on_the_right(workbook, joined, links_of):
+    path = workbook([["c", "b", "a"], [0, 1, 0, "a"], [2, 0, 1, "b"], [0, 2, 0, "c"]])
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("Read me", 0).append(["Weights of shared borders"])
+    book.save(path)
+    assert links_of(joined(path, "abc").graph) == {("a", "b"): 1, ("b", "c"): 2}

@@ -28,7 +28,7 @@ def read_grid(
         return frame_grid(read_parquet(content, name), name, read)
     grid = Grid(name, [], replace(read, missing=()))
     if is_workbook(content):
-        grid.name, rows = sheet_rows(content, name, sheet, "--neighbour-sheet", HEADER_WORDS)
+        grid.name, rows = sheet_rows(content, name, sheet, "--neighbour-sheet", HEADER_WORDS, known)
     else:
         content = to_utf8(content, name, read.encoding, grid.notices, known)
         grid.separator = separator or _separator(content, name, read)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.amounts import read_amount
 from bsmmr.inputs.cells import Formula
 from bsmmr.inputs.delimited import HEAD_ROWS, Row, is_comment, is_footer
 from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
@@ -50,10 +51,19 @@ class Grid:
     notices: list[str] = field(default_factory=list)
 
     def numbers(self, cells: list[Any], lines: Sequence[int], name: str) -> np.ndarray:
-        frame = pd.DataFrame({name: pd.Series(cells, dtype=object)})
+        frame = pd.DataFrame({name: pd.Series([*map(_signed, cells)], dtype=object)})
         table = Table(self.name, frame, np.asarray(lines), "line", self.separator, self.notices)
         table.refuse_formulas([name])
         return read_numbers(table, [name], self.read)[name]
+
+
+def _signed(cell: Any) -> Any:
+    """(11.5) and 11.5- as -11.5. Units stay, to be refused: the W of 11.5°W is a sign."""
+    if isinstance(cell, str) and cell.rstrip().endswith((")", "-")):
+        amount = read_amount(to_label(cell))
+        if amount is not None and not amount.unit and amount.scale == 1:
+            return amount.number
+    return cell
 
 
 def grid_links(grid: Grid, options: NeighbourOptions, known: Collection[str], region: str | None) -> Links:
@@ -273,9 +283,9 @@ def _labels_first(grid: Grid, known: Collection[str]) -> list[Row]:
         if not 2 < len(body) <= len(top):
             continue
         is_named = set(top).__contains__
-        for side in range(len(header)):
+        for side in range(len(header) + 1):  # a workbook leaves out an empty corner at the end
             labels = set(takewhile(is_named, (to_label(_cell(c, side)) for _, c in body)))
-            if len(labels) < len(body) or to_label(header[side]) in labels:
+            if len(labels) < len(body) or to_label(_cell(header, side)) in labels:
                 continue
             kept = [i for i, label in enumerate(top) if label in labels]
             others = [i for i in range(len(top)) if i != side and top[i] not in labels]

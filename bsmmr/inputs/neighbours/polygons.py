@@ -36,7 +36,10 @@ def read_map(source: str | os.PathLike, layer: str | None, encoding: str | None,
             warnings.simplefilter("ignore")
             if path.suffix.lower() not in (".shp", ".gpkg", ".zip"):
                 text = to_utf8(read_bytes(source, limits.FILE_BYTES), name, encoding, notices)
-                return geopandas.read_file(io.BytesIO(text), DATE_AS_STRING="YES")
+                frame = geopandas.read_file(io.BytesIO(text), DATE_AS_STRING="YES")
+                if text.count(b'"geometry"') > len(frame):
+                    _check_features(json.loads(text, strict=False), name)
+                return frame
             layers = geopandas.list_layers(path).dropna()["name"].tolist()
             if layer not in layers and (layer is not None or len(layers) > 1):
                 raise InputError(
@@ -54,6 +57,15 @@ def read_map(source: str | os.PathLike, layer: str | None, encoding: str | None,
         raise InputError(
             f"{name} is not a readable GeoJSON, shapefile or GeoPackage{reason}. {advice}."
         ) from error
+
+
+def _check_features(content: Any, name: str) -> None:
+    """GDAL skips a feature whose type is misspelt, without a word."""
+    for number, feature in enumerate(content.get("features", ()), 1):
+        if feature.get("type") != "Feature":
+            raise InputError(
+                f"{name}: feature {number} has the type {shown(feature.get('type'))}; write 'Feature'."
+            )
 
 
 def map_links(

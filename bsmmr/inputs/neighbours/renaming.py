@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
@@ -75,7 +76,10 @@ def _read_labels(
     rows = [[to_label(cell) for cell in cells[:20]] for _, cells in grid.rows]
     width = max(map(len, rows), default=0)
     columns = [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
-    numerals = [[n if n in links.regions else _FRACTION.sub("", n) for n in cells] for cells in columns]
+    numerals = [
+        [n if n in links.regions else _FRACTION.sub("", normalize("NFKC", n)) for n in cells]
+        for cells in columns
+    ]
     # Where both columns hold the numbers, the key is the one called "number", or else the first.
     keys = [i for i in range(width) if 2 * len(links.regions.intersection(numerals[i])) > len(links.regions)]
     key = max(keys, key=lambda i: name_key(columns[i][0]) == "number", default=None)
