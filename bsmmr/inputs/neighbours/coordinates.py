@@ -7,7 +7,6 @@ from math import fsum
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
@@ -89,6 +88,8 @@ def _on_sphere(degrees: np.ndarray) -> np.ndarray:
 
 def _nearest(space: np.ndarray, count: int, name: str) -> set[tuple[int, int]]:
     """Every point that ties with the last of the nearest is taken too."""
+    from scipy.spatial import KDTree
+
     count = min(count, len(space) - 1)
     tree = KDTree(space)
     reach = tree.query(space, [count + 1])[0][:, 0] * _TIE
@@ -98,6 +99,8 @@ def _nearest(space: np.ndarray, count: int, name: str) -> set[tuple[int, int]]:
 
 
 def _gabriel(space: np.ndarray, name: str) -> set[tuple[int, int]]:
+    from scipy.spatial import KDTree
+
     sites, site_of = np.unique(space, axis=0, return_inverse=True)
     members = defaultdict(list)
     for region, site in enumerate(site_of.ravel().tolist()):
@@ -115,6 +118,8 @@ def _gabriel(space: np.ndarray, name: str) -> set[tuple[int, int]]:
 
 def _delaunay_edges(sites: np.ndarray) -> np.ndarray:
     """Pairs among which all Gabriel edges are found."""
+    from scipy.spatial import ConvexHull, Delaunay
+
     if len(sites) < 5:
         return np.array(list(combinations(range(len(sites)), 2)))
     spherical = sites.shape[1] == 3
