@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 _CODES = (
     "usd|eur|gbp|jpy|cny|rmb|inr|chf|nok|sek|dkk|isk|pln|czk|huf|ron|cad|aud|nzd|sgd|hkd|brl|mxn|ars|clp|cop|"
-    "zar|krw|rub|aed|sar|ils|thb|idr|myr|php|ngn|kes|kr|sfr|fr|rs|rp|zł|kč|euros?|dollars?"
+    "zar|krw|rub|aed|sar|ils|thb|idr|myr|php|ngn|kes|(?-i:TRY)|twd|vnd|uah|egp|pkr|bdt|bgn|ksh|"
+    "kr|sfr|fr|rs|rp|zł|kč|euros?|dollars?"
 )
-_CURRENCY = rf"(?:us|au|nz|ca|hk|mx|[acrs])?\$|[£¥\u20a0-\u20bf฿元円]|(?:{_CODES})(?![^\W\d])\.?"
+_CURRENCY = rf"(?:us|au|nz|ca|hk|mx|nt|rd|[acrs])?\$|[£¥\u20a0-\u20bf฿元円]|(?:{_CODES})(?![^\W\d])\.?"
 _SCALES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "mm": 1e6, "mio": 1e6, "million": 1e6}
 _SCALES |= {"b": 1e9, "bn": 1e9, "billion": 1e9, "trillion": 1e12}
 _NUMBER = r"(?:\d(?:[\d.,]|[ '\u2019](?=\d{3}))*|[.,]\d+)(?:e[+-]?\d+)?"
@@ -17,13 +18,17 @@ _AMOUNT = re.compile(
     rf"(?P<number>{_NUMBER})(?P<close>\))?(?P<rest>.*)",
     re.IGNORECASE,
 )
+# How a spreadsheet's accounting format shows zero.
+_NO_MONEY = re.compile(rf"^({_CURRENCY}) ?-$|^- ?({_CURRENCY})$", re.IGNORECASE)
 _SCALED = re.compile(rf"( ?)({'|'.join(_SCALES)})s?\.?(?: ?({_CURRENCY}))?", re.IGNORECASE)
 # Digits belong to a unit only as a power (m2, s-1) or as a base (per 1,000).
 _UNIT = re.compile(
-    r"(?:(?:/|per ) ?\d[\d, ]*|(?<=[^\W\d])\^?-?[1-3]\b|[^\W\d_]|[%‰°/'\"·. ]|(?<=\w)-(?=\D))+"
+    r"(?:per \d[\d, ]*|/ ?(?:5|10[0, ]*)(?!\d)|(?<=CO)2|\([^\W\d]+\)|"
+    r"(?<=[^\W\d])\^?-?[1-3]\b|[^\W\d_]|[%‰°/'\"·. ]|(?<=\w)-(?=\D))+"
 )
 _SAME = {"percent": "%", "per cent": "%", "pct": "%", "usd": "$", "us$": "$", "dollar": "$", "eur": "€"}
 _SAME |= {"euro": "€", "gbp": "£", "inr": "₹", "yr": "year", "hr": "h", "hour": "h"}
+_SAME |= {"foot": "ft", "feet": "ft", "inch": "in", "inche": "in", "people": "person"}
 _MEASURE = re.compile(
     r"[nμumcdhk]?(?:g|m|l|w|wh|j|pa|hz|mol|s)|t|tonne|ton|lb|oz|in|inch|inche|ft|feet|foot|yd|mi|mile|ha|acre|sq|"
     r"sqft|sqm|gal|[kmgt]b|mph|kph|pp[mb]|psi|bar|sec|second|min|minute|h|d|day|wk|week|mo|month|y|year|[cfk]|"
@@ -31,6 +36,7 @@ _MEASURE = re.compile(
 )
 _LIMIT = re.compile(
     r"(?:[<>≤≥]=?|=[<>]|under|over|below|above|up to|at least|(?:less|more) than) ?\D{0,4}\d.*"
+    r"|< ?(?:l?lo[dq]|m?[dr]l)"  # a laboratory's limit of detection
     r"|\D{0,4}\d[^+]*(?:\+[a-z ]*| (?:or|and) (?:more|less|over|under|above|below|older))",
     re.IGNORECASE,
 )
@@ -53,9 +59,10 @@ def read_amount(text: str) -> Amount | None:
     if found is None:
         return None
     rest, opened = found["rest"], bool(found["open"] or found["open2"])
-    if opened != bool(found["close"] or rest.endswith(")")):
+    closes = rest.endswith(")") and rest.count(")") > rest.count("(")
+    if opened != bool(found["close"] or closes):
         return None
-    rest = rest if found["close"] else rest.removesuffix(")")
+    rest = rest[:-1] if closes and not found["close"] else rest
     signs = [s for s in (found["sign"], found["sign2"], "-" * opened, "-" * rest.endswith("-")) if s]
     rest, currency, scale = rest.removesuffix("-").rstrip(), found["before"] or "", 1.0
     if scaled := _SCALED.fullmatch(rest):
@@ -120,6 +127,7 @@ def _plain(text: str) -> str:
         text = re.sub(r"[\uff01-\uff5e\uffe1\uffe5]", lambda c: unicodedata.normalize("NFKC", c[0]), text)
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
     text = re.sub(r"""^'|^="(.*)"$""", r"\1", text)  # how spreadsheets are told that a number is text
+    text = _NO_MONEY.sub(r"\1 0\2", text).strip()
     text = re.sub(r"(?<=\d)[.,]--?(?= |$)", "", text)  # a round price, as in kr 12,-
     return re.sub(
         r"(?<=\d) ?[x\u00d7*·] ?10(?:\^([+-]?\d+)|([\u207b⁰¹²³⁴-⁹]+))",

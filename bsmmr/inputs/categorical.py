@@ -16,9 +16,11 @@ from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.ranks import declared_order
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
-from bsmmr.inputs.times import are_seasons
+from bsmmr.inputs.times import are_seasons, stored_times
 
 _FIGURE = re.compile(r"\W{0,3}[\d¼-¾]")  # how a quantity begins
+_LATE_FIGURE = re.compile(r"\d[.,]\d|(?<!\d)(?:19|20)\d\d(?!\d)")  # as in pH 7.1 or FY2021
+_TRUTHS = ({"yes", "no", "y", "n"}, {"true", "false", "t", "f"})
 _MOST_BANDS = 25
 
 
@@ -42,14 +44,19 @@ def categorical_columns(table: Table, columns: Columns, options: ReadOptions) ->
 
 def _holds_categories(table: Table, name: str, options: ReadOptions) -> bool:
     column = table.column(name)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return True
-    if column.dtype.kind in "Mm" or holds_numbers(column, options):
+    typed = isinstance(column.dtype, pd.CategoricalDtype)
+    if not typed and (stored_times(column) or holds_numbers(column, options)):
         return False
     cells = Spellings.of(table, name, options)
-    if not (are_seasons(cells) or _are_bands(cells)) and cells.share(_quantities(cells)) >= 0.5:
+    measured = not (are_seasons(cells) or _are_bands(cells)) and cells.share(_quantities(cells)) >= 0.5
+    if typed and (not measured or holds_numbers(column, options)):
+        return True
+    # Yes, yes and Y are one value, not three categories.
+    spelt = {text.lower() for text in cells.texts}
+    truth = len(cells.texts) > 2 and any(spelt <= words for words in _TRUTHS)
+    if not typed and (measured or truth):
         return False
-    figures = [bool(_FIGURE.match(text) or vagueness(text)) and not text[0].isalpha() for text in cells.texts]
+    figures = [typed or _has_figure(text) for text in cells.texts]
     if cells.share(figures) >= 0.2 or len(cells.texts) > _MOST_BANDS:
         example = cells.texts[cells.codes[cells.first(figures)]] if any(figures) else cells.texts[0]
         table.notices.append(
@@ -57,6 +64,12 @@ def _holds_categories(table: Table, name: str, options: ReadOptions) -> bool:
             f"write it as numbers or give --order; --categorical {shlex.quote(name)} confirms the categories."
         )
     return True
+
+
+def _has_figure(text: str) -> bool:
+    if text[0].isalpha():
+        return _LATE_FIGURE.search(text) is not None
+    return bool(_FIGURE.match(text) or vagueness(text))
 
 
 def _are_bands(cells: Spellings) -> bool:

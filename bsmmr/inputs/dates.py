@@ -38,12 +38,20 @@ _TIME = re.compile(
 )
 _DURATION = re.compile(rf"(?:(\d+) days?,? )?{_CLOCK}")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de) ")
-_NUMERIC = re.compile(r"(\d{1,4})([-/.]|\. )(\d\d?)\2(\d{1,4})\.?")
+_WEEKDAY = re.compile(r"^[^\W\d][^\d ,]+,? (?=\d\d?\D+\d{4}$)")  # in any language, before a whole date
+_NUMERIC = re.compile(r"(\d{1,4})([-/._ ]|\. )(\d\d?)\2(\d{1,4})\.?")
 _EASTERN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _MONTH = re.compile(rf"(?P<year>{_YEAR})(?:[-/]|-? ?m)(?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>{_YEAR})")
-_QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<part>\d)|q(?P<part2>\d)[-/ ]?(?P<year2>\d{4})")
-_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-(\d))?")
+_DOTTED_MONTH = re.compile(r"(\d\d)\.((?:19|20)\d\d)")
+_QUARTER = re.compile(
+    r"(?P<year>\d{4})[-/ ]?q(?P<part>\d)"
+    r"|(?=q|\dq)q?(?P<part2>\d)q?(?:(?<=q)|[-/' ]+|(?=\d{4}))(?P<year2>\d{4}|\d\d)"
+)
+_HALF = re.compile(rf"(?P<year>{_YEAR})[-/ ]?h(?P<part>[12])|h(?P<part2>[12])[-/ ]?(?P<year2>{_YEAR})")
+_WEEK = re.compile(r"(\d{4})[-, ]*(?:week|wk|kw|w) ?(\d\d?)(?:-(\d))?")
+_WEEK_FIRST = re.compile(r"^(?:week|wk|kw|w) ?(\d\d?)[-/, ]+(\d{4})$")
+_SHORT_YEAR = re.compile(r"(?<=[a-z.]) ?['\u2019](\d\d)$")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
 _YEAR_LAST = re.compile(r"( \d\d:\d\d:\d\d)(?: [a-z]{3,4})?( \d{4})$")  # as C's ctime writes it
 _COMPACT_TIME = re.compile(r"^(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)")
@@ -57,7 +65,7 @@ def readings(text: str, compact: bool = False) -> dict[str, float] | None:
     """The days that a cell could mean, by the order of its parts, or under "" if that is not in doubt.
 
     None if it does not look like a date, and empty if it does but no calendar has it. `compact` admits
-    20240423 and 202404.
+    20240423, 202404 and 04.2024.
     """
     text, hours = _COMPACT_TIME.sub(r"\1-\2-\3 \4:\5:\6", _YEAR_LAST.sub(r"\2\1", text.lower())), 0.0
     if time := _TIME.search(text):
@@ -71,6 +79,8 @@ def readings(text: str, compact: bool = False) -> dict[str, float] | None:
         return {} if _RESEMBLES.match(text) else None
     days = {}
     for order, (year, month, day) in parts.items():
+        if year in (datetime.MINYEAR, datetime.MAXYEAR):  # how databases write "no date"
+            continue
         try:
             days[order] = datetime.date(year, month, day).toordinal() - _EPOCH + hours / 24
         except (ValueError, OverflowError):
@@ -121,6 +131,8 @@ def _parts(text: str, compact: bool) -> Parts | None:
         return None
     if found := _NUMERIC.fullmatch(text):
         a, _, b, c = found.groups()
+        if found[2] in " _" and not any(re.fullmatch(_YEAR, part) for part in (a, c)):  # a code
+            return None
         if len(a) == 4:
             return {"": (int(a), int(b), int(c))}
         if len(a) == 3 or len(c) not in (2, 4):
@@ -129,11 +141,13 @@ def _parts(text: str, compact: bool) -> Parts | None:
         return parts | ({"ymd": (_year(a), int(b), int(c))} if len(a) == len(c) else {})
     if found := _EASTERN.fullmatch(text) or (_COMPACT.fullmatch(text) if compact else None):
         return {"": (int(found[1]), int(found[2]), int(found[3] or 1))}
-    for pattern, months in ((_MONTH, 1), (_QUARTER, 3)):
+    if compact and (found := _DOTTED_MONTH.fullmatch(text)):
+        return {"": (int(found[2]), int(found[1]), 1)}
+    for pattern, months in ((_MONTH, 1), (_QUARTER, 3), (_HALF, 6)):
         if found := pattern.fullmatch(text):
-            year, part = int(found["year"] or found["year2"]), int(found["part"] or found["part2"])
+            year, part = _year(found["year"] or found["year2"]), int(found["part"] or found["part2"])
             return {"": (year, months * (part - 1) + 1, 1)}
-    if found := _WEEK.fullmatch(text):
+    if found := _WEEK.fullmatch(_WEEK_FIRST.sub(r"\2w\1", text)):
         try:
             day = datetime.date.fromisocalendar(int(found[1]), int(found[2]), int(found[3] or 1))
         except ValueError:
@@ -141,7 +155,8 @@ def _parts(text: str, compact: bool) -> Parts | None:
         return {"": (day.year, day.month, day.day)}
     if (bare := _FILLER.sub("", text)) != text:
         return _parts(bare, compact)
-    return _with_month_name(text)
+    text = _SHORT_YEAR.sub(lambda year: f" {_year(year[1])}", text)
+    return _with_month_name(text) or _with_month_name(_WEEKDAY.sub("", text))
 
 
 def _with_month_name(text: str) -> Parts | None:

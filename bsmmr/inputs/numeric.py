@@ -42,6 +42,7 @@ class Cells:
     text: pa.Array
     fits: dict[str, np.ndarray]  # which text cells are numbers under each decimal mark
     truth: bool = False  # whether the values came from words such as yes and no
+    custom: str | None = None  # of money: "." if its currency is written with that decimal mark, or "either"
 
     @classmethod
     def of(cls, values: np.ndarray, rows: np.ndarray, text: pa.Array) -> Cells:
@@ -156,9 +157,12 @@ def _decimal_mark(table: Table, name: str, cells: Cells, seen: set[str], fitted:
     has_commas = pc.any(pc.match_substring(cells.text, ",")).as_py()
     if fitted.decimal and not seen and (fitted.grouped or fitted.decimal in example):
         return fitted.decimal
-    if not has_commas and table.separator != ";" and "," not in seen:
+    # Money seldom has three decimals, so a point in 1.200 € is as doubtful as a comma.
+    usual = cells.custom == "." or (not has_commas and cells.custom is None)
+    if usual and table.separator != ";" and "," not in seen:
         return "."
-    if len(seen) == 1 and (has_commas or table.separator != ","):
+    in_doubt = cells.custom == "either" and not has_commas and seen == {"."}
+    if len(seen) == 1 and (has_commas or table.separator != ",") and not in_doubt:
         return next(iter(seen))
     if table.separator == ";" and "," in example and not seen:
         table.notices.append(

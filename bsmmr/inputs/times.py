@@ -12,8 +12,7 @@ from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
-SERIAL = "serial"  # the unit of dates that came as a spreadsheet's numbers
-
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _SERIAL_OF_1970 = 25_569
 _SERIALS = (29_221, 54_789)  # 1980 and 2050
 _SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
@@ -21,6 +20,8 @@ _SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
 
 def stored_times(column: pd.Series) -> tuple[np.ndarray, Rule] | None:
     """The values of a column whose type is a date or a duration. Zoned times count in UTC."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
     if column.dtype.kind == "M":
         column = pd.to_datetime(column, utc=True).dt.tz_localize(None)
         days = (column.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
@@ -40,15 +41,22 @@ def kind_of_time(cells: Spellings) -> str | None:
 
 def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bool) -> bool:
     """Whether a column's numbers are like 20240423. Outside --time, it takes many to rule out chance."""
-    head = [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
+    head = _first_figures(table, name)
     if head and not any(dates.readings(text, compact=True) for text in head):
         return False
     cells = Spellings.of(table, name, options)
     valid = cells.share([bool(dates.readings(text, compact=True)) for text in cells.texts])
+    if any("." in text for text in cells.texts):  # 04.2024 is a month; only its zero tells it from a number
+        return valid == 1 and any(text.startswith("0") for text in cells.texts)
     with_days = all(len(text) == 8 for text in cells.texts)
     if is_time:
         return valid >= (0.5 if with_days else 1)
     return valid == 1 and with_days and len(cells.texts) >= 10
+
+
+def _first_figures(table: Table, name: str) -> list[str]:
+    """Enough to rule most columns out, without reading each of a million numbers as text."""
+    return [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
 
 
 def are_seasons(cells: Spellings) -> bool:
@@ -57,14 +65,15 @@ def are_seasons(cells: Spellings) -> bool:
     return len(found) > 1 and all(f and (int(f[1]) + 1) % 100 == int(f[2]) for f in found)
 
 
-def are_serials(values: np.ndarray) -> bool:
-    """Whether numbers lie where a spreadsheet's dates do when they lose their format."""
-    known = values[~np.isnan(values)]
-    return bool(known.size and known.min() >= _SERIALS[0] and known.max() < _SERIALS[1])
-
-
-def from_serials(values: np.ndarray) -> np.ndarray:
-    return values - _SERIAL_OF_1970
+def serial_dates(table: Table, name: str, options: ReadOptions) -> tuple[np.ndarray, Rule] | None:
+    """The days of a column whose numbers lie where a spreadsheet's dates do when they lose their format."""
+    if not all(map(_SERIAL.fullmatch, _first_figures(table, name))):
+        return None
+    cells = Spellings.of(table, name, options)
+    numbers = [float(text.replace(",", ".")) if _SERIAL.fullmatch(text) else 0.0 for text in cells.texts]
+    if numbers and _SERIALS[0] <= min(numbers) and max(numbers) < _SERIALS[1]:
+        return cells.spread(numbers) - _SERIAL_OF_1970, Rule("date")
+    return None
 
 
 def read_dates(
@@ -118,6 +127,4 @@ def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     cell = shown(to_label(table.column(name).iloc[row]))
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
-    if rule.unit == SERIAL:
-        return f"{name} is read as a spreadsheet's dates: {cell} is {dates.to_text(values[row])}."
     return f"{name} holds dates, read as days since 1970: {cell} is {dates.to_text(values[row])}."

@@ -1,7 +1,8 @@
 """Columns of percentages, money and other numbers with a unit."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,7 @@ from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 FRACTION = "fraction"  # the unit of a workbook's percentages, which it stores as 0.54
+_POINT_MONEY = re.compile(r"[-( ]*(?:US)?[$£¥₹]")  # written so, a comma before three digits groups thousands
 
 
 @dataclass
@@ -48,9 +50,17 @@ def strip_units(spellings: Spellings, cells: Cells, fitted: Rule | None, advice:
     scales = [a.scale / 100 if unit == FRACTION and a.unit else a.scale for a in amounts]
     text = pa.array([amount.number for amount in amounts], pa.string()).take(spellings.codes[rows])
     done = ([bool(a.unit) for a in amounts], [a.bracketed for a in amounts], [a.scale != 1 for a in amounts])
+    dashes = [not any(map(str.isdigit, text)) for text in spellings.texts]
     respelt = [a.number != text.lower() for a, text in zip(amounts, spellings.texts, strict=True)]
-    examples = dict.fromkeys(spellings.first(flags) for flags in (respelt, *done) if any(flags))
-    return Stripped(Cells.of(cells.values, rows, text), unit, spellings.spread(scales), tuple(examples))
+    examples = dict.fromkeys(spellings.first(flags) for flags in (respelt, dashes, *done) if any(flags))
+    bare = replace(Cells.of(cells.values, rows, text), custom=_custom(spellings, unit))
+    return Stripped(bare, unit, spellings.spread(scales), tuple(examples))
+
+
+def _custom(spellings: Spellings, unit: str) -> str | None:
+    if any(_POINT_MONEY.match(text) for text in spellings.texts):
+        return "."
+    return "either" if is_money(unit) else None
 
 
 def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str) -> None:

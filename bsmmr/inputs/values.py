@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bsmmr.inputs import units
+from bsmmr.inputs.amounts import read_amount
 from bsmmr.inputs.dataset import Columns, Rule
 from bsmmr.inputs.labels import in_order, listed, name_key, shown
 from bsmmr.inputs.numeric import LETTERS, WORDS, Cells, split, to_numbers
@@ -17,13 +18,11 @@ from bsmmr.inputs.ranks import rank_notice, ranked_labels, read_ranks
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 from bsmmr.inputs.times import (
-    SERIAL,
-    are_serials,
-    from_serials,
     has_compact_dates,
     kind_of_time,
     read_dates,
     read_hours,
+    serial_dates,
     stored_times,
     time_notice,
 )
@@ -91,10 +90,12 @@ class _Reader:
 
     def times(self) -> tuple[np.ndarray, Rule] | None:
         stored = stored_times(self.table.column(self.name))
+        if stored is None and self._expects_dates():
+            stored = serial_dates(self.table, self.name, self.options)
         kind = self.fitted.kind if self.fitted else stored[1].kind if stored else self._kind_of_time()
         if stored and stored[1].kind == kind:
             found = stored
-        elif kind == "date" and not (self.fitted and self.fitted.unit == SERIAL and self.cells.are_numbers):
+        elif kind == "date":
             found = read_dates(self.spellings, self.options, self.fitted, self._way_to_categories())
         elif kind == "hours" and not (self.fitted and self.cells.are_numbers):
             found = read_hours(self.spellings)
@@ -132,10 +133,6 @@ class _Reader:
             values[scaled] = np.char.mod("%.15g", (values * stripped.scale)[scaled]).astype(float)
         if self.fitted is None and (stripped.examples or stripped.unit):
             self.tell(units.unit_notice(table, name, values, stripped))
-        if self._has_serials(values, stripped):
-            values, rule = from_serials(values), replace(rule, kind="date", unit=SERIAL)
-            self.tell(time_notice(table, name, values, rule))
-            return values, rule
         if self.cells.truth:
             words = dict(zip(self.spellings.codes.tolist(), values.tolist(), strict=True))
             meanings = sorted(f"{shown(t)} is {words[i]:g}" for i, t in enumerate(self.spellings.texts))
@@ -145,11 +142,11 @@ class _Reader:
         typical = float(np.median(known)) if stripped.unit == "%" and known.size else 0.0
         return values, replace(rule, unit=stripped.unit, typical=typical)
 
-    def _has_serials(self, values: np.ndarray, stripped: units.Stripped) -> bool:
+    def _expects_dates(self) -> bool:
         if self.fitted is not None:
-            return self.fitted.unit == SERIAL
+            return self.fitted.kind == "date"
         named = self._is_covariate() and re.search(r"^day$|\bdate\b", name_key(self.name))
-        return bool(named or self.name == self.columns.time) and not stripped.unit and are_serials(values)
+        return bool(named) or self.name == self.columns.time
 
     def _is_covariate(self) -> bool:
         return self.name in (*self.columns.covariates, *self.columns.linear, *self.columns.smooth)
@@ -168,7 +165,8 @@ class _Reader:
         if self.name == columns.response and len({label.casefold() for label in labels}) == 2:
             event = shlex.quote(labels[-1])
             return f" If it has two outcomes, name the one that counts as 1, as in --event {event}."
-        if labels and self.name in (*columns.covariates, *columns.smooth, columns.time):
+        measured = sum(read_amount(label) is not None for label in labels) >= 0.9 * len(labels)
+        if not measured and self.name in (*columns.covariates, *columns.smooth, columns.time):
             return (
                 f" It holds {listed(labels)}; if those are labels in an order, list them from low to high "
                 f"with --order {name}=LOWEST,...,HIGHEST."

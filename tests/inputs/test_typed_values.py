@@ -126,6 +126,15 @@ AMOUNTS = [
     (["1.234,50 €", "(3,00 €)", "EUR 4"], [1234.5, -3, 4]),
     (["kr 1 200,-", "kr 3,50"], [1200, 3.5]),
     (["CHF 1'200.50", "CHF 3.-"], [1200.5, 3]),
+    (["$1,200", "$3"], [1200, 3]),
+    ([" $ -   ", " $ (14.00)", " $ 2.50 "], [0, -14, 2.5]),
+    (["- €", "12,50 €"], [0, 12.5]),
+    (["NT$100", "NT$200"], [100, 200]),
+    (["1 foot", "2 feet", "3 ft"], [1, 2, 3]),
+    (["5 dB(A)", "(6 dB(A))"], [5, -6]),
+    (["5 t CO2e", "6 t CO2e"], [5, 6]),
+    (["4/5", "3/5"], [4, 3]),
+    (["Yes", "yes", "N", "no"], [1, 1, 0, 0]),
     (["R$ 12,50", "R$ 3"], [12.5, 3]),
     (["₹1,20,000.5", "₹3"], [120000.5, 3]),
     (["$1.2M", "$15k", "$900", "$2 billion"], [1.2e6, 15000, 900, 2e9]),
@@ -167,17 +176,24 @@ DATES = [
         "4/23/2024 12:00 AM",
     ),
     *("Tue Apr 23 00:00:00 2024", "2024-04-23 00:00:00 CEST", "20240423T000000Z"),
+    *("2024 04 23", "2024_04_23", "Dienstag, 23. April 2024", "mardi 23 avril 2024"),
     *(datetime.date(2024, 4, 23), pd.Timestamp("2024-04-23")),
 ]
 AMOUNTS += [([day, "2024-04-24 18:00"], [APRIL_23, APRIL_23 + 1.75]) for day in DATES]
 AMOUNTS += [
     ([month, "2024-04-23"], [APRIL_23 - 22, APRIL_23])
-    for month in ("2024-04", "04/2024", "Apr 2024", "2024Q2", "Q2 2024", "2024M04")
+    for month in (
+        *("2024-04", "04/2024", "Apr 2024", "Apr '24", "2024M04"),
+        *("2024Q2", "Q2 2024", "Q2 24", "2Q2024", "2024 week 14", "KW 14/2024"),
+    )
 ]
 AMOUNTS += [
     (pd.to_datetime(["2024-04-23", "2024-04-24"]), [APRIL_23, APRIL_23 + 1]),
     (pd.to_datetime(["2024-04-23 02:00", "2024-04-24 02:00"]).tz_localize("CET"), [APRIL_23, APRIL_23 + 1]),
     (pd.period_range("2024-04-23", periods=2), [APRIL_23, APRIL_23 + 1]),
+    (pd.period_range("2024-04-23", periods=2, freq="W"), [APRIL_23 - 1, APRIL_23 + 6]),
+    (["04.2024", "12.2024"], [APRIL_23 - 22, APRIL_23 + 222]),
+    (["2024-H1", "H2 2024"], [APRIL_23 - 113, APRIL_23 + 69]),
     (["03/04/24", "23/04/24"], [APRIL_23 - 20, APRIL_23]),
     (list(range(20240414, 20240424)), list(range(APRIL_23 - 9, APRIL_23 + 1))),
 ]
@@ -210,7 +226,11 @@ def test_forms_are_read_with_a_notice_and_new_rows_alike(cells, values):
         (["3 MW", "4 MW", "5 mW"], "one unit"),
         (["$3", "$4", "€5"], "one unit"),
         (["54%", "12%", "0.3"], "'0.3', but only some cells have the percent sign"),
-        (["$1,200", "$3"], "--decimal"),
+        (["1,200 €", "3 €"], "--decimal"),
+        (["1.200 €", "560 €"], "--decimal"),
+        (["01/23", "02/23"], "not a number"),
+        (["2023-02-28", "9999-12-31"], "--missing"),
+        (["<LOD", "<LOD", "<LOQ", "0.7"], "a limit"),
         (["12 kg", "13 kg", "heavy"], "'heavy', which is not a number"),
         (["5'11\"", "6'1\""], "not a number"),
         (["1h 30min", "2h 5min"], "not a number"),
@@ -237,6 +257,9 @@ def test_doubtful_forms_are_refused_by_name(refusal, cells, words):
         ["1st", "2nd", "3rd"],
         ["1a", "2a", "2b"],
         ["1 - poor", "2 - fair"],
+        ["FY2021", "FY2022"],
+        ["R 12.50", "R 13.00"],
+        pd.Categorical(["5%", "6%"]),
     ],
     ids=str,
 )
@@ -275,7 +298,7 @@ def test_new_rows_follow_the_fit_where_they_leave_doubt():
         (["3 kg", "4 kg"], "5 lb", "the fit's values are in 'kg'"),
         (["273 K", "280 K"], "300K", "the fit's values are in 'K'"),
         (["$3", "$4"], "€5", "the fit's values are in '$'"),
-        (["2024-04-23", "2024-04-24"], 45405, "date"),
+        (["2024-04-23", "2024-04-24"], 19836, "date"),
         (["2024-04-23", "2024-04-24"], "03/04/2024", "--date-order"),
         ([2023, 2024], pd.Timestamp("2024-04-23"), "not a number"),
         ([0.0, 2.5], "T", "not a number"),
@@ -291,6 +314,7 @@ def test_a_spreadsheets_numbers_are_dates_in_time():
     assert "'45405' is 2024-04-23" in dataset.notices[0]
     for cell in (45405, "2024-04-23"):
         assert prepare_new({"x": 0, "v": cell}, dataset).context.tolist() == [[APRIL_23]]
+    assert new_values(fitted(["2024-04-22", "2024-04-24"]), [45405]) == [APRIL_23]
     assert fitted([45405, 45406]).z[:, 0].tolist() == [45405, 45406]
 
 
