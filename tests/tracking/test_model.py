@@ -149,7 +149,8 @@ def test_the_model_needs_only_its_own_code_and_requirements(logged, start, tmp_p
         name for name in homes if name != "bsmmr" and not allowed & set(map(canonicalize_name, homes[name]))
     ]
     script = (
-        f"import sys; sys.modules.update({{name: None for name in {absent} if name not in sys.modules}})\n"
+        "import sys; from importlib.machinery import PathFinder; find = PathFinder.find_spec\n"
+        f"PathFinder.find_spec = lambda name, *rest: None if name in {absent} else find(name, *rest)\n"
         "import mlflow.pyfunc; model = mlflow.pyfunc.load_model(sys.argv[1])\n"
         "model.predict('rows.csv', {'observation': True, 'exceed': 1.0}).to_csv('found.csv')\n"
         "print(sys.modules['bsmmr'].__file__)"
@@ -176,7 +177,7 @@ def test_the_example_holds_every_kind_of_column_as_the_fit_reads_it():
     ]
     text = "\n".join(["zone,x,share,kind,wet,mass,firm,day,w,y,e", *lines])
     parts = {"smooth": ("mass",), "group": ("firm",), "time": "day", "weight": "w", "exposure": "e"}
-    columns = Columns("y", "zone", ("x", "share"), ("wet",), ("kind",), "poisson", **parts)
+    columns = Columns("y", "zone", ("x", "share"), ("wet",), ("kind",), "tweedie", **parts)
     dataset = prepare(pd.read_csv(io.StringIO(text), dtype=str), None, columns)
     example = example_rows(dataset)
     numbers = {name for name, cells in example.items() if isinstance(cells[0], float)}
