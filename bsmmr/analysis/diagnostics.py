@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis import mixing
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
 from bsmmr.sampling.paper.draws import MOVES
@@ -31,14 +32,13 @@ class Trace(NamedTuple):
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
     """R-hat and effective sample sizes of the linear predictor at random rows, and of the parameters."""
-    arviz = import_arviz()
     rows = []
     for trace in traces(posterior):
         values = trace.values
         usable = values.shape[1] >= FEWEST_DRAWS and np.ptp(values) > 0
         with np.errstate(divide="ignore", invalid="ignore"):
-            r_hat = arviz.rhat(values) if usable and len(values) > 1 else np.nan
-            sizes = [arviz.ess(values, method=method) if usable else np.nan for method in ("bulk", "tail")]
+            r_hat = mixing.rhat(values) if usable and len(values) > 1 else np.nan
+            sizes = [mixing.ess(values, method=method) if usable else np.nan for method in ("bulk", "tail")]
         rows.append((*trace[:3], values.mean(), values.std(), float(r_hat), *map(float, sizes)))
     columns = ["quantity", "region", "at", "mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
     return pd.DataFrame(rows, columns=columns)

@@ -7,7 +7,6 @@ on the covariate's ranks, over every run of adjacent bins.
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import make_smoothing_spline
 from scipy.special import ndtri
 
 from bsmmr.analysis.axes import signs
@@ -72,6 +71,8 @@ class Trends:
         places, levels, weights = self._profile()
         if len(places) >= 10:
             grid = np.linspace(0, 1, 201)
+            from scipy.interpolate import make_smoothing_spline
+
             slope = self.sign * make_smoothing_spline(places, levels, weights / weights.mean())(grid, 1)
             steepest = np.argmin(np.where((grid >= low - 0.005) & (grid <= high + 0.005), slope, np.inf))
             if slope[steepest] < 0:

@@ -8,6 +8,16 @@ import pytest
 
 STACK = {"torch", "botorch", "ray", "mlflow", "hydra", "sklearn"}
 ANALYSIS = {"pandas", "matplotlib", "arviz"}
+SELDOM = {
+    "arviz",
+    "matplotlib",
+    "xarray",
+    "shapely",
+    "openpyxl",
+    "jinja2",
+    "scipy.stats",
+    "scipy.interpolate",
+}
 FIT = "from towns import *; model().fit(towns(), LINKS, omega=1, **FAST).predict(towns())"
 
 
@@ -17,7 +27,7 @@ FIT = "from towns import *; model().fit(towns(), LINKS, omega=1, **FAST).predict
         ("import bsmmr", STACK | ANALYSIS | {"numba", "numpy"}),
         ("from bsmmr.cli.main import main; main(['--help'])", STACK | ANALYSIS | {"numba"}),
         ("import bsmmr.tuning.task", STACK | ANALYSIS),  # all that a worker needs for a fold
-        (FIT, STACK),
+        (FIT, STACK | SELDOM),
     ],
     ids=["import", "help", "worker", "serial fit"],
 )
