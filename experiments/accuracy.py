@@ -1,20 +1,29 @@
 """The default model, with default settings, against monoreg's recorded results and monotone boosting.
 
-    python experiments/accuracy.py [PART ...] [--data FOLDER]
+    python experiments/accuracy.py [PART ...] [--cases NAME ...]
 
-docs/accuracy.md has the results, and says what FOLDER holds for the part `real`.
+docs/accuracy.md has the results.
 """
 
-import argparse
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import DATA, covariates_of, dataset_of, frame_of, geometric_mean, show
+from common import (
+    DATA,
+    Convergence,
+    Rows,
+    convergence,
+    covariates_of,
+    dataset_of,
+    frame_of,
+    geometric_mean,
+    parser_for,
+    selected,
+    show,
+)
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.metrics import mean_poisson_deviance, root_mean_squared_error
 
 from bsmmr.execution.executors import Executor, open_executor
 from bsmmr.execution.settings import ExecutorSettings
@@ -22,7 +31,6 @@ from bsmmr.fit import Fit
 from bsmmr.job import Job, run_job
 
 Surface = Callable[..., np.ndarray]
-Rows = Iterator[tuple[object, ...]]
 NOISE = 0.05
 
 OTHER_SURFACES: dict[str, tuple[int, Surface]] = {
@@ -78,97 +86,99 @@ def scores(fit: Fit, where: pd.DataFrame, truth: np.ndarray) -> tuple[float, flo
     return float(100 * np.abs(found["prediction"] - truth).mean()), float(covered.mean())
 
 
-def boosted(x: pd.DataFrame, y: pd.Series, where: pd.DataFrame, **options: Any) -> np.ndarray:
-    model = HistGradientBoostingRegressor(monotonic_cst=[1] * x.shape[1], random_state=0, **options)
-    return model.fit(x, y).predict(where[x.columns])
-
-
 def boosting_error(frame: pd.DataFrame, where: pd.DataFrame, truth: np.ndarray) -> float:
-    found = boosted(frame[covariates_of(frame)], frame["y"], where, min_samples_leaf=5)
+    names = covariates_of(frame)
+    model = HistGradientBoostingRegressor(monotonic_cst=[1] * len(names), random_state=0, min_samples_leaf=5)
+    found = model.fit(frame[names], frame["y"]).predict(where[names])
     return float(100 * np.abs(found - truth).mean())
 
 
-def shapes(executor: Executor) -> Rows:
-    grid, ratios, coverages = pd.read_csv(DATA / "accuracy" / "truth.csv"), [], []
+def shapes(executor: Executor, wanted: Sequence[str]) -> Rows:
+    grid, ratios, coverages, met = pd.read_csv(DATA / "accuracy" / "truth.csv"), [], [], 0
     for case in pd.read_csv(DATA / "accuracy" / "monoreg.csv").itertuples():
+        if not selected([f"{case.surface}_{case.rows}"], wanted):
+            continue
         frame, truth = pd.read_csv(DATA / "accuracy" / f"{case.surface}_{case.rows}.csv"), grid[case.surface]
-        error, coverage = scores(fitted(executor, frame), grid, truth)
+        fit = fitted(executor, frame)
+        (error, coverage), chains = scores(fit, grid, truth), convergence(fit)
+        met += chains.met
         ratios.append(error / (100 * case.mae))
         coverages.append(coverage)
         boosting = boosting_error(frame, grid, truth)
-        yield case.surface, case.rows, error, 100 * case.mae, boosting, ratios[-1], coverage
-    yield "mean", "", "", "", "", geometric_mean(ratios), float(np.mean(coverages))
+        yield case.surface, case.rows, error, 100 * case.mae, boosting, ratios[-1], coverage, *chains.cells()
+    if ratios:
+        means = geometric_mean(ratios), float(np.mean(coverages))
+        yield "mean", "", "", "", "", *means, "", "", "", f"{met} of {len(ratios)}"
 
 
-def dimensions(executor: Executor) -> Rows:
+def dimensions(executor: Executor, wanted: Sequence[str]) -> Rows:
     rng = np.random.default_rng(1)
     for name, (size, surface) in OTHER_SURFACES.items():
         for rows in (100, 1000):
             frame, x = simulated(rng, "A", rows, size, surface), rng.random((2000, size))
             where, truth = frame_of("A", x), surface(*x.T)
-            error, coverage = scores(fitted(executor, frame), where, truth)
-            yield name, size, rows, error, boosting_error(frame, where, truth), coverage
+            if selected([f"{name}_{rows}"], wanted):
+                fit = fitted(executor, frame)
+                error, coverage = scores(fit, where, truth)
+                boosting = boosting_error(frame, where, truth)
+                yield name, size, rows, error, boosting, coverage, *convergence(fit).cells()
 
 
-def borrowing(executor: Executor) -> Rows:
+def borrowing(executor: Executor, wanted: Sequence[str]) -> Rows:
     rng = np.random.default_rng(2)
     x = rng.random((2000, 2))
     for kind, pairs in PAIRS.items():
-        ratios, omegas = [], []
-        for large, small in pairs * 2:
-            frames = simulated(rng, "A", 1000, 2, large), simulated(rng, "B", 100, 2, small)
+        # Drawn whether wanted or not, so that a case has the same data in every run.
+        drawn = [(simulated(rng, "A", 1000, 2, a), simulated(rng, "B", 100, 2, b), b) for a, b in pairs * 2]
+        if not selected([kind], wanted):
+            continue
+        ratios, omegas, met = [], [], 0
+        for *frames, small in drawn:
             together, alone = fitted(executor, pd.concat(frames), [("A", "B")]), fitted(executor, frames[1])
             with_help, without = (scores(fit, frame_of("B", x), small(*x.T))[0] for fit in (together, alone))
             ratios.append(with_help / without)
             omegas.append(f"{together.omega:.3g}")
-        yield kind, geometric_mean(ratios), ", ".join(f"{ratio:.2f}" for ratio in ratios), ", ".join(omegas)
+            met += convergence(together).met
+        each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+        yield kind, geometric_mean(ratios), each, ", ".join(omegas), f"{met} of {len(ratios)}"
 
 
-def real(executor: Executor, folder: Path) -> Rows:
-    rain = {
-        "increasing": ("rain_today", "rain_yesterday"),
-        "family": "negative-binomial",
-        "exposure": "parcels",
-    }
-    for name, roles, measure in (
-        ("us_lakes", {"response": "log10_chla", "increasing": ("tp", "tn")}, root_mean_squared_error),
-        ("chicago_flooding", {"response": "calls", **rain}, mean_poisson_deviance),
-    ):
-        frame = pd.read_csv(folder / name / "data.csv")
-        train, test = (frame[frame["split"] == split] for split in ("train", "test"))
-        fit = fitted(executor, train, folder / name / "neighbours.csv", **roles)
-        y, x = (train[roles["response"]], train[list(roles["increasing"])])
-        if "exposure" in roles:
-            rival = boosted(x, y / train["parcels"] * 1e4, test, loss="poisson") * test["parcels"] / 1e4
-        else:
-            rival = boosted(x, y, test)
-        ours, theirs = (measure(test[y.name], found) for found in (fit.predict(test)["prediction"], rival))
-        yield (name, measure.__name__.replace("_", " "), f"{ours:.3f}", f"{theirs:.3f}", fit.omega)
-
-
-PARTS: dict[str, tuple[Callable[..., Rows], tuple[str, ...]]] = {
-    "shapes": (shapes, ("Surface", "Rows", "bsmmr", "monoreg", "Boosting", "bsmmr / monoreg", "Coverage")),
-    "dimensions": (dimensions, ("Surface", "Covariates", "Rows", "bsmmr", "Boosting", "Coverage")),
-    "borrowing": (borrowing, ("Surfaces", "Error against alone", "Each pair", "Chosen omegas")),
-    "real": (real, ("Data", "Measure", "bsmmr", "Pooled boosting", "Omega")),
+PARTS: dict[str, tuple[Callable[[Executor, Sequence[str]], Rows], tuple[str, ...]]] = {
+    "shapes": (
+        shapes,
+        (
+            "Surface",
+            "Rows",
+            "bsmmr",
+            "monoreg",
+            "Boosting",
+            "bsmmr / monoreg",
+            "Coverage",
+            *Convergence.HEADER,
+        ),
+    ),
+    "dimensions": (
+        dimensions,
+        ("Surface", "Covariates", "Rows", "bsmmr", "Boosting", "Coverage", *Convergence.HEADER),
+    ),
+    "borrowing": (borrowing, ("Surfaces", "Error against alone", "Each pair", "Chosen omegas", "Converged")),
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_for(__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds us_lakes/ and chicago_flooding/")
+    parser.add_argument(
+        "--cases", nargs="+", default=[], metavar="NAME", help="as plane, dome_100 or similar"
+    )
     parser.add_argument("--executor", choices=["ray", "serial"], default="ray")
     arguments = parser.parse_args()
-    parts = arguments.parts or [part for part in PARTS if part != "real" or arguments.data]
-    if not set(parts) <= set(PARTS) or ("real" in parts and not arguments.data):
-        parser.error(f"choose parts from {', '.join(PARTS)}; real needs --data")
+    if not set(arguments.parts) <= set(PARTS):
+        parser.error(f"choose parts from {', '.join(PARTS)}")
     with open_executor(ExecutorSettings(kind=arguments.executor)) as executor:
-        for part in parts:
+        for part in arguments.parts or PARTS:
             table, header = PARTS[part]
-            show(part, header, table(executor, arguments.data) if part == "real" else table(executor))
+            show(part, header, table(executor, arguments.cases))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,23 @@
-"""Timing the authors' program, given its executable, on one of our workloads."""
+"""`model=paper` against the authors' program, given its executable, in processor time per proposal."""
 
 import resource
 import subprocess
 import tempfile
+import time
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+from common import Rows, geometric_mean, selected, workload
 
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.paper.chain import Chain, warm_up
+from bsmmr.sampling.schedule import Schedule
+
+WORKLOADS = ("gaussian_pair", "binomial_chain", "gaussian_3d", "rainy_map")
+ITERATIONS, SHORT_RUN, REPEATS = 100_000, 3000, 3
 
 
 def _write_input(folder: Path, dataset: Dataset, model: ModelSettings, omega: float, iterations: int) -> None:
@@ -46,3 +55,30 @@ def peer_seconds(
         if not any(path.stat().st_size for path in (folder / "Results").iterdir()):
             raise SystemExit(f"{executable} wrote no results, so its time means nothing.")
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def our_seconds(dataset: Dataset, model: ModelSettings, omega: float, seed: int) -> float:
+    warm_up()
+    schedule = Schedule(ITERATIONS, 0, ITERATIONS // 100)
+    chain = Chain(dataset, fit_scaling(dataset, model), model, omega, schedule, (seed,))
+    began = time.process_time()
+    chain.run()
+    return time.process_time() - began
+
+
+def workloads(options: Namespace) -> Rows:
+    yield "Workload", "bsmmr, µs", "Authors', µs", "Ratio"
+    ratios, authors = [], options.authors
+    for name in selected(WORKLOADS, options.cases):
+        case, ours, theirs = workload(name), [], []
+        per_proposal = 1e6 / ITERATIONS / len(case[0].graph.labels)
+        for seed in range(REPEATS):
+            ours.append(per_proposal * our_seconds(*case, seed))
+            if authors:  # less a short run, for the reading and writing of its files
+                long, short = (peer_seconds(authors, *case, SHORT_RUN + more) for more in (ITERATIONS, 0))
+                theirs.append(per_proposal * (long - short))
+        if authors:
+            ratios.append(float(np.median(theirs) / np.median(ours)))
+        yield name, float(np.median(ours)), *((float(np.median(theirs)), ratios[-1]) if authors else ("", ""))
+    if ratios:
+        yield "geometric mean", "", "", geometric_mean(ratios)

@@ -13,12 +13,19 @@ from common import DATA
 
 ROOT = Path(__file__).resolve().parent.parent
 PLAIN = ("executor=serial", "tracking=none", "report=false")
+# A process inherits its parent's peak of memory, so a small one stands between.
+_LAUNCHER = """
+import os, sys
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("", usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
 
 
 class Cost(NamedTuple):
     seconds: float  # of the processor, imports included
     waited: float
-    megabytes: float  # the peak; never below this script's own, which Linux hands down
+    megabytes: float  # the peak
 
 
 class Failed(Exception):
@@ -29,18 +36,15 @@ def run(command: Iterable[object], code: Path = ROOT, environment: Mapping[str, 
     """Run a command on one thread, with the package in `code`. Paths in it must be absolute."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     variables = {**os.environ, **threads, "PYTHONPATH": str(code), **(environment or {})}
-    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
+    with tempfile.TemporaryDirectory() as work:
+        launched = [sys.executable, "-I", "-S", "-c", _LAUNCHER, *map(str, command)]
         began = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), cwd=empty, env=variables, stdout=output, stderr=subprocess.STDOUT
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            output.seek(0)
-            raise Failed("\n".join(output.read().splitlines()[-12:]) or f"status {process.returncode}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes)
+        done = subprocess.run(launched, cwd=work, env=variables, capture_output=True, text=True)
+        waited = time.perf_counter() - began
+    if done.returncode:
+        raise Failed("\n".join(done.stderr.splitlines()[-12:]) or f"status {done.returncode}")
+    seconds, peak = map(float, done.stdout.split()[-2:])
+    return Cost(seconds, waited, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
 def fit_command(arguments: Iterable[object], out: Path, settings: Iterable[str] = ()) -> list[object]:

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,6 +16,7 @@ from bsmmr.inputs.prepare import prepare
 from bsmmr.model.settings import ModelSettings
 
 DATA = Path(__file__).parent / "data"
+Rows = Iterator[tuple[object, ...]]
 
 
 def covariates_of(frame: pd.DataFrame) -> list[str]:
@@ -71,8 +72,14 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     return argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
 
 
+def selected(names: Iterable[str], wanted: Sequence[str]) -> list[str]:
+    """The names that contain one of `wanted`, or all if nothing is wanted."""
+    return [name for name in names if not wanted or any(part in name for part in wanted)]
+
+
 def geometric_mean(values: Iterable[float]) -> float:
-    return float(np.exp(np.log(list(values)).mean()))
+    logarithms = np.log(list(values))
+    return float(np.exp(logarithms.mean())) if len(logarithms) else np.nan
 
 
 def show(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
