@@ -6,7 +6,6 @@ docs/accuracy.md has the results.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from common import (
     Rows,
     convergence,
     covariates_of,
-    dataset_of,
+    fitted,
     frame_of,
     geometric_mean,
     parser_for,
@@ -25,10 +24,7 @@ from common import (
 )
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from bsmmr.execution.executors import Executor, open_executor
-from bsmmr.execution.settings import ExecutorSettings
-from bsmmr.fit import Fit
-from bsmmr.job import Job, run_job
+from bsmmr import Fit
 
 Surface = Callable[..., np.ndarray]
 NOISE = 0.05
@@ -70,10 +66,6 @@ PAIRS: dict[str, list[tuple[Surface, Surface]]] = {
 }
 
 
-def fitted(executor: Executor, frame: pd.DataFrame, neighbours: Any = None, **roles: Any) -> Fit:
-    return run_job(Job(dataset=dataset_of(frame, neighbours, **roles)), executor)
-
-
 def simulated(rng: np.random.Generator, region: str, rows: int, size: int, surface: Surface) -> pd.DataFrame:
     x = rng.random((rows, size))
     return frame_of(region, x, surface(*x.T) + NOISE * rng.normal(size=rows))
@@ -93,13 +85,13 @@ def boosting_error(frame: pd.DataFrame, where: pd.DataFrame, truth: np.ndarray) 
     return float(100 * np.abs(found - truth).mean())
 
 
-def shapes(executor: Executor, wanted: Sequence[str]) -> Rows:
+def shapes(wanted: Sequence[str]) -> Rows:
     grid, ratios, coverages, met = pd.read_csv(DATA / "accuracy" / "truth.csv"), [], [], 0
     for case in pd.read_csv(DATA / "accuracy" / "monoreg.csv").itertuples():
         if not selected([f"{case.surface}_{case.rows}"], wanted):
             continue
         frame, truth = pd.read_csv(DATA / "accuracy" / f"{case.surface}_{case.rows}.csv"), grid[case.surface]
-        fit = fitted(executor, frame)
+        fit = fitted(frame)
         (error, coverage), chains = scores(fit, grid, truth), convergence(fit)
         met += chains.met
         ratios.append(error / (100 * case.mae))
@@ -111,20 +103,20 @@ def shapes(executor: Executor, wanted: Sequence[str]) -> Rows:
         yield "mean", "", "", "", "", *means, "", "", "", f"{met} of {len(ratios)}"
 
 
-def dimensions(executor: Executor, wanted: Sequence[str]) -> Rows:
+def dimensions(wanted: Sequence[str]) -> Rows:
     rng = np.random.default_rng(1)
     for name, (size, surface) in OTHER_SURFACES.items():
         for rows in (100, 1000):
             frame, x = simulated(rng, "A", rows, size, surface), rng.random((2000, size))
             where, truth = frame_of("A", x), surface(*x.T)
             if selected([f"{name}_{rows}"], wanted):
-                fit = fitted(executor, frame)
+                fit = fitted(frame)
                 error, coverage = scores(fit, where, truth)
                 boosting = boosting_error(frame, where, truth)
                 yield name, size, rows, error, boosting, coverage, *convergence(fit).cells()
 
 
-def borrowing(executor: Executor, wanted: Sequence[str]) -> Rows:
+def borrowing(wanted: Sequence[str]) -> Rows:
     rng = np.random.default_rng(2)
     x = rng.random((2000, 2))
     for kind, pairs in PAIRS.items():
@@ -134,7 +126,7 @@ def borrowing(executor: Executor, wanted: Sequence[str]) -> Rows:
             continue
         ratios, omegas, met = [], [], 0
         for *frames, small in drawn:
-            together, alone = fitted(executor, pd.concat(frames), [("A", "B")]), fitted(executor, frames[1])
+            together, alone = fitted(pd.concat(frames), [("A", "B")]), fitted(frames[1])
             with_help, without = (scores(fit, frame_of("B", x), small(*x.T))[0] for fit in (together, alone))
             ratios.append(with_help / without)
             omegas.append(f"{together.omega:.3g}")
@@ -143,7 +135,7 @@ def borrowing(executor: Executor, wanted: Sequence[str]) -> Rows:
         yield kind, geometric_mean(ratios), each, ", ".join(omegas), f"{met} of {len(ratios)}"
 
 
-PARTS: dict[str, tuple[Callable[[Executor, Sequence[str]], Rows], tuple[str, ...]]] = {
+PARTS: dict[str, tuple[Callable[[Sequence[str]], Rows], tuple[str, ...]]] = {
     "shapes": (
         shapes,
         (
@@ -171,14 +163,12 @@ def main() -> None:
     parser.add_argument(
         "--cases", nargs="+", default=[], metavar="NAME", help="as plane, dome_100 or similar"
     )
-    parser.add_argument("--executor", choices=["ray", "serial"], default="ray")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(PARTS):
         parser.error(f"choose parts from {', '.join(PARTS)}")
-    with open_executor(ExecutorSettings(kind=arguments.executor)) as executor:
-        for part in arguments.parts or PARTS:
-            table, header = PARTS[part]
-            show(part, header, table(executor, arguments.cases))
+    for part in arguments.parts or PARTS:
+        table, header = PARTS[part]
+        show(part, header, table(arguments.cases))
 
 
 if __name__ == "__main__":

@@ -42,14 +42,16 @@ def main() -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="for each `bsmmr fit`"
     )
-    parser.add_argument("--no-release", action="store_true", help="release: against mgcv alone")
-    parser.add_argument(
-        "--least", type=float, default=60, metavar="SECONDS", help="workers: the fit's length"
-    )
+    parser.add_argument("--omega", default="auto", metavar="X", help="growth: skip the search")
+    parser.add_argument("--rows", type=int, default=100_000, help="workers: enough for over a minute")
+    parser.add_argument("--repeats", type=int, default=3, help="workloads: chains for each median")
+    parser.add_argument("--iterations", type=int, default=100_000, help="workloads: of each chain")
     parser.add_argument("--authors", type=Path, metavar="EXECUTABLE", help="their program, built elsewhere")
     options = parser.parse_args()
     if not set(options.parts) <= set(PARTS):
         parser.error(f"choose parts from {', '.join(PARTS)}")
+    if options.repeats < 1 or min(options.rows, options.iterations) < 1000:
+        parser.error("--repeats must be at least 1, and --rows and --iterations at least 1000")
     if NEED_DATA & set(options.parts) and not options.data:
         parser.error("release and profile need --data")
     if options.authors and not os.access(options.authors, os.X_OK):

@@ -8,15 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import run, timed_fit, tiny_fit
-from common import DATA, Rows, convergence, dataset_of, frame_of, selected
+from commands import ROLES, run, timed_fit, tiny_fit
+from common import DATA, Rows, convergence, fitted, frame_of, selected
 
 import bsmmr
-from bsmmr.execution.executors import SerialExecutor
-from bsmmr.job import Job, run_job
-from bsmmr.model.presets import PRESETS
-from bsmmr.model.settings import ModelSettings, SamplerSettings
 
+PRESETS = ("default", "paper")
 # Regions, and rows in each.
 SIZES = {
     "base": (100, 100),
@@ -44,66 +41,63 @@ def simulated(work: Path, regions: int, rows_each: int) -> list[object]:
         (k - 1, k) for k in range(regions) if k % width
     ]
     pd.DataFrame(pairs, columns=["region", "neighbour"]).to_csv(work / "links.csv", index=False)
-    roles = ["--response", "y", "--region", "region", "--increasing", "x1", "--increasing", "x2"]
-    return [work / "data.csv", "--neighbours", work / "links.csv", *roles]
+    return [work / "data.csv", "--neighbours", work / "links.csv", *ROLES]
 
 
 def growth(options: Namespace) -> Rows:
-    yield "Case", "Regions", "Rows", "Seconds", "/ base", "Worst R-hat", "Peak MB", "Saved MB"
+    """Start-up does not grow, and flatters a ratio: the second leaves out a fit of next to no length."""
+    yield (
+        *("Case", "Regions", "Rows", "Omega", "Seconds", "/ base", "Without start-up"),
+        *("Worst R-hat", "Peak MB", "Saved MB"),
+    )
     tiny_fit()
-    base = None
+    start_up, base = tiny_fit().seconds, None
     for name in selected(SIZES, options.cases):
         regions, each = SIZES[name]
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "fit"
-            cost = timed_fit(simulated(out.parent, regions, each), out, options.set)
+            arguments = [*simulated(out.parent, regions, each), "--omega", options.omega]
+            seconds, _, peak = timed_fit(arguments, out, options.set)
             saved = sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
-            worst = convergence(bsmmr.load(out)).worst
-        base = cost.seconds if name == "base" else base
-        ratio = cost.seconds / base if base else ""
-        yield (
-            name,
-            f"{regions:,}",
-            f"{regions * each:,}",
-            cost.seconds,
-            ratio,
-            f"{worst:.3f}",
-            cost.megabytes,
-            saved,
-        )
+            fit = bsmmr.load(out)
+        base = seconds if name == "base" else base
+        ratios = (seconds / base, (seconds - start_up) / (base - start_up)) if base else ("", "")
+        size, worst = (f"{regions:,}", f"{regions * each:,}"), f"{convergence(fit).worst:.3f}"
+        yield name, *size, f"{fit.omega:g}", seconds, *ratios, worst, peak, saved
 
 
 def samples(options: Namespace) -> Rows:
-    """The final chains alone, warm-up included, on the 1,000-row cases of the accuracy comparison."""
+    """Fits of the 1,000-row cases of the accuracy comparison. They have one region, and so no search."""
     yield "Surface", *(f"{preset}, {unit}" for preset in PRESETS for unit in ("s", "ESS", "ESS/s"))
     surfaces = pd.read_csv(DATA / "accuracy" / "monoreg.csv")["surface"].unique()
+    short = bsmmr.SamplerSettings(iterations=200, burn_in=200)
     for surface in selected(surfaces, options.cases):
-        dataset, figures = dataset_of(pd.read_csv(DATA / "accuracy" / f"{surface}_1000.csv")), []
+        frame, figures = pd.read_csv(DATA / "accuracy" / f"{surface}_1000.csv"), []
         for preset in PRESETS:
-            model, short = ModelSettings(preset=preset), SamplerSettings(iterations=200, burn_in=200)
-            run_job(Job(dataset=dataset, model=model, sampler=short), SerialExecutor())  # loads the kernel
+            fitted(frame, preset=preset, sampler=short)  # loads the kernel
             began = time.process_time()
-            fit = run_job(Job(dataset=dataset, model=model), SerialExecutor())
+            fit = fitted(frame, preset=preset)
             seconds, effective = time.process_time() - began, convergence(fit).effective
             figures += [seconds, effective, effective / seconds]
         yield surface, *figures
 
 
 def workers(options: Namespace) -> Rows:
-    """The wait for a whole command. The table grows until one worker needs `--least` seconds."""
+    """The wait for a whole tuned fit, with imports and Ray's start."""
     yield "Regions", "Rows", "One worker, s", "Two workers, s", "Speed-up"
     tiny_fit()
-
-    def waited(each: int, count: int) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            settings = [*options.set, "executor=ray", f"executor.workers={count}"]
-            return timed_fit(simulated(Path(folder), 100, each), Path(folder) / "fit", settings).waited
-
-    each = 200
-    while (one := waited(each, 1)) < options.least and each < 10_000:
-        each = min(round(each * 2 * options.least / one), 10_000)
-    two = waited(each, 2)
-    yield 100, f"{100 * each:,}", one, two, one / two
+    with tempfile.TemporaryDirectory() as folder:
+        arguments, settings = (
+            simulated(Path(folder), 100, options.rows // 100),
+            [*options.set, "executor=ray"],
+        )
+        one, two = (
+            timed_fit(arguments, Path(folder, str(count)), [*settings, f"executor.workers={count}"]).waited
+            for count in (1, 2)
+        )
+    yield 100, f"{options.rows // 100 * 100:,}", one, two, one / two
+    if one < 60:
+        print("One worker needed under a minute, so start-up weighs much. Raise --rows.", file=sys.stderr)
 
 
 def waits(options: Namespace) -> Rows:

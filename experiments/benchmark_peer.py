@@ -17,7 +17,7 @@ from bsmmr.sampling.paper.chain import Chain, warm_up
 from bsmmr.sampling.schedule import Schedule
 
 WORKLOADS = ("gaussian_pair", "binomial_chain", "gaussian_3d", "rainy_map")
-ITERATIONS, SHORT_RUN, REPEATS = 100_000, 3000, 3
+SHORT_RUN = 3000
 
 
 def _write_input(folder: Path, dataset: Dataset, model: ModelSettings, omega: float, iterations: int) -> None:
@@ -57,9 +57,9 @@ def peer_seconds(
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def our_seconds(dataset: Dataset, model: ModelSettings, omega: float, seed: int) -> float:
+def our_seconds(dataset: Dataset, model: ModelSettings, omega: float, iterations: int, seed: int) -> float:
     warm_up()
-    schedule = Schedule(ITERATIONS, 0, ITERATIONS // 100)
+    schedule = Schedule(iterations, 0, iterations // 100)
     chain = Chain(dataset, fit_scaling(dataset, model), model, omega, schedule, (seed,))
     began = time.process_time()
     chain.run()
@@ -68,14 +68,14 @@ def our_seconds(dataset: Dataset, model: ModelSettings, omega: float, seed: int)
 
 def workloads(options: Namespace) -> Rows:
     yield "Workload", "bsmmr, µs", "Authors', µs", "Ratio"
-    ratios, authors = [], options.authors
+    ratios, authors, iterations = [], options.authors, options.iterations
     for name in selected(WORKLOADS, options.cases):
         case, ours, theirs = workload(name), [], []
-        per_proposal = 1e6 / ITERATIONS / len(case[0].graph.labels)
-        for seed in range(REPEATS):
-            ours.append(per_proposal * our_seconds(*case, seed))
+        per_proposal = 1e6 / iterations / len(case[0].graph.labels)
+        for seed in range(options.repeats):
+            ours.append(per_proposal * our_seconds(*case, iterations, seed))
             if authors:  # less a short run, for the reading and writing of its files
-                long, short = (peer_seconds(authors, *case, SHORT_RUN + more) for more in (ITERATIONS, 0))
+                long, short = (peer_seconds(authors, *case, SHORT_RUN + more) for more in (iterations, 0))
                 theirs.append(per_proposal * (long - short))
         if authors:
             ratios.append(float(np.median(theirs) / np.median(ours)))

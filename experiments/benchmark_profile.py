@@ -7,14 +7,14 @@ from argparse import Namespace
 from pathlib import Path
 
 from cases import find_cases
-from commands import fit_command, run, tiny_fit
+from commands import compile_for, fit_command, run
 from common import Rows
 
 
 def profile(options: Namespace) -> Rows:
     cases = find_cases(options.data, options.cases)
     yield "Stage, s", *(case.name for case in cases)
-    tiny_fit()
+    compile_for(cases)
     columns = []
     for case in cases:
         with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,6 @@
 """The present code against the released code, taken from git, and against mgcv."""
 
 import io
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -11,10 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
-from cases import Case, find_cases
-from commands import ROOT, Failed, run, timed_fit, tiny_fit
+from cases import find_cases
+from commands import ROOT, Failed, compile_for, timed_fit, tiny_fit
 from common import Rows, convergence, geometric_mean
+from mgcv import mgcv
 
 import bsmmr
 
@@ -31,44 +30,22 @@ def released_code() -> Iterator[Path]:
         yield Path(folder)
 
 
-def mgcv(case: Case, work: Path) -> tuple[float, float]:
-    """The processor time of a whole R session that fits and predicts, and its test loss."""
-    if not shutil.which("Rscript"):
-        raise Failed("R is not installed")
-    roles, table = case.roles(), case.table
-    columns = {
-        "region": table["region"],
-        "train": table["split"].eq("train") * 1,
-        "y": table[roles["response"]],
-    }
-    columns["size"] = table.get(roles.get("trials") or roles.get("exposure"), 1)
-    for prefix, names in (
-        ("x", roles.get("increasing", []) + roles.get("decreasing", [])),
-        ("z", roles.get("linear", [])),
-    ):
-        columns |= {f"{prefix}{index}": table[name] for index, name in enumerate(names, 1)}
-    pd.DataFrame(columns).to_csv(work / "table.csv", index=False)
-    script, found = Path(__file__).resolve().with_name("mgcv.R"), work / "predicted.txt"
-    cost = run(["Rscript", script, work / "table.csv", case.neighbours, roles["family"], found])
-    return cost.seconds, case.loss(found.read_text().split())
-
-
 def release(options: Namespace) -> Rows:
     yield (
         *("Case", "bsmmr, s", f"{RELEASE}, s", "mgcv, s", f"/ {RELEASE}", "/ mgcv"),
         *("Loss", "mgcv's loss", "Converged", "ESS a second"),
     )
     ratios: tuple[list[float], list[float]] = [], []
+    cases = find_cases(options.data, options.cases)
+    compile_for(cases)
     with released_code() as code:
-        for version in [ROOT] if options.no_release else [ROOT, code]:
-            tiny_fit(version)
-        for case in find_cases(options.data, options.cases):
+        tiny_fit(code)
+        for case in cases:
             with tempfile.TemporaryDirectory() as name:
                 work, before, rival, rival_loss = Path(name), None, None, ""
                 arguments = case.arguments(work)
                 try:
-                    if not options.no_release:
-                        before = timed_fit(arguments, work / "released", options.set, code).seconds
+                    before = timed_fit(arguments, work / "released", options.set, code).seconds
                 except Failed as error:
                     print(f"{case.name}, {RELEASE}: {error}", file=sys.stderr)
                 try:

@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
-from bsmmr.inputs.dataset import Columns, Dataset
-from bsmmr.inputs.prepare import prepare
+from bsmmr import Fit, Model
 
 ROLES = ("family", "response", "increasing", "decreasing", "linear", "exposure", "trials")
 FURTHER_ROLES = ("smooth", "time")
@@ -42,11 +41,9 @@ class Case:
     def rows(self, split: str) -> pd.DataFrame:
         return self.table[self.table["split"] == split]
 
-    def dataset(self) -> Dataset:
-        roles = {
-            key: tuple(value) if isinstance(value, list) else value for key, value in self.roles().items()
-        }
-        return prepare(self.rows("train"), self.neighbours, Columns(**roles))
+    def fit(self, **settings: Any) -> Fit:
+        model = Model(**self.roles())
+        return model.fit(self.rows("train"), self.neighbours, executor="serial", progress=False, **settings)
 
     def arguments(self, work: Path, full: bool = False) -> list[object]:
         """The arguments of `bsmmr fit` for the training rows, which are written into `work`."""

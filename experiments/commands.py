@@ -9,10 +9,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from common import DATA
+from cases import Case
+
+from bsmmr.families import FAMILIES
 
 ROOT = Path(__file__).resolve().parent.parent
 PLAIN = ("executor=serial", "tracking=none", "report=false")
+ROLES = ("--response", "y", "--region", "region", "--increasing", "x1", "--increasing", "x2")
 # A process inherits its parent's peak of memory, so a small one stands between.
 _LAUNCHER = """
 import os, sys
@@ -59,13 +62,21 @@ def timed_fit(
     return run([sys.executable, *fit_command(arguments, out, settings)], code)
 
 
-def tiny_fit(code: Path = ROOT, environment: Mapping[str, str] | None = None) -> Cost:
-    """A fit of next to no length. It compiles the kernel, so that later timings do not."""
-    folder = DATA.resolve() / "workloads" / "gaussian_pair"
-    arguments = [folder / "data.csv", "--neighbours", folder / "neighbours.csv", "--omega", 1]
-    arguments += ["--response", "y", "--region", "region", "--increasing", "x1", "--increasing", "x2"]
-    with tempfile.TemporaryDirectory() as work:
-        command = fit_command(
-            arguments, Path(work) / "fit", ["sampler.iterations=200", "sampler.burn_in=200"]
-        )
-        return run([sys.executable, *command], code, environment)
+def tiny_fit(
+    code: Path = ROOT, environment: Mapping[str, str] | None = None, family: str = "gaussian"
+) -> Cost:
+    """A fit of next to no length. It compiles the kernel and the family, so that later timings do not."""
+    with tempfile.TemporaryDirectory() as folder:
+        table, links = Path(folder, "data.csv"), Path(folder, "links.csv")
+        rows = (f"{'AB'[k % 2]},{k},{7 * k % 11},{1 + k // 10 + k % 3},20\n" for k in range(60))
+        table.write_text("region,x1,x2,y,n\n" + "".join(rows))
+        links.write_text("region,neighbour\nA,B\n")
+        arguments = [table, "--neighbours", links, *ROLES, "--omega", 1, "--family", family]
+        arguments += ["--trials", "n"] if FAMILIES[family].size_role == "trials" else []
+        short = ["sampler.iterations=200", "sampler.burn_in=200"]
+        return run([sys.executable, *fit_command(arguments, Path(folder, "fit"), short)], code, environment)
+
+
+def compile_for(cases: Iterable[Case]) -> None:
+    for family in {case.roles()["family"] for case in cases}:
+        tiny_fit(family=family)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bsmmr.fit import Fit
+from bsmmr import Fit, Model, ModelSettings
 from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.inputs.prepare import prepare
-from bsmmr.model.settings import ModelSettings
 
 DATA = Path(__file__).parent / "data"
 Rows = Iterator[tuple[object, ...]]
+
+logging.getLogger("bsmmr").setLevel(logging.ERROR)  # warnings would break up the tables
 
 
 def covariates_of(frame: pd.DataFrame) -> list[str]:
@@ -27,9 +29,9 @@ def frame_of(region: Any, x: np.ndarray, y: Any = 0.0) -> pd.DataFrame:
     return pd.DataFrame({"region": region, **{f"x{i + 1}": column for i, column in enumerate(x.T)}, "y": y})
 
 
-def dataset_of(frame: pd.DataFrame, neighbours: Any = None, **roles: Any) -> Dataset:
-    roles = {"response": "y", "region": "region", "increasing": tuple(covariates_of(frame))} | roles
-    return prepare(frame, neighbours, Columns(**roles))
+def fitted(frame: pd.DataFrame, neighbours: Any = None, preset: str = "default", **settings: Any) -> Fit:
+    model = Model(response="y", region="region", increasing=covariates_of(frame), settings=preset)
+    return model.fit(frame, neighbours, executor="serial", progress=False, **settings)
 
 
 def workload(name: str) -> tuple[Dataset, ModelSettings, float]:
@@ -38,9 +40,10 @@ def workload(name: str) -> tuple[Dataset, ModelSettings, float]:
     settings = json.loads((folder / "settings.json").read_text())
     omega, family = settings.pop("omega"), settings.pop("family")
     trials = "trials" if family == "binomial" else None
-    dataset = dataset_of(
-        pd.read_csv(folder / "data.csv"), folder / "neighbours.csv", family=family, trials=trials
-    )
+    frame = pd.read_csv(folder / "data.csv")
+    increasing = tuple(covariates_of(frame))
+    columns = Columns(response="y", region="region", increasing=increasing, family=family, trials=trials)
+    dataset = prepare(frame, folder / "neighbours.csv", columns)
     return dataset, ModelSettings(preset="paper", baseline="none", **settings), float(omega)
 
 
@@ -65,7 +68,9 @@ class Convergence:
 def convergence(fit: Fit) -> Convergence:
     watched = fit.diagnostics().query("quantity == 'linear_predictor'")
     r_hat = watched["r_hat"]
-    return Convergence(float((r_hat <= 1.01).mean()), float(r_hat.max()), float(watched["ess_bulk"].median()))
+    return Convergence(
+        float((r_hat <= 1.01).mean()), float(r_hat.max(skipna=False)), float(watched["ess_bulk"].median())
+    )
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:

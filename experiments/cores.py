@@ -5,11 +5,16 @@ to imaginary cores. The output is the table in docs/clusters.md.
 """
 
 import heapq
+import logging
 import time
+from contextlib import suppress
+from functools import partial
 from itertools import cycle, islice
+from unittest.mock import patch
 
 import numpy as np
 
+from bsmmr import Model
 from bsmmr.cli.example import ames_houses
 from bsmmr.execution.executors import open_executor
 from bsmmr.execution.settings import ExecutorSettings
@@ -18,11 +23,7 @@ from bsmmr.inputs.neighbours.coordinates import graph_from_coordinates
 from bsmmr.inputs.prepare import prepare
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings, SamplerSettings
-from bsmmr.sampling.omega import omega_span
-from bsmmr.sampling.paper.chain import Chain, warm_up
-from bsmmr.sampling.schedule import final_schedule, fold_schedule
 from bsmmr.tuning.egocv import search_space
-from bsmmr.tuning.folds import Fold
 from bsmmr.tuning.rounds import Rounds
 from bsmmr.tuning.search import Search
 from bsmmr.tuning.settings import TuningSettings
@@ -30,7 +31,8 @@ from bsmmr.tuning.task import score_fold
 
 CORES = (1, 2, 8, 32, 128, 512, 1000)
 PLANS = (("default", 1), ("default", 8), ("paper", 1), ("paper", 10), ("paper", 20))
-TIMED_TASKS = 5
+LONG_TASKS = 3
+SHORT = SamplerSettings(iterations=200, burn_in=200)
 
 
 def processor_seconds(function, *arguments):
@@ -39,16 +41,24 @@ def processor_seconds(function, *arguments):
     return time.process_time() - began
 
 
-def task_seconds(dataset, scaling, model, tuning):
-    """Real cross-validation tasks, at omegas across the range of the search."""
-    schedule = fold_schedule(dataset, model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort)
-    omegas = [0.0, *np.geomspace(*omega_span(dataset, scaling, model), TIMED_TASKS - 1)]
-    return [
-        processor_seconds(
-            score_fold, dataset, scaling, model, omega, schedule, Fold(1, 1, fold, tuning.folds), "mse"
-        )
-        for fold, omega in enumerate(omegas, 1)
-    ]
+def task_seconds(fit, tuning, most=None):
+    """The cross-validation tasks of a real search, which is ended after `most` of them."""
+    seconds = []
+
+    class Enough(BaseException):
+        pass
+
+    def timed(*arguments):
+        if len(seconds) == most:
+            raise Enough
+        began = time.process_time()
+        result = score_fold(*arguments)
+        seconds.append(time.process_time() - began)
+        return result
+
+    with patch("bsmmr.tuning.egocv.score_fold", timed), suppress(Enough):
+        fit(tuning=tuning, sampler=SHORT)
+    return seconds
 
 
 def proposal_seconds(space, batch):
@@ -113,17 +123,18 @@ def shown(seconds):
 
 
 def main():
+    logging.getLogger("bsmmr").setLevel(logging.ERROR)
     houses = ames_houses()
     graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)
-    columns = Columns(response="sale_price", region="neighbourhood", increasing=("living_area", "year_built"))
-    dataset, model = prepare(houses, graph, columns), ModelSettings()
+    roles = {"response": "sale_price", "region": "neighbourhood", "increasing": ("living_area", "year_built")}
+    dataset, model = prepare(houses, graph, Columns(**roles)), ModelSettings()
     scaling = fit_scaling(dataset, model)
-    warm_up()
+    fit = partial(Model(**roles).fit, houses, graph, executor="serial", progress=False)
+    omega = search_space(dataset, scaling, model, TuningSettings(), "auto").axes[0].from_unit(0.5)
+    fit(omega=omega, sampler=SHORT)  # loads the kernel
 
-    tasks = {name: task_seconds(dataset, scaling, model, TuningSettings.named(name)) for name in dict(PLANS)}
-    omega = float(np.sqrt(np.prod(omega_span(dataset, scaling, model))))
-    schedule = final_schedule(dataset, model, SamplerSettings())
-    chain = processor_seconds(Chain(dataset, scaling, model, omega, schedule, (1,)).run)
+    tasks = {"default": task_seconds(fit, "default"), "paper": task_seconds(fit, "paper", LONG_TASKS)}
+    chain = processor_seconds(partial(fit, omega=omega)) / SamplerSettings().chains
     dispatch = dispatch_seconds()
     for name, seconds in tasks.items():
         print(f"A task of tuning={name}: {np.mean(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})")

@@ -2,69 +2,60 @@
 
     python experiments/omega.py FOLDER [CASE ...] [--seeds 5] [--grid 15]
 
-The grid covers the search's range evenly on its scale, and is fitted with the search's seed. Its best is picked
-with the test rows in view, so even a perfect search would trail it a little. cases.py says what FOLDER holds.
+The grid covers the search's range evenly on its scale, and is fitted once, with a seed that no search has.
+Its best is picked with the test rows in view, so even a perfect search would trail it a little.
+cases.py says what FOLDER holds.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from cases import Case, find_cases
 from common import Rows, parser_for, show
 
-from bsmmr.execution.executors import Executor, open_executor
-from bsmmr.execution.settings import ExecutorSettings
-from bsmmr.fit import Fit
-from bsmmr.job import Job, run_job
-from bsmmr.model.scaling import fit_scaling
-from bsmmr.tuning.egocv import search_space
-from bsmmr.tuning.settings import BUDGETS, TuningSettings
+from bsmmr import Fit
 
 CASES = ("lakes", "london", "dengue")
-HEADER = (
-    "Case",
-    "Seed",
-    "Chosen",
-    "Told apart",
-    "Tasks",
-    "Loss",
-    "Best of grid",
-    "Its loss",
-    "Worst loss",
-    "Excess",
-)
+HEADER = ("Case", "Seed", "Omega", "Told apart", "Tasks", "Loss", "Over the grid's best")
 
 
-def regrets(cases: list[Case], tuning: TuningSettings, seeds: int, points: int, executor: Executor) -> Rows:
+def grid_of(fit: Fit, points: int) -> list[float]:
+    """Nearly even: the recorded curve has a hundred even steps, and the few omegas that were tried."""
+    curve = fit.summary["tuning"]["curve"]["omega"]
+    return [curve[index] for index in np.unique(np.linspace(0, len(curve) - 1, points).round().astype(int))]
+
+
+def regrets(cases: list[Case], tuning: str, seeds: int, points: int) -> Rows:
     def loss(case: Case, fit: Fit) -> float:
         return case.loss(fit.predict(case.rows("test"))["prediction"])
 
-    blank, excesses = [""] * (len(HEADER) - 3), []
+    excesses = []
     for case in cases:
-        job = Job(dataset=case.dataset(), tuning=tuning)
-        space = search_space(job.dataset, fit_scaling(job.dataset, job.model), job.model, tuning, "auto")
-        if not space.axes:
-            raise SystemExit(f"Omega has no effect in {case.name}; choose other cases.")
-        grid = [space.axes[0].from_unit(unit) for unit in np.linspace(0, 1, points)]
+        grid: dict[float, float] = {}
         for seed in range(1, seeds + 1):
-            fit = run_job(replace(job, seed=seed), executor)
-            ours = loss(case, fit)
-            losses = [loss(case, run_job(replace(job, seed=seed, omega=omega), executor)) for omega in grid]
-            excesses.append(ours / min(losses) - 1)
-            yield (
-                *(
-                    case.name,
-                    seed,
-                    f"{fit.omega:g}",
-                    "yes" if fit.summary["tuning"]["distinguishable"] else "no",
-                ),
-                sum(evaluation["folds"] for evaluation in fit.summary["evaluations"]),
-                *(f"{ours:.5g}", f"{grid[np.argmin(losses)]:g}", f"{min(losses):.5g}", f"{max(losses):.5g}"),
-                f"{excesses[-1]:.2%}",
-            )
-        yield case.name, "mean", *blank, f"{np.mean(excesses[-seeds:]):.2%}"
-    yield "all", "mean", *blank, f"{np.mean(excesses):.2%}"
+            fit = case.fit(seed=seed, tuning=tuning)
+            if fit.summary["tuning"] is None:
+                raise SystemExit(f"Omega has no effect in {case.name}; choose other cases.")
+            if not grid:
+                grid = {omega: loss(case, case.fit(seed=0, omega=omega)) for omega in grid_of(fit, points)}
+                best = min(grid.values())
+                for name, pick in (("grid's best", min), ("grid's worst", max)):
+                    omega = pick(grid, key=grid.__getitem__)
+                    yield (
+                        case.name,
+                        name,
+                        f"{omega:g}",
+                        "",
+                        "",
+                        f"{grid[omega]:.5g}",
+                        f"{grid[omega] / best - 1:.2%}",
+                    )
+            ours, apart = loss(case, fit), "yes" if fit.summary["tuning"]["distinguishable"] else "no"
+            tasks = sum(evaluation["folds"] for evaluation in fit.summary["evaluations"])
+            excesses.append(ours / best - 1)
+            yield case.name, seed, f"{fit.omega:g}", apart, tasks, f"{ours:.5g}", f"{excesses[-1]:.2%}"
+        yield case.name, "mean", "", "", "", "", f"{np.mean(excesses[-seeds:]):.2%}"
+    yield "all", "mean", "", "", "", "", f"{np.mean(excesses):.2%}"
 
 
 def main() -> None:
@@ -75,12 +66,12 @@ def main() -> None:
     )
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--grid", type=int, default=15, help="omegas in the grid")
-    parser.add_argument("--tuning", choices=list(BUDGETS), default="default")
-    parser.add_argument("--executor", choices=["ray", "serial"], default="serial")
+    parser.add_argument("--tuning", choices=["quick", "default", "paper"], default="default")
     options = parser.parse_intermixed_args()
-    cases, tuning = find_cases(options.folder, options.cases), TuningSettings.named(options.tuning)
-    with open_executor(ExecutorSettings(kind=options.executor)) as executor:
-        show("The chosen omega", HEADER, regrets(cases, tuning, options.seeds, options.grid, executor))
+    if options.seeds < 1 or options.grid < 2:
+        parser.error("--seeds must be at least 1, and --grid at least 2")
+    cases = find_cases(options.folder, options.cases)
+    show("The chosen omega", HEADER, regrets(cases, options.tuning, options.seeds, options.grid))
 
 
 if __name__ == "__main__":

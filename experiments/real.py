@@ -1,11 +1,13 @@
 """Default fits of real cases beside their rivals: test loss, convergence and processor time.
 
-    python experiments/real.py FOLDER [CASE ...] [--full] [--omega X] [--jobs 2] [--set KEY=VALUE]
+    python experiments/real.py FOLDER [CASE ...] [--full] [--mgcv] [--omega X] [--jobs 2] [--set KEY=VALUE]
 
 cases.py says what FOLDER holds, and docs/accuracy.md has the results. A part of a case's name will do.
+The rivals' figures are those recorded in FOLDER; --mgcv times mgcv here instead, in turn with each fit.
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -14,8 +16,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cases import Case, find_cases
-from commands import Cost, Failed, timed_fit, tiny_fit
+from commands import Failed, compile_for, timed_fit
 from common import Convergence, convergence, geometric_mean, parser_for, show
+from mgcv import mgcv
 
 import bsmmr
 
@@ -31,15 +34,16 @@ class Result:
     chains: Convergence
     outside: int  # test rows without a prediction inside its own band
     seconds: float
+    mgcv_seconds: float | None  # if timed here
 
     def rival(self, name: str, figure: str = "loss") -> float | None:
         return self.case.rivals.get(f"{name}_{'full' if self.full else 'same'}", {}).get(figure)
 
     def ratios(self) -> dict[str, float | None]:
         best = min(filter(None, map(self.rival, RIVALS)), default=None)
-        mgcv, seconds = self.rival("mgcv"), self.rival("mgcv", "seconds")
+        loss, seconds = self.rival("mgcv"), self.mgcv_seconds or self.rival("mgcv", "seconds")
         return {
-            "Loss / mgcv's": mgcv and self.loss / mgcv,
+            "Loss / mgcv's": loss and self.loss / loss,
             "Loss / best rival's": best and self.loss / best,
             "Time / mgcv's": seconds and self.seconds / seconds,
         }
@@ -74,15 +78,16 @@ def measure(
     def folder(case: Case, full: bool) -> Path:
         return work / (case.name + ("-full" if full else ""))
 
-    def fit(case: Case, full: bool) -> Cost:
+    def fit(case: Case, full: bool) -> tuple[float, float | None]:
         folder(case, full).mkdir(parents=True)  # never an earlier fit, which would take no time
         flags = [*case.arguments(folder(case, full), full), "--omega", arguments.omega]
-        return timed_fit(flags, folder(case, full) / "fit", arguments.set)
+        rival = mgcv(case, folder(case, full))[0] if arguments.mgcv else None
+        return timed_fit(flags, folder(case, full) / "fit", arguments.set).seconds, rival
 
     with ThreadPoolExecutor(arguments.jobs) as pool:
         for (case, full), future in zip(plan, [pool.submit(fit, *entry) for entry in plan], strict=True):
             try:
-                cost = future.result()
+                seconds = future.result()
             except Failed as error:
                 print(f"{case.name}: {error}", file=sys.stderr)
                 yield case.name + (", full" if full else ""), "failed", *[""] * (len(HEADER) - 2)
@@ -91,7 +96,7 @@ def measure(
             found = fitted.predict(case.rows("test"))
             outside = int((~found["prediction"].between(found["lower"], found["upper"])).sum())
             loss = case.loss(found["prediction"])
-            yield Result(case, full, loss, fitted.omega, convergence(fitted), outside, cost.seconds)
+            yield Result(case, full, loss, fitted.omega, convergence(fitted), outside, *seconds)
 
 
 def overall(results: list[Result], full: bool) -> Iterator[tuple[object, ...]]:
@@ -116,6 +121,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
     parser.add_argument("--full", action="store_true", help="fit with the smooth and time columns too")
     parser.add_argument("--only-full", action="store_true", help="and leave out the fits without them")
+    parser.add_argument("--mgcv", action="store_true", help="time mgcv here; needs R")
     parser.add_argument("--omega", default="auto", metavar="X", help="skip the search")
     parser.add_argument("--jobs", type=int, default=1, help="fits at a time")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting; repeat")
@@ -123,6 +129,10 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     if arguments.keep and arguments.keep.exists():
         parser.error(f"{arguments.keep} exists; give --keep a new folder")
+    if arguments.mgcv and (arguments.full or arguments.only_full):
+        parser.error("--mgcv has no smooth and time columns; run --full without it")
+    if arguments.mgcv and not shutil.which("Rscript"):
+        parser.error("--mgcv needs R's Rscript on the PATH")
     kinds = [True] if arguments.only_full else [False, True] if arguments.full else [False]
     cases = find_cases(arguments.folder, arguments.cases)
     plan = [(case, full) for case in cases for full in kinds if not full or case.roles(True) != case.roles()]
@@ -134,7 +144,7 @@ def main() -> None:
                 results.append(entry)
             yield entry.row() if isinstance(entry, Result) else entry
 
-    tiny_fit()
+    compile_for(cases)
     with tempfile.TemporaryDirectory() as work:
         show("Real cases", HEADER, rows(measure(plan, (arguments.keep or Path(work)).resolve(), arguments)))
     for full in kinds:
