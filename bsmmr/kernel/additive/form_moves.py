@@ -1,0 +1,222 @@
+"""Moves that change where steps are raised, or whose they are, with the smooth terms held still."""
+
+import math
+
+import numpy as np
+
+from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
+from bsmmr.kernel.additive.vectors import copy
+from bsmmr.kernel.constants import (
+    CORNER,
+    CORNERS,
+    COVARIATE,
+    MERGE,
+    MOST_CORNERS,
+    ORDER,
+    OWNER,
+    POSITION,
+    REOWN,
+    SHARED,
+    SIZE,
+    SPLIT,
+    SUBSET,
+    WALK,
+)
+from bsmmr.kernel.jit import entry, routine
+from bsmmr.kernel.variates import between, normal, pick, uniform
+
+SHORTEST_WALK, LONGEST_WALK = 0.001, 0.3
+TURNS = (4, 16)  # of a step in one covariate, and in more
+
+
+@routine
+def _put(state: State, step: np.ndarray, size: float, h: np.ndarray) -> None:
+    prior.centred(state.steps, step)
+    prior.add_shape(state.steps, int(step[OWNER]), size, state.now.factor, h)
+
+
+@routine
+def _copy_cells(state: State, owner: int, target: np.ndarray, source: np.ndarray) -> None:
+    low, high = prior.reach(state.steps, owner)
+    first, end = state.steps.start[low], state.steps.start[high]
+    copy(target[first:end], source[first:end])
+
+
+@routine
+def _gap(step: np.ndarray, before: int, after: int) -> tuple[float, float, float, float]:
+    """The box between two corners of a step in two covariates: left, right, bottom and top."""
+    left, top = (step[POSITION + 2 * before], step[POSITION + 2 * before + 1]) if before >= 0 else (0.0, 1.0)
+    last = after >= step[CORNERS]
+    right, bottom = (1.0, 0.0) if last else (step[POSITION + 2 * after], step[POSITION + 2 * after + 1])
+    return left, right, bottom, top
+
+
+@routine
+def _walk(step: np.ndarray, rng: np.ndarray) -> float:
+    """Move one corner along one covariate, or along all. The proposal is symmetric."""
+    order, corner = int(step[ORDER]), pick(rng, int(step[CORNERS]))
+    sd, only = SHORTEST_WALK * (LONGEST_WALK / SHORTEST_WALK) ** uniform(rng), pick(rng, order + 1)
+    at = step[POSITION + corner * order :]
+    for c in range(order):
+        if only in (c, order):
+            at[c] += sd * normal(rng)
+            if not 0.0 < at[c] < 1.0:
+                return -math.inf
+    if order == 2:
+        left, right, bottom, top = _gap(step, corner - 1, corner + 1)
+        if not (left < at[0] < right and bottom < at[1] < top):
+            return -math.inf
+    return 0.0
+
+
+@routine
+def _add_or_drop_corner(step: np.ndarray, rng: np.ndarray) -> float:
+    """A new corner is uniform in one of the gaps. The prior density of n corners is odds^n (n!)^2."""
+    corners, adding = int(step[CORNERS]), uniform(rng) < 0.5
+    if corners == (MOST_CORNERS if adding else 1):
+        return -math.inf
+    more = corners + adding
+    which, at = pick(rng, more), step[POSITION:]
+    left, right, bottom, top = _gap(step, which - 1, which + 1 - adding)
+    if adding:
+        for i in range(2 * more - 1, 2 * which + 1, -1):
+            at[i] = at[i - 2]
+        at[2 * which], at[2 * which + 1] = between(rng, left, right), between(rng, bottom, top)
+    else:
+        for i in range(2 * which, 2 * more - 2):
+            at[i] = at[i + 2]
+    step[CORNERS] += 1 if adding else -1
+    log_ratio = math.log(prior.CORNER_ODDS * more**2 * (right - left) * (top - bottom))
+    return log_ratio if adding else -log_ratio
+
+
+@routine
+def _add_or_drop_covariate(steps: prior.Steps, step: np.ndarray, rng: np.ndarray) -> float:
+    """A new covariate and its position are uniform. Choosing among the subsets cancels with their prior."""
+    order, adding = int(step[ORDER]), uniform(rng) < 0.5
+    if step[CORNERS] > 1 or order == (len(steps.order_prior) if adding else 1):
+        return -math.inf
+    if adding:
+        new, place = pick(rng, len(steps.position) - order), 0
+        while place < order and step[COVARIATE + place] <= new:
+            new, place = new + 1, place + 1
+        for c in range(order, place, -1):
+            step[COVARIATE + c], step[POSITION + c] = step[COVARIATE + c - 1], step[POSITION + c - 1]
+        step[COVARIATE + place], step[POSITION + place] = new, uniform(rng)
+    else:
+        for c in range(pick(rng, order), order - 1):
+            step[COVARIATE + c], step[POSITION + c] = step[COVARIATE + c + 1], step[POSITION + c + 1]
+    step[ORDER] = after = order + (1 if adding else -1)
+    one_corner = ((after == 2) - (order == 2)) * -math.log(prior.corner_weights())
+    return math.log(steps.order_prior[after - 1] / steps.order_prior[order - 1]) + one_corner
+
+
+@routine
+def _reshape(state: State, step: np.ndarray, turns: int, subset: bool) -> None:
+    steps, owner, without = state.steps, int(step[OWNER]), state.now.h
+    value = log_likelihood(state, owner, state.now) - prior.discrepancy(steps, owner)
+    _put(state, step, -step[SIZE], without)
+    for _ in range(turns):
+        copy(state.spare, step)
+        if subset:
+            move, log_prior_and_proposal = SUBSET, _add_or_drop_covariate(steps, step, state.rng)
+        elif step[ORDER] == 2 and uniform(state.rng) < 0.3:
+            move, log_prior_and_proposal = CORNER, _add_or_drop_corner(step, state.rng)
+        else:
+            move, log_prior_and_proposal = WALK, _walk(step, state.rng)
+        proposed = -math.inf
+        if log_prior_and_proposal > -math.inf:
+            _copy_cells(state, owner, state.trial.h, without)
+            _put(state, step, step[SIZE], state.trial.h)
+            proposed = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
+        if accepts(state, move, proposed - value + log_prior_and_proposal):
+            value = proposed
+        else:
+            copy(step, state.spare)
+    _put(state, step, step[SIZE], without)
+
+
+@routine
+def _split_or_merge(state: State, owner: int) -> None:
+    """A step from the prior takes a uniform share of another's size, or gives all of its own to another."""
+    steps, rng, splitting = state.steps, state.rng, uniform(state.rng) < 0.5
+    mine, kind = prior.count(steps, owner)
+    if mine < (1 if splitting else 2) or (splitting and not has_room(state, owner, mine)):
+        return
+    before = log_likelihood(state, owner, state.now) - prior.discrepancy(steps, owner)
+    which = pick(rng, mine)
+    keeper = steps.rows[prior.find(steps, owner, which)]
+    s = steps.number[0] if splitting else prior.find(steps, owner, (which + 1 + pick(rng, mine - 1)) % mine)
+    other = steps.rows[s]
+    if splitting:
+        prior.draw_form(steps, other, owner, rng)
+        steps.number[0] += 1
+    kept, given = keeper[SIZE], other[SIZE]
+    whole, part = kept + given, uniform(rng) * kept if splitting else given
+    passed = part if splitting else -part
+    keeper[SIZE], other[SIZE] = kept - passed, given + passed
+    _copy_cells(state, owner, state.trial.h, state.now.h)
+    _put(state, keeper, -passed, state.trial.h)
+    _put(state, other, passed, state.trial.h)
+    after = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
+
+    more = mine + splitting
+    log_split = (
+        prior.log_arrival(steps, owner, kind + splitting - 1)
+        + prior.log_size_prior(steps, part)
+        + prior.log_size_prior(steps, whole - part)
+        - prior.log_size_prior(steps, whole)
+        + math.log(whole / more)
+    )
+    if accepts(state, SPLIT if splitting else MERGE, after - before + (log_split if splitting else -log_split)):
+        _copy_cells(state, owner, state.now.h, state.trial.h)
+    else:
+        keeper[SIZE], other[SIZE] = kept, given
+    if other[SIZE] == 0.0:
+        prior.remove(steps, s)
+
+
+@routine
+def _change_owner(state: State, step: np.ndarray) -> None:
+    """A shared step becomes a random region's own, at the size that it has there, or the reverse."""
+    steps, old, size, regions = state.steps, int(step[OWNER]), step[SIZE], len(state.now.factor)
+    region = pick(state.rng, regions) if old == SHARED else old
+    new, stretch = (region, state.now.factor[region]) if old == SHARED else (SHARED, 1 / state.now.factor[region])
+    mine, kind = prior.count(steps, new)
+    if mine >= state.cap[min(new + 1, 1)]:
+        return
+    log_prior_change = (
+        prior.log_arrival(steps, new, kind)
+        - prior.log_arrival(steps, old, prior.count(steps, old)[1] - 1)
+        + prior.log_size_prior(steps, size * stretch)
+        - prior.log_size_prior(steps, size)
+    )
+    log_proposal_ratio = math.log(stretch) + math.log(regions) * (1 if old == SHARED else -1)
+    before = log_likelihood(state, SHARED, state.now) - prior.discrepancy(steps, region)
+    copy(state.trial.h, state.now.h)
+    _put(state, step, -size, state.trial.h)
+    step[OWNER], step[SIZE] = new, size * stretch
+    _put(state, step, step[SIZE], state.trial.h)
+    after = log_likelihood(state, SHARED, state.trial) - prior.discrepancy(steps, region)
+    if accepts(state, REOWN, after - before + log_prior_change + log_proposal_ratio):
+        copy(state.now.h, state.trial.h)
+    else:
+        step[OWNER], step[SIZE] = old, size
+
+
+@entry
+def change_forms(state: State, own: bool) -> None:
+    """Moves for steps picked at random, as many times as there are steps. Leaves only h up to date."""
+    steps, rng, regions = state.steps, state.rng, len(state.now.factor)
+    number = steps.number[0]
+    for _ in range(number):
+        step = steps.rows[pick(rng, number)]
+        _reshape(state, step, TURNS[0] if step[ORDER] == 1 else TURNS[1], False)
+        if len(steps.order_prior) > 1:
+            _reshape(state, step, 1, True)
+    if own and number:
+        _change_owner(state, steps.rows[pick(rng, number)])
+    _split_or_merge(state, SHARED)
+    for _ in range(min(regions, 4) if own else 0):
+        _split_or_merge(state, pick(rng, regions))

@@ -1,0 +1,156 @@
+"""Smooth interactions. A pair's table is what the least monotone surface above (curves + waves) adds
+to the curves alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive.curves import Curves
+from bsmmr.kernel.additive.vectors import add, dot, fill, total
+from bsmmr.kernel.jit import inline, loop
+
+
+class Pairs(NamedTuple):
+    members: np.ndarray  # (pairs, 2) covariates
+    split: np.ndarray  # (covariates,) the share of a curve that each of its pairs may cancel
+    basis: np.ndarray  # (modes, knots)
+    weight: np.ndarray  # (pairs, knots^2): a table's mean over the rows is its product with these
+    at: np.ndarray  # (pairs, 2): the shared modes; the regions' own
+    own_modes: int  # along each covariate
+    table: np.ndarray  # (tables, pairs, knots^2)
+    table_slope: np.ndarray
+    source: np.ndarray  # like `table`, uint16: the node whose value the envelope takes
+    waves: np.ndarray  # (knots^2,)
+    half: np.ndarray  # (modes, knots)
+
+
+@loop
+def _expand(pairs: Pairs, x: np.ndarray, p: int, t: int) -> None:
+    modes, knots = pairs.basis.shape
+    own, tables = pairs.own_modes, len(pairs.table)
+    fill(pairs.waves, 0.0)
+    for a in range(modes):
+        fill(pairs.half[a], 0.0)
+        for b in range(modes):
+            value = x[pairs.at[p, 0] + a * modes + b]
+            if a < own and b < own:
+                value += x[pairs.at[p, 1] + (a * own + b) * tables + t]
+            add(pairs.half[a], value, pairs.basis[b])
+        for i in range(knots):
+            add(pairs.waves[i * knots : (i + 1) * knots], pairs.basis[a, i], pairs.half[a])
+
+
+@loop
+def _contract(pairs: Pairs, gradient: np.ndarray, p: int, t: int) -> None:
+    modes, knots = pairs.basis.shape
+    own, tables = pairs.own_modes, len(pairs.table)
+    for a in range(modes):
+        fill(pairs.half[a], 0.0)
+        for i in range(knots):
+            add(pairs.half[a], pairs.basis[a, i], pairs.waves[i * knots :])
+        for b in range(modes):
+            value = dot(pairs.half[a], pairs.basis[b])
+            gradient[pairs.at[p, 0] + a * modes + b] += value
+            if a < own and b < own:
+                gradient[pairs.at[p, 1] + (a * own + b) * tables + t] += value
+    fill(pairs.waves, 0.0)
+
+
+@loop
+def tabulate(pairs: Pairs, curves: Curves, x: np.ndarray) -> None:
+    knots = uint64(pairs.basis.shape[1])
+    for p in range(len(pairs.members)):
+        one, two = pairs.members[p, 0], pairs.members[p, 1]
+        for t in range(len(pairs.table)):
+            if t == 0 or pairs.own_modes:
+                _expand(pairs, x, p, t)
+            table, source, waves = pairs.table[t, p], pairs.source[t, p], pairs.waves
+            down, across, part = curves.table[t, one], curves.table[t, two], pairs.split[two]
+            for i in range(knots):
+                level, best, origin = pairs.split[one] * down[i], -1e300, np.uint16(0)
+                for j in range(knots):
+                    node = i * knots + j
+                    value, here = level + part * across[j] + waves[node], np.uint16(node)
+                    if i > 0 and table[node - knots] > value:
+                        value, here = table[node - knots], source[node - knots]
+                    origin = here if value >= best else origin
+                    best = max(value, best)
+                    table[node], source[node] = best, origin
+            for i in range(knots):
+                level = pairs.split[one] * down[i]
+                for j in range(knots):
+                    table[i * knots + j] -= level + part * across[j]
+            mean = dot(table, pairs.weight[p])
+            for node in range(knots * knots):
+                table[node] -= mean
+
+
+@inline
+def _weaker(pairs: Pairs, curves: Curves, p: int, k: int) -> int:
+    """A region scales a pair down with the weaker of its curves, which keeps the sum monotone."""
+    one, two = pairs.members[p, 0], pairs.members[p, 1]
+    return one if curves.factor[one, k] < curves.factor[two, k] else two
+
+
+@loop
+def forward(pairs: Pairs, curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
+    knots, next_ = uint64(pairs.basis.shape[1]), uint64(1)
+    for p in range(len(pairs.members)):
+        row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
+        down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
+        for k in range(len(start) - 1):
+            table = pairs.table[min(k, len(pairs.table) - 1), p]
+            factor = min(1.0, curves.factor[_weaker(pairs, curves, p, k), k])
+            for i in range(uint64(start[k]), uint64(start[k + 1])):
+                node = uint64(row[i]) * knots + uint64(column[i])
+                low = table[node] + across[i] * (table[node + next_] - table[node])
+                high = table[node + knots] + across[i] * (table[node + knots + next_] - table[node + knots])
+                h[i] += factor * (low + down[i] * (high - low))
+
+
+@loop
+def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray) -> None:
+    knots, next_ = uint64(pairs.basis.shape[1]), uint64(1)
+    for p in range(len(pairs.members)):
+        row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
+        down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
+        for t in range(len(pairs.table)):
+            fill(pairs.table_slope[t, p], 0.0)
+        for k in range(len(start) - 1):
+            t, weaker = min(k, len(pairs.table) - 1), _weaker(pairs, curves, p, k)
+            table, sums = pairs.table[t, p], pairs.table_slope[t, p]
+            factor, along = min(1.0, curves.factor[weaker, k]), 0.0
+            for i in range(uint64(start[k]), uint64(start[k + 1])):
+                node = uint64(row[i]) * knots + uint64(column[i])
+                high = slope[i] * down[i]
+                for corner, part in ((node, slope[i] - high), (node + knots, high)):
+                    right = part * across[i]
+                    along += (part - right) * table[corner] + right * table[corner + next_]
+                    sums[corner] += factor * (part - right)
+                    sums[corner + next_] += factor * right
+            if factor < 1.0:
+                curves.factor_slope[weaker, k] += along
+
+
+@loop
+def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray) -> None:
+    """Carry the derivatives in the tables back to the modes, and to the curves' tables."""
+    knots, tables = pairs.basis.shape[1], len(pairs.table)
+    fill(pairs.waves, 0.0)
+    for p in range(len(pairs.members)):
+        one, two = pairs.members[p, 0], pairs.members[p, 1]
+        for t in range(tables):
+            sums, source = pairs.table_slope[t, p], pairs.source[t, p]
+            down, across = curves.table_slope[t, one], curves.table_slope[t, two]
+            add(sums, -total(sums), pairs.weight[p])
+            for node in range(uint64(knots * knots)):
+                origin = uint64(source[node])
+                pairs.waves[origin] += sums[node]
+                if origin != node:
+                    down[origin // uint64(knots)] += pairs.split[one] * sums[node]
+                    down[node // uint64(knots)] -= pairs.split[one] * sums[node]
+                    across[origin % uint64(knots)] += pairs.split[two] * sums[node]
+                    across[node % uint64(knots)] -= pairs.split[two] * sums[node]
+            if t == tables - 1 or pairs.own_modes:
+                _contract(pairs, gradient, p, t)

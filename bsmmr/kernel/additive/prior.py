@@ -1,0 +1,84 @@
+"""The normal priors of all smooth parameters, block by block, and the coordinates that the sampler moves.
+
+The sampler's q holds z, then the log scales, then the family's parameters. A parameter is x = width * z, where
+width is about its posterior standard deviation given its scale. So a block is centred where the data
+determine it and non-centred where they do not, and no funnel opens between it and its scale.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive.vectors import fill
+from bsmmr.kernel.jit import entry, loop
+
+
+class Prior(NamedTuple):
+    start: np.ndarray  # (blocks + 1,)
+    scale: np.ndarray  # (blocks,) which learned scale multiplies its standard deviation, or -1
+    precision: np.ndarray  # (blocks,) at a scale of 1
+    rank: np.ndarray  # (blocks,) its size, less one if it sums to zero
+    on_map: np.ndarray  # (blocks,) bool: one value a region, tied to the neighbours'
+    omega: np.ndarray  # (blocks,) the weight of its squared differences between neighbours
+    information: np.ndarray  # (blocks,) the precision that does not come with the scale; it sets the width
+    scale_sd: np.ndarray  # (scales,) of their half-normal priors
+    edges: np.ndarray  # (pairs, 2) uint32
+    edge_weight: np.ndarray  # (pairs,) with mean 1
+    tether: np.ndarray  # (regions,)
+    typical: float  # the mean diagonal of the map's precision
+    stiffness: np.ndarray  # (blocks,) precision / scale^2
+    work: np.ndarray  # (regions,)
+
+
+@entry
+def natural(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray) -> None:
+    for b in range(len(prior.scale)):
+        stiffness, size = prior.precision[b], 1.0
+        if prior.scale[b] >= 0:
+            stiffness *= math.exp(-2.0 * q[len(x) + prior.scale[b]])
+            size = 1.0 / math.sqrt(stiffness * (prior.typical if prior.on_map[b] else 1.0) + prior.information[b])
+        prior.stiffness[b] = stiffness
+        for i in range(uint64(prior.start[b]), uint64(prior.start[b + 1])):
+            x[i], width[i] = size * q[i], size
+
+
+@loop
+def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gradient: np.ndarray) -> float:
+    """The log prior of z and the log scales. `gradient` enters as the likelihood's in x, and leaves in q."""
+    value, pull = 0.0, prior.work
+    for s in range(len(prior.scale_sd)):
+        ratio = math.exp(2.0 * q[len(x) + s]) / prior.scale_sd[s] ** 2
+        value += q[len(x) + s] - 0.5 * ratio
+        gradient[len(x) + s] = 1.0 - ratio
+    for b in range(len(prior.scale)):
+        first, end, stiffness = prior.start[b], prior.start[b + 1], prior.stiffness[b]
+        mine, slope, size = x[first:end], gradient[first:end], width[first]
+        squares, along = 0.0, 0.0
+        if prior.on_map[b]:
+            fill(pull, 0.0)
+            for e in range(uint64(len(prior.edges))):
+                one, two = prior.edges[e, 0], prior.edges[e, 1]
+                force = prior.edge_weight[e] * (mine[one] - mine[two])
+                pull[one] += force
+                pull[two] -= force
+            for k in range(uint64(len(mine))):
+                tied = pull[k] + prior.tether[k] * mine[k]
+                squares += mine[k] * tied
+                value -= prior.omega[b] * mine[k] * pull[k]
+                slope[k] -= stiffness * tied + 2.0 * prior.omega[b] * pull[k]
+        else:
+            for i in range(uint64(len(mine))):
+                squares += mine[i] * mine[i]
+                slope[i] -= stiffness * mine[i]
+        value -= 0.5 * stiffness * squares
+        for i in range(uint64(len(mine))):
+            along += slope[i] * mine[i]
+            slope[i] *= size
+        if prior.scale[b] >= 0:
+            at = len(x) + prior.scale[b]
+            follows = 1.0 - prior.information[b] * size * size  # d log width / d log scale
+            value += prior.rank[b] * (math.log(size) - q[at])
+            gradient[at] += stiffness * squares + prior.rank[b] * (follows - 1.0) + follows * along
+    return value

@@ -1,0 +1,154 @@
+"""Birth, death and resizing: moves that change one step's size, from or to zero for the first two.
+
+The smooth terms may hold part of a jump, so a step alone seldom fits. Where a move `follows`, it shifts them by
+what best makes up for the change. That shift is linear in the change and is worked out at the metric's fixed
+reference point, so the reverse move undoes it and the Jacobian is 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.metric import Metric, pull, push
+from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
+from bsmmr.kernel.additive.target import Point, Target, Terms, backward, evaluate
+from bsmmr.kernel.additive.vectors import add, copy, dot, fill
+from bsmmr.kernel.constants import BIRTH, DEATH, OWNER, RESIZE, SHARED, SIZE
+from bsmmr.kernel.jit import entry, loop, routine
+from bsmmr.kernel.variates import normal, pick, uniform
+
+LEAST_PRECISION = 1.0  # of a proposed size: about the prior's
+
+
+class Ridge(NamedTuple):
+    reference: Terms  # at the parameters where the metric was made
+    metric: Metric
+    shift: np.ndarray  # (parameters,) of x for a step of size -1
+    work: np.ndarray  # (parameters,)
+
+
+@loop
+def _precision(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
+    """About the posterior precision of the size of the step in `steps.shape`. Sets the ridge's shift."""
+    steps, change, result = state.steps, state.trial.h, 0.0
+    low, high = prior.reach(steps, owner)
+    fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
+    prior.add_shape(steps, owner, 1.0, ridge.reference.factor, change)
+    for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
+        result += state.information[i] * change[i] * change[i]
+        change[i] *= state.information[i]
+    if follows:
+        backward(ridge.reference, change, ridge.shift)
+        pull(ridge.metric, ridge.shift, ridge.work)
+        push(ridge.metric, ridge.work, ridge.shift)
+        result -= dot(ridge.work, ridge.work)
+    return max(result, 0.0) + LEAST_PRECISION
+
+
+@loop
+def _slope(state: State, ridge: Ridge, owner: int, follows: bool, point: Point) -> float:
+    """The derivative of the log posterior in the size, without the steps' own prior."""
+    steps, result = state.steps, 0.0
+    low, high = prior.reach(steps, owner)
+    for k in range(low, high):
+        along = dot(point.slope[steps.start[k] : steps.start[k + 1]], steps.shape[steps.start[k] :])
+        result += along * point.factor[k] if owner == SHARED else along
+    if follows:
+        for i in range(uint64(len(ridge.shift))):
+            result -= ridge.shift[i] * point.gradient[i] / point.width[i]
+    return result
+
+
+@routine
+def _log_proposal(size: float, centre: float, precision: float) -> float:
+    """A normal density folded at zero."""
+    near, far = -0.5 * precision * (size - centre) ** 2, -0.5 * precision * (size + centre) ** 2
+    return near + math.log1p(math.exp(far - near)) + 0.5 * math.log(precision / (2.0 * math.pi))
+
+
+@routine
+def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, follows: bool) -> None:
+    """Step `s` is in the list; for a birth, with size 0. Sizes are proposed by a Newton step with noise."""
+    steps, now, trial, step = state.steps, state.now, state.trial, state.steps.rows[s]
+    owner, old = int(step[OWNER]), step[SIZE]
+    low, high = prior.reach(steps, owner)
+    first, end = steps.start[low], steps.start[high]
+    sums, shape = target.terms.steps[0 if owner == SHARED else 1][first:end], steps.shape[first:end]
+    prior.centred(steps, step)
+    precision = _precision(state, ridge, owner, follows)
+    before = now.value[0] if follows else log_likelihood(state, owner, now)
+    centre = max(0.0, old + _slope(state, ridge, owner, follows, now) / precision)
+    new = 0.0 if move == DEATH else abs(centre + normal(state.rng) / math.sqrt(precision))
+
+    discrepancy_change = -prior.discrepancy(steps, owner)
+    step[SIZE] = new
+    discrepancy_change += prior.discrepancy(steps, owner)
+    add(sums, new - old, shape)
+    if follows:
+        copy(trial.q, now.q)
+        for i in range(len(ridge.shift)):
+            trial.q[i] -= (new - old) * ridge.shift[i] / now.width[i]
+        evaluate(target, trial)
+    else:
+        copy(trial.h[first:end], now.h[first:end])
+        prior.add_shape(steps, owner, new - old, now.factor, trial.h)
+    after = trial.value[0] if follows else log_likelihood(state, owner, trial)
+    back = max(0.0, new + _slope(state, ridge, owner, follows, trial) / precision)
+
+    log_ratio = after - before - discrepancy_change
+    if move != DEATH:
+        log_ratio += prior.log_size_prior(steps, new) - _log_proposal(new, centre, precision)
+    if move != BIRTH:
+        log_ratio -= prior.log_size_prior(steps, old) - _log_proposal(old, back, precision)
+    if move != RESIZE:  # the form comes from its prior and cancels; a death picks one of the owner's steps
+        mine, kind = prior.count(steps, owner)
+        log_ratio += (prior.log_arrival(steps, owner, kind - 1) - math.log(mine)) * (1 if move == BIRTH else -1)
+
+    if not accepts(state, move, log_ratio):
+        step[SIZE] = old
+        add(sums, old - new, shape)
+    elif follows:
+        copy(now.whole, trial.whole)
+    else:
+        copy(now.h[first:end], trial.h[first:end])
+    if step[SIZE] == 0.0:
+        prior.remove(steps, s)
+
+
+@routine
+def _birth_or_death(state: State, target: Target, ridge: Ridge, owner: int, follows: bool) -> None:
+    steps, mine = state.steps, prior.count(state.steps, owner)[0]
+    if uniform(state.rng) < 0.5:
+        if not has_room(state, owner, mine):
+            return
+        s, move = steps.number[0], BIRTH
+        prior.draw_form(steps, steps.rows[s], owner, state.rng)
+        steps.number[0] += 1
+    elif mine:
+        s, move = prior.find(steps, owner, pick(state.rng, mine)), DEATH
+    else:
+        return
+    _change_size(state, target, ridge, s, move, follows)
+
+
+@entry
+def change_sizes(state: State, target: Target, ridge: Ridge, shared: int, own: int, local: int) -> None:
+    """So many births or deaths of shared steps, of own steps, and of own steps that nothing follows.
+
+    The last kind costs one region's cells, and leaves the gradient out of date.
+    """
+    steps, regions = state.steps, len(state.now.factor)
+    for turn in range(shared + own):
+        _birth_or_death(state, target, ridge, SHARED if turn < shared else pick(state.rng, regions), True)
+    number = steps.number[0]
+    for _ in range(min(number, 2 * shared)):
+        _change_size(state, target, ridge, pick(state.rng, number), RESIZE, True)
+    for _ in range(local):
+        owner = pick(state.rng, regions)
+        _birth_or_death(state, target, ridge, owner, False)
+        mine = prior.count(steps, owner)[0]
+        if mine:
+            _change_size(state, target, ridge, prior.find(steps, owner, pick(state.rng, mine)), RESIZE, False)

@@ -1,0 +1,16 @@
+"""What the default's kernel shares with the code that reads its draws, which runs without numba."""
+
+HEIGHT, KNEE = 1.5, 0.15  # a curve rises by HEIGHT * KNEE * softplus(a / KNEE)
+MOST_STEP_FACTOR = 2.0
+DIVERGENCE = 1000.0  # an error in a trajectory's energy
+
+# A step is a row of numbers. Its owner is a region, or SHARED. It has ORDER covariates, listed from COVARIATE
+# on, and CORNERS corners, whose positions follow one another from POSITION on.
+SHARED = -1
+MOST_ORDER, MOST_CORNERS = 4, 6
+OWNER, SIZE, MEAN, ORDER, CORNERS, COVARIATE = range(6)
+POSITION = COVARIATE + MOST_ORDER
+STEP_WIDTH = POSITION + 2 * MOST_CORNERS
+
+MOVES = ("gradient", "birth", "death", "resize", "split", "merge", "walk", "corner", "subset", "owner")
+GRADIENT, BIRTH, DEATH, RESIZE, SPLIT, MERGE, WALK, CORNER, SUBSET, REOWN = range(len(MOVES))

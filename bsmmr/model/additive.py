@@ -1,0 +1,72 @@
+"""The default model as a list of terms, each as rich as the size of the data allows."""
+
+import numpy as np
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.model.terms.base import Rows, Term
+from bsmmr.model.terms.baselines import Baselines
+from bsmmr.model.terms.blocks import Parameters
+from bsmmr.model.terms.curves import Curves
+from bsmmr.model.terms.group import Group
+from bsmmr.model.terms.linear import Linear
+from bsmmr.model.terms.pairs import Pairs
+from bsmmr.model.terms.smooth import Smooth
+from bsmmr.model.terms.steps import Steps
+from bsmmr.model.terms.time import Season, Shocks, Trend
+
+NO_PAIRS = np.zeros((0, 2), np.int64)
+ROWS_FOR_A_SHAPE = 50  # of an average region
+FEW_REGIONS = 4
+
+
+class Additive:
+    """The same arguments always give the same parameters in the same order, which stored draws rely on."""
+
+    def __init__(
+        self, dataset: Dataset, scaling: Scaling, model: ModelSettings, pairs: np.ndarray = NO_PAIRS
+    ) -> None:
+        regions, names = len(dataset.graph.labels), dataset.columns.covariates
+        position, each = scaling.to_unit(dataset.x), len(dataset.y) / regions
+        segments, modes = (24, 8) if len(names) <= 2 else (12, 5)
+        rich, few = regions > 1 and each >= ROWS_FOR_A_SHAPE, regions <= FEW_REGIONS
+        # A region with its own shapes needs its own table of every pair, which must not outweigh its rows.
+        shaped = rich and (few or each >= len(pairs) * segments**2)
+
+        self.parameters = parameters = Parameters(regions)
+        self.baselines = Baselines(parameters, regions > 1 and model.baseline == "car")
+        self.linear = Linear(parameters, len(dataset.terms))
+        self.curves = Curves(parameters, names, position, segments, shaped * (segments // 2 if few else 2))
+        self.pairs = Pairs(parameters, names, position, self.curves, pairs, modes, (shaped and few) * (modes - 2))
+        self.steps = Steps(parameters, rich)
+        self.context = _context_terms(parameters, dataset)
+
+    @property
+    def monotone(self) -> tuple[Curves, Pairs, Steps]:
+        return self.curves, self.pairs, self.steps
+
+    @property
+    def terms(self) -> list[Term]:
+        return [*self.monotone, self.baselines, self.linear, *self.context.values()]
+
+
+def rows_of(scaling: Scaling, x: np.ndarray, z: np.ndarray | None, context: np.ndarray | None) -> Rows:
+    return Rows(scaling.to_extended_unit(x), None if z is None else scaling.design(z), context)
+
+
+def _context_terms(parameters: Parameters, dataset: Dataset) -> dict[tuple[str, str], Term]:
+    """By kind and column."""
+    columns, terms = dataset.columns, dict[tuple[str, str], Term]()
+    for column, name in enumerate(columns.context):
+        arguments = parameters, name, column, dataset.context[:, column]
+        if column < len(columns.smooth):
+            terms["smooth", name] = Smooth(*arguments)
+        elif column < len(columns.smooth + columns.group):
+            terms["group", name] = Group(*arguments)
+        else:
+            terms["trend", name] = Trend(*arguments, drift=0.5 * (dataset.family.link.name == "log"))
+            if dataset.dated:
+                terms["season", name] = Season(*arguments)
+            terms["shocks", name] = Shocks(*arguments)
+    return terms

@@ -1,0 +1,78 @@
+"""A smooth monotone curve in each covariate, whose height, and shape where rows allow, differ by region."""
+
+import numpy as np
+
+from bsmmr.kernel.constants import HEIGHT, KNEE
+from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
+from bsmmr.model.terms.blocks import Parameters
+
+ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.25, 0.5
+END = 1 / 12  # the stretch at either end whose mean slope goes on beyond the rows
+
+
+class Curves(Term):
+    def __init__(
+        self, parameters: Parameters, names: tuple[str, ...], position: np.ndarray, segments: int, own_modes: int
+    ) -> None:
+        self.segments, self.own_modes, self.regions = segments, own_modes, parameters.regions
+        modes = np.arange(1, segments)
+        self.basis = np.ascontiguousarray(cosines((np.arange(segments) + 0.5) / segments, len(modes)).T)
+        self.at = np.full((len(names), 3), -1)
+        for at, name in zip(self.at, names, strict=True):
+            at[0] = parameters.singles([1.0]).start
+            parameters.singles(1 / modes, parameters.scale(f"roughness of {name}", ROUGHNESS_SD))
+            if self.regions > 1:
+                at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_HEIGHT_SD)).start
+            if own_modes:
+                scale = parameters.scale(f"shapes of {name}", OWN_SHAPE_SD)
+                at[2] = parameters.fields(1 / modes[:own_modes], scale).start
+        hats = [interpolation(*self.hats(column), segments + 1) for column in position.T]
+        self.weight = np.array([hat.sum(axis=0) for hat in hats]) / max(1, len(position))
+
+    def locate(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The segment of each position, and the fraction of it that lies below."""
+        along = np.clip(position.astype(float), 0, 1) * self.segments
+        segment = np.minimum(along.astype(np.int64), self.segments - 1)
+        return segment, along - segment
+
+    def hats(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(positions, 2) knots and their weights."""
+        segment, fraction = self.locate(position)
+        return np.column_stack([segment, segment + 1]), np.column_stack([1 - fraction, fraction])
+
+    def height(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+        first, regional, _ = self.at[covariate]
+        level = sample.x[first] + (0.0 if region is None or regional < 0 else sample.x[regional + region])
+        return HEIGHT * KNEE * np.logaddexp(0, np.maximum(level / KNEE, -200))
+
+    def table(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+        """(knots, draws): a region's curve, or the shared one."""
+        shaped = region if self.own_modes else None
+        shapes = sample.memo(("shapes", shaped), lambda: [self._shape(sample, j, shaped) for j in self._all])
+        return shapes[covariate] * self.height(sample, covariate, region)
+
+    @property
+    def _all(self) -> range:
+        return range(len(self.at))
+
+    def _shape(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+        first, _, own = self.at[covariate]
+        modes = sample.x[first + 1 : first + self.segments].copy()
+        if region is not None:
+            modes[: self.own_modes] += sample.x[own + region :: self.regions][: self.own_modes]
+        rises = np.exp(self.basis.T @ modes)
+        shape = np.vstack([np.zeros(len(sample)), np.cumsum(rises, axis=0) / rises.sum(axis=0)])
+        return shape - self.weight[covariate] @ shape
+
+    def effect(self, sample: Sample, region: int | None, rows: Rows) -> np.ndarray:
+        knots, end = self.segments + 1, max(1, round(END * self.segments))
+        nodes, weights = [], []
+        for covariate, position in enumerate(rows.position.T):
+            inside, shares = self.hats(position)
+            beyond = (position - np.clip(position, 0, 1)) * self.segments / end
+            low = np.where(beyond < 0, 0, self.segments - end)
+            nodes.append(covariate * knots + np.column_stack([inside, low, low + end]))
+            weights.append(np.column_stack([shares, -beyond, beyond]))
+        design = interpolation(np.hstack(nodes), np.hstack(weights), knots * len(self.at))
+        design.eliminate_zeros()
+        return design @ np.vstack([self.table(sample, covariate, region) for covariate in self._all])

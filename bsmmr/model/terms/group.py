@@ -1,0 +1,36 @@
+"""A random effect for each level of a column. A level that the fit has not seen is a typical one."""
+
+import numpy as np
+
+from bsmmr.model.terms.base import Rows, Sample, Term
+from bsmmr.model.terms.blocks import Parameters
+
+GROUP_SD = 0.5
+
+
+class Group(Term):
+    """The effects of the fitted levels sum to zero, so that they do not fight the intercept."""
+
+    def __init__(self, parameters: Parameters, name: str, column: int, values: np.ndarray) -> None:
+        self.column, self.seen = column, np.unique(self._level(values))
+        self.scale = parameters.scale(name, GROUP_SD)
+        self.at = parameters.levels(len(self.seen), self.scale).start if len(self.seen) > 1 else -1
+
+    def _level(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def lookups(self, rows: Rows) -> list[np.ndarray]:
+        if rows.context is None or self.at < 0:
+            return []
+        return [self.at + np.searchsorted(self.seen, self._level(rows.context[:, self.column]))]
+
+    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+        if rows.context is None:
+            return 0.0
+        levels, index = np.unique(self._level(rows.context[:, self.column]) + 0.0, return_inverse=True)
+        effects, seen = np.zeros((len(levels), len(sample))), np.isin(levels, self.seen)
+        if self.at >= 0:
+            effects[seen] = sample.x[self.at + np.searchsorted(self.seen, levels[seen])]
+        for place in np.flatnonzero(~seen):
+            effects[place] = sample.scales[self.scale] * sample.unseen(self.scale, int(levels.view(np.int64)[place]))
+        return effects[index]

@@ -1,0 +1,79 @@
+"""Jumps: steps that all regions share, each with its factor, and steps of one region."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import expit
+
+from bsmmr.kernel.constants import (
+    CORNERS,
+    COVARIATE,
+    MEAN,
+    MOST_STEP_FACTOR,
+    ORDER,
+    OWNER,
+    POSITION,
+    SHARED,
+    SIZE,
+)
+from bsmmr.model.terms.base import Rows, Sample, Term
+from bsmmr.model.terms.blocks import Parameters
+
+FACTOR_SD = 0.5
+VALUES_PER_BLOCK = 2_000_000
+
+
+class Corners(NamedTuple):
+    step: np.ndarray  # (corners,) the index of each corner's step
+    position: np.ndarray  # (corners, covariates), 0 in those that the step does not have
+
+
+def corners_of(steps: np.ndarray, covariates: int) -> Corners:
+    number = steps[:, CORNERS].astype(int)
+    step = np.repeat(np.arange(len(steps)), number)
+    corner = np.arange(len(step)) - np.repeat(np.cumsum(number) - number, number)
+    order, position = steps[step, ORDER].astype(int), np.zeros((len(step), covariates))
+    for place in range(order.max(initial=0)):
+        has = np.flatnonzero(order > place)
+        covariate = steps[step[has], COVARIATE + place].astype(int)
+        position[has, covariate] = steps[step[has], POSITION + corner[has] * order[has] + place]
+    return Corners(step, position)
+
+
+def raised(steps: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """(steps, positions): where each step is raised. Several corners are joined by straight lines."""
+    along, result = np.clip(position, 0, 1).T, np.ones((len(steps), len(position)), bool)
+    for place in range(int(steps[:, ORDER].max(initial=0))):
+        has = np.flatnonzero((steps[:, ORDER] > place) & ((steps[:, CORNERS] == 1) | (place == 0)))
+        result[has] &= along[steps[has, COVARIATE + place].astype(int)] >= steps[has, POSITION + place, None]
+    bent = np.flatnonzero(steps[:, CORNERS] > 1)
+    across, up = (along[steps[bent, COVARIATE + place].astype(int)] for place in (0, 1))
+    boundary = np.repeat(steps[bent, POSITION + 1, None], len(position), axis=1)
+    for corner in range(1, int(steps[:, CORNERS].max(initial=0))):
+        has = np.flatnonzero(steps[bent, CORNERS] > corner)
+        left, top, right, bottom = steps[bent[has], POSITION + 2 * corner - 2 :].T[:4, :, None]
+        boundary[has] += (bottom - top) / (right - left) * np.clip(across[has] - left, 0, right - left)
+    result[bent] &= up >= boundary
+    return result
+
+
+class Steps(Term):
+    def __init__(self, parameters: Parameters, factors: bool) -> None:
+        self.at = parameters.fields([1.0], parameters.scale("factors of steps", FACTOR_SD)).start if factors else -1
+
+    def acting(self, sample: Sample, region: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The draw and the row of each step that acts on a region, with the size that it has there."""
+        shared = sample.steps[:, OWNER] == SHARED
+        index = np.flatnonzero(shared if region is None else shared | (sample.steps[:, OWNER] == region))
+        draw, steps = sample.step_draw[index], sample.steps[index]
+        if self.at >= 0 and region is not None:
+            factor = MOST_STEP_FACTOR * expit(2 * sample.x[self.at + region, draw])
+            steps[:, SIZE] *= np.where(shared[index], factor, 1.0)
+        return draw, steps
+
+    def effect(self, sample: Sample, region: int | None, rows: Rows) -> np.ndarray:
+        draw, steps = self.acting(sample, region)
+        sizes = csr_array((steps[:, SIZE], (draw, np.arange(len(draw)))), shape=(len(sample), len(draw)))
+        blocks = np.array_split(rows.position, 1 + len(rows.position) * len(steps) // VALUES_PER_BLOCK)
+        return np.hstack([sizes @ raised(steps, block) for block in blocks]).T - sizes @ steps[:, MEAN]

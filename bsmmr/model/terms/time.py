@@ -1,0 +1,75 @@
+"""Time, as three terms that all regions share: a trend, a season, and shocks."""
+
+import numpy as np
+
+from bsmmr.model.terms.base import Rows, Sample, Term, combine, cosines
+from bsmmr.model.terms.blocks import Parameters
+from bsmmr.model.terms.group import Group
+
+TREND_SD, SEASON_SD = 0.2, 0.2
+TREND_MODES, HARMONICS = 8, 4
+YEAR = 365.2425
+MOST_PERIODS, FEWEST_ROWS_A_PERIOD = 6000, 4
+
+
+class Trend(Term):
+    """A random walk. Beyond the fitted times it goes on from its last level, with no slope."""
+
+    def __init__(self, parameters: Parameters, name: str, column: int, times: np.ndarray, drift: float) -> None:
+        """`drift` is the share of its variance by which the walk falls, so that a forecast's mean stays level."""
+        distinct = np.unique(times)
+        self.column, self.drift, self.modes = column, drift, min(TREND_MODES, max(1, len(distinct) - 1))
+        self.first, self.length = (distinct[0], np.ptp(distinct) or 1.0) if len(times) else (0.0, 1.0)
+        self.scale = parameters.scale(f"trend in {name}", TREND_SD)
+        self.span = parameters.singles(1 / np.arange(1, self.modes + 1), self.scale)
+        self.mean = cosines(self._position(times), self.modes).sum(axis=0) / max(1, len(times))
+
+    def _position(self, times: np.ndarray) -> np.ndarray:
+        return (times - self.first) / self.length
+
+    def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
+        if rows.context is None:
+            return []
+        inside = np.clip(self._position(rows.context[:, self.column]), 0, 1)
+        return [(self.span, cosines(inside, self.modes) - self.mean)]
+
+    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+        if rows.context is None:
+            return 0.0
+        position = self._position(rows.context[:, self.column])
+        # The record says nothing of how far the level wanders over more than its own length.
+        ahead = np.minimum(np.abs(position - np.clip(position, 0, 1)), 1.0)
+        sd = np.outer(np.pi * np.sqrt(ahead), sample.scales[self.scale])
+        fitted = combine(self.columns(rows)[0][1], sample.x[self.span])
+        return fitted + sd * (sample.unseen(self.scale) - self.drift * sd)
+
+
+class Season(Term):
+    """A cycle of one year, for dates."""
+
+    def __init__(self, parameters: Parameters, name: str, column: int, days: np.ndarray) -> None:
+        self.column, self.harmonics = column, np.repeat(np.arange(1, HARMONICS + 1), 2)
+        self.span = parameters.singles(1 / self.harmonics, parameters.scale(f"season in {name}", SEASON_SD))
+        self.mean = self._basis(days).sum(axis=0) / max(1, len(days))
+
+    def _basis(self, days: np.ndarray) -> np.ndarray:
+        turns = np.outer(days / YEAR, self.harmonics) + np.tile([0, 0.25], HARMONICS)
+        return np.sqrt(2) * np.sin(2 * np.pi * turns)
+
+    def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
+        return [] if rows.context is None else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
+
+    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+        return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)
+
+
+class Shocks(Group):
+    """A random effect for each period: each distinct time, or equal stretches where those are too many."""
+
+    def __init__(self, parameters: Parameters, name: str, column: int, times: np.ndarray) -> None:
+        most = max(2, min(MOST_PERIODS, len(times) // FEWEST_ROWS_A_PERIOD))
+        self.stretch = np.ptp(times) / most if len(np.unique(times)) > most else None
+        super().__init__(parameters, f"shocks in {name}", column, times)
+
+    def _level(self, values: np.ndarray) -> np.ndarray:
+        return values if self.stretch is None else np.floor(values / self.stretch)

@@ -1,0 +1,152 @@
+"""The default model as the kernel's arrays."""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import laplacian
+
+from bsmmr.inputs.dataset import Graph
+from bsmmr.kernel.additive.curves import Curves
+from bsmmr.kernel.additive.linear import Linear
+from bsmmr.kernel.additive.pairs import Pairs
+from bsmmr.kernel.additive.prior import Prior
+from bsmmr.kernel.additive.steps import Neighbours, Steps
+from bsmmr.kernel.additive.target import Point, Terms
+from bsmmr.kernel.constants import STEP_WIDTH
+from bsmmr.model.additive import Additive
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.additive.cells import Cells
+
+TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
+STEP_ODDS = 1 / 3  # of one more step
+ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
+NODES = 128
+
+
+def terms_of(additive: Additive, cells: Cells) -> Terms:
+    number, regions, curves, pairs = len(cells.region), additive.parameters.regions, additive.curves, additive.pairs
+    columns = [each for term in additive.terms for each in term.columns(cells.rows)]
+    lookups = [each for term in additive.terms for each in term.lookups(cells.rows)]
+    places = [place for span, _ in columns for place in range(span.start, span.stop)]
+    linear = Linear(
+        baselines=additive.baselines.at,
+        design=np.ascontiguousarray(np.vstack([np.zeros((0, number))] + [c.T for _, c in columns]), np.float32),
+        design_at=np.array(places, np.int64),
+        lookup=np.array(lookups, np.uint32).reshape(len(lookups), number),
+    )
+    segment, fraction = curves.locate(cells.rows.position.T)
+    tables, covariates = regions if curves.own_modes else 1, len(curves.at)
+    by_knot, by_node = (tables, covariates, pairs.knots), (tables, *pairs.weight.shape)
+    return Terms(
+        start=cells.observed.start,
+        linear=linear,
+        curves=Curves(
+            np.ascontiguousarray(segment, np.uint8),
+            np.ascontiguousarray(fraction, np.float32),
+            *(curves.basis, curves.weight, curves.at, curves.own_modes),
+            np.zeros((tables, covariates, curves.segments)),
+            *np.zeros((2, *by_knot)),
+            *np.zeros((2, covariates, regions + 1)),
+            *np.zeros((2, covariates, regions)),
+            np.zeros((2, curves.segments)),
+        ),
+        pairs=Pairs(
+            *(np.array(pairs.members, np.int64), pairs.split, pairs.basis, pairs.weight, pairs.at, pairs.own_modes),
+            *np.zeros((2, *by_node)),
+            np.zeros(by_node, np.uint16),
+            np.zeros(pairs.knots**2),
+            np.zeros_like(pairs.basis),
+        ),
+        steps=np.zeros((2, number)),
+        step_factors=additive.steps.at,
+        factor=np.ones(regions),
+    )
+
+
+def twin_of(terms: Terms) -> Terms:
+    """The same map, with its own memory of the last parameters."""
+
+    def own(arrays: Curves | Pairs, first: str) -> dict[str, np.ndarray]:
+        return {name: getattr(arrays, name).copy() for name in arrays._fields[arrays._fields.index(first) :]}
+
+    curves, pairs = terms.curves._replace(**own(terms.curves, "share")), terms.pairs._replace(**own(terms.pairs, "table"))
+    return terms._replace(curves=curves, pairs=pairs, steps=terms.steps.copy(), factor=terms.factor.copy())
+
+
+def map_laplacian(prior: Prior) -> csr_array:
+    links = coo_array((prior.edge_weight, tuple(prior.edges.T)), shape=(len(prior.tether),) * 2)
+    return csr_array(laplacian(links + links.T))
+
+
+def prior_of(additive: Additive, graph: Graph, omega: float) -> Prior:
+    parameters, blocks = additive.parameters, additive.parameters.blocks
+    typical_weight = graph.weights.mean() if len(graph.weights) else 1.0
+    weights = graph.weights / typical_weight
+    degree = np.bincount(graph.pairs.ravel(), np.repeat(weights, 2), parameters.regions)
+    tether = np.where(degree > 0, TETHER, 1.0)
+    return Prior(
+        start=np.array([block.start for block in blocks] + [parameters.size]),
+        scale=np.array([block.scale for block in blocks]),
+        precision=np.array([block.sd**-2 for block in blocks]),
+        rank=np.array([float(block.size - block.sums_to_zero) for block in blocks]),
+        on_map=np.array([block.on_map for block in blocks]),
+        omega=np.array([omega * typical_weight * block.pooled for block in blocks]),
+        information=np.zeros(len(blocks)),
+        scale_sd=np.array(parameters.scale_sds),
+        edges=np.ascontiguousarray(graph.pairs, np.uint32),
+        edge_weight=np.array(weights, float),
+        tether=tether,
+        typical=float((degree + tether).mean()),
+        stiffness=np.zeros(len(blocks)),
+        work=np.zeros(parameters.regions),
+    )
+
+
+def point_of(terms: Terms, parameters: int, coordinates: int) -> Point:
+    cells = terms.steps.shape[1]
+    sizes = [2, coordinates, coordinates, parameters, parameters, len(terms.factor), cells, cells]
+    whole = np.zeros(sum(sizes))
+    return Point(whole, *np.split(whole, np.cumsum(sizes)[:-1]))
+
+
+def _nodes(position: np.ndarray) -> np.ndarray:
+    """Cells at random, those at the top of each covariate, and the top corner, where every step is raised."""
+    spread = position[np.random.default_rng(0).permutation(len(position))[:NODES]]
+    extreme = position[position.argmax(axis=0)] if len(position) else position
+    return np.vstack([spread, extreme, np.ones(position.shape[1])])
+
+
+def _neighbours(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float) -> Neighbours:
+    nodes = _nodes(cells.rows.position)
+    links, weights = np.vstack([graph.pairs, graph.pairs[:, ::-1]]), np.tile(graph.weights, 2)
+    order = np.argsort(links[:, 0], kind="stable")[: len(links) if omega else 0]
+    links, domain = links[order], np.ones((1, len(nodes)), bool)
+    if model.domain != "common" and len(links):
+        low, high = scaling.boxes[links, 0], scaling.boxes[links, 1]
+        low, high = (low.min(1), high.max(1)) if model.domain == "union" else (low.max(1), high.min(1))
+        domain = np.array([((a <= nodes) & (nodes <= b)).all(axis=1) for a, b in zip(low, high, strict=True)])
+    return Neighbours(
+        start=np.searchsorted(links[:, 0], np.arange(len(graph.labels) + 1)),
+        other=np.array(links[:, 1], np.int64),
+        weight=omega * weights[order] / len(nodes),
+        domain=domain,
+        nodes=np.ascontiguousarray(nodes.T, np.float32),
+        p=float(model.p),
+        q=float(model.q),
+        work=np.zeros((3, len(nodes))),
+    )
+
+
+def steps_of(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float) -> Steps:
+    order_prior = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
+    return Steps(
+        rows=np.zeros((min(model.point_cap * (len(graph.labels) + 1), 50_000), STEP_WIDTH)),
+        number=np.zeros(1, np.int64),
+        start=cells.observed.start,
+        position=np.ascontiguousarray(cells.rows.position.T, np.float32),
+        log_odds=float(np.log(STEP_ODDS * (1 - 1 / (model.eta or np.inf)))),
+        order_prior=order_prior / order_prior.sum(),
+        largest=float(scaling.mark_range),
+        neighbours=_neighbours(cells, graph, scaling, model, omega),
+        shape=np.zeros(len(cells.region)),
+    )

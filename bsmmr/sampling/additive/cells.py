@@ -1,0 +1,38 @@
+"""Rows merged into cells that share one predictor. Nothing is lost by it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.families.interface import Observed
+from bsmmr.model.additive import rows_of
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.model.terms.base import Rows
+
+
+class Cells(NamedTuple):
+    region: np.ndarray
+    rows: Rows
+    observed: Observed
+
+
+def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
+    family, response = dataset.family, (dataset.y, dataset.size, dataset.weight)
+    extra = family.merge_keys(*response)
+    keys = [dataset.region, *dataset.x.T, *dataset.z.T, *dataset.context.T, *([] if extra is None else extra.T)]
+    order, fresh = np.lexsort(keys[::-1]), np.arange(len(dataset.y)) == 0
+    for key in keys:
+        fresh[1:] |= np.diff(key[order]) != 0
+    # Neighbours in sorted order add to the same knots, and each addition would wait for the last.
+    first = order[fresh]
+    mixed = np.lexsort([np.random.default_rng(0).permutation(len(first)), dataset.region[first]])
+    first, cell = first[mixed], np.empty(len(order), np.int64)
+    cell[order] = np.argsort(mixed)[np.cumsum(fresh) - 1]
+    region = dataset.region[first]
+    start = np.searchsorted(region, np.arange(len(dataset.graph.labels) + 1))
+    observed = family.observe(
+        *response, cell, start, scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
+    )
+    return Cells(region, rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first]), observed)

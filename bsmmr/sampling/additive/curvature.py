@@ -1,0 +1,142 @@
+"""The Gauss-Newton approximation to the posterior's precision, and the sampler's metric made from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from bsmmr.kernel.additive.metric import Metric, pull, push
+from bsmmr.kernel.additive.prior import Prior
+from bsmmr.kernel.additive.target import Terms, probe
+from bsmmr.model.terms.blocks import Block
+from bsmmr.sampling.additive.arrays import map_laplacian
+
+MOST_DENSE_REGIONAL = 250  # parameters; more are cheaper in the sparse factor
+JITTER = 1e-9  # as a share of the diagonal, against the rounding of finite differences
+
+
+class Curvature(NamedTuple):
+    """J' W J, where J is the derivative of the cells' predictor in the parameters."""
+
+    dense: np.ndarray  # (dense parameters, all parameters)
+    sparse: sparse.csr_array  # (sparse parameters, sparse parameters)
+
+
+class Geometry:
+    """Knows which parameters touch all cells, and which those of one region or one level."""
+
+    def __init__(self, blocks: list[Block], terms: Terms, prior: Prior) -> None:
+        self.blocks, self.prior, self.size = blocks, prior, int(prior.start[-1])
+        fields = [block for block in blocks if block.on_map]
+        self.fields = fields if sum(block.size for block in fields) > MOST_DENSE_REGIONAL else []
+        is_sparse = np.zeros(self.size, bool)
+        for block in self.fields + [block for block in blocks if block.size > 1 and not block.on_map]:
+            is_sparse[block.span] = True
+        self.dense, self.sparse = np.flatnonzero(~is_sparse), np.flatnonzero(is_sparse)
+        self.block_of = np.repeat(np.arange(len(blocks)), np.diff(prior.start))
+        region = np.repeat(np.arange(len(terms.factor)), np.diff(terms.start))
+        touched = [block.start + region for block in self.fields] + list(terms.linear.lookup)
+        self._touched = np.searchsorted(self.sparse, np.array(touched).T.ravel())
+        # The prior's precision is (stiffness * self._tied + 2 omega * self._pulled), block by block.
+        graph = map_laplacian(prior).tocoo()
+        starts = np.array([block.start for block in blocks if block.on_map], np.int64)[:, None]
+        row, column = ((starts + index).ravel() for index in (graph.row, graph.col))
+        self._pulled = sparse.csr_array((np.tile(graph.data, len(starts)), (row, column)), shape=(self.size,) * 2)
+        diagonal = np.ones(self.size)
+        diagonal[(starts + np.arange(len(prior.tether))).ravel()] = np.tile(prior.tether, len(starts))
+        self._tied = self._pulled + sparse.diags_array(diagonal)
+
+    def measure(self, terms: Terms, x: np.ndarray, information: np.ndarray) -> Curvature:
+        cells = len(information)
+        products = np.zeros((len(self.dense), self.size))
+        probe(terms, x, np.column_stack([self.dense, self.dense + 1]), information, np.zeros((3, cells)), products)
+        spans = np.array([[block.start, block.span.stop] for block in self.fields], np.int64).reshape(-1, 2)
+        changes = np.zeros((len(spans) + 2, cells))
+        probe(terms, x, spans, information, changes, products[:0])
+        values = np.vstack([changes[:-2], np.ones(terms.linear.lookup.shape)]) * np.sqrt(information)
+        starts = np.arange(cells + 1) * len(values)
+        root = sparse.csr_array((values.T.ravel(), self._touched, starts), shape=(cells, len(self.sparse)))
+        return Curvature(products, sparse.csr_array(root.T @ root))
+
+    def metric(self, curvature: Curvature, stiffness: np.ndarray, others: int) -> Metric:
+        """With unit widths, and with the `others` beyond the parameters held still."""
+        prior = sparse.csr_array(
+            sparse.diags_array(stiffness[self.block_of]) @ self._tied
+            + sparse.diags_array(2 * self.prior.omega[self.block_of]) @ self._pulled
+        )
+        by_dense = curvature.dense + prior[self.dense].toarray()
+        order, lower = _sparse_root(curvature.sparse + prior[self.sparse][:, self.sparse])
+        below = sparse.csc_array(sparse.tril(lower, -1))
+        count = len(self.sparse)
+        metric = Metric(
+            order=np.arange(count),
+            column_start=below.indptr.astype(np.int64),
+            row=below.indices.astype(np.uint32),
+            value=below.data.astype(float),
+            inverse_diagonal=1 / lower.diagonal(),
+            coupling=np.zeros((0, count), np.float32),
+            inverse=np.zeros((0, 0)),
+            barred=np.zeros((0, self.size)),
+            width=np.ones(self.size),
+            sd=np.zeros(others),
+            shear=np.zeros((len(self.prior.scale_sd), self.size)),
+            work=np.zeros(self.size),
+        )
+        coupling = _pulled(metric, by_dense[:, self.sparse[order]])
+        corner = by_dense[:, self.dense]
+        metric = metric._replace(
+            order=np.concatenate([self.sparse[order], self.dense]),
+            coupling=coupling.astype(np.float32),
+            inverse=_inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
+        )
+        summed = [number for number, block in enumerate(self.blocks) if block.sums_to_zero]
+        sums = _pulled(metric, np.equal.outer(summed, self.block_of).astype(float))
+        return metric._replace(barred=np.ascontiguousarray(np.linalg.qr(sums.T)[0].T))
+
+    def information(self, curvature: Curvature, metric: Metric, stiffness: np.ndarray) -> np.ndarray:
+        """For each block, the precision beyond its scale's: marginal if it is one parameter, else typical."""
+        prior, count = self.prior, len(self.sparse)
+        scaled = stiffness * np.where(prior.on_map, prior.typical, 1.0)
+        precision = scaled[self.block_of] + 2 * prior.omega[self.block_of] * self._pulled.diagonal()
+        precision[self.sparse] += curvature.sparse.diagonal()
+        precision[self.dense] += curvature.dense[np.arange(len(self.dense)), self.dense]
+        result = np.exp(np.bincount(self.block_of, np.log(precision)) / np.diff(prior.start))
+        variance = (metric.inverse**2).sum(axis=0) - ((metric.barred[:, count:] @ metric.inverse) ** 2).sum(axis=0)
+        single = np.diff(prior.start)[self.block_of[self.dense]] == 1
+        result[self.block_of[self.dense[single]]] = 1 / np.maximum(variance[single], 1e-30)
+        return np.maximum(result - scaled, 0.0)
+
+    def shear(self, metric: Metric, stiffness: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """(scales, parameters): the derivative of the mean of z in each log scale, for a normal posterior."""
+        mine = np.equal.outer(np.arange(len(metric.shear)), self.prior.scale[self.block_of])
+        shifts = _pulled(metric, mine * 2 * stiffness[self.block_of] * (self._tied @ mean))
+        for shift in shifts:
+            push(metric, shift.copy(), shift)
+        follows = 1 - self.prior.information[self.block_of] * metric.width**2
+        return (shifts - mine * follows * mean) / metric.width
+
+
+def _pulled(metric: Metric, gradients: np.ndarray) -> np.ndarray:
+    result = np.zeros(gradients.shape)
+    for gradient, v in zip(np.ascontiguousarray(gradients), result, strict=True):
+        pull(metric, gradient, v)
+    return result
+
+
+def _sparse_root(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csc_array]:
+    """An order that keeps the Cholesky factor sparse, and that factor."""
+    if not matrix.shape[0]:
+        return np.zeros(0, np.int64), sparse.csc_array((0, 0))
+    matrix = sparse.csc_matrix(matrix + sparse.diags_array(JITTER * matrix.diagonal()))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    return np.argsort(factors.perm_c), factors.L @ sparse.diags_array(np.sqrt(factors.U.diagonal()))
+
+
+def _inverse_root(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    for jitter in JITTER * 100.0 ** np.arange(7):
+        root, failed = linalg.lapack.dpotrf(matrix + np.diag(jitter * diagonal), lower=True)
+        if not failed:
+            return np.ascontiguousarray(linalg.lapack.dtrtri(root, lower=True)[0])
+    raise FloatingPointError("The posterior's curvature is not finite.")

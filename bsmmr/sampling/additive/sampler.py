@@ -1,0 +1,100 @@
+"""The default's moves on one problem, without a schedule."""
+
+import math
+
+import numpy as np
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.additive.form_moves import change_forms
+from bsmmr.kernel.additive.hamiltonian import glide
+from bsmmr.kernel.additive.metric import Metric
+from bsmmr.kernel.additive.prior import natural
+from bsmmr.kernel.additive.size_moves import Ridge, change_sizes
+from bsmmr.kernel.additive.state import State
+from bsmmr.kernel.additive.steps import add_up
+from bsmmr.kernel.additive.target import Likelihood, Target, evaluate, probe
+from bsmmr.kernel.constants import GRADIENT, MOVES, STEP_WIDTH
+from bsmmr.model.additive import Additive
+from bsmmr.model.scaling import Scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.additive import arrays
+from bsmmr.sampling.additive.cells import Cells
+
+MOST_LEAPS = 100
+SHARED_JUMPS, OWN_JUMPS = 4, 1  # births or deaths in a cycle that the smooth terms follow
+
+
+class Sampler:
+    def __init__(
+        self, dataset: Dataset, scaling: Scaling, model: ModelSettings, omega: float, cells: Cells, additive: Additive
+    ) -> None:
+        self.family, self.cells, self.additive = dataset.family, cells, additive
+        self.regions, self.size = additive.parameters.regions, additive.parameters.size
+        self.scales = slice(self.size, self.size + len(additive.parameters.scale_sds))
+        self.theta = slice(self.scales.stop, None)
+        terms, prior = arrays.terms_of(additive, cells), arrays.prior_of(additive, dataset.graph, omega)
+        likelihood = Likelihood(cells.observed, *self.family.kernel(), self.scales.stop)
+        self.target = Target(terms, prior, likelihood)
+        self.reference = arrays.twin_of(terms)
+        theta = self.family.first_theta(self.regions, cells.observed)
+        now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
+        self.now, now.q[self.theta] = now, theta
+        self.state = State(
+            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega),
+            likelihood=likelihood,
+            now=now,
+            trial=trial,
+            information=np.zeros(len(cells.region)),
+            cap=np.full(2, model.point_cap),
+            rng=np.zeros(4, np.uint64),
+            tally=np.zeros((2, len(MOVES)), np.int64),
+            capped=np.zeros(1, np.int64),
+            spare=np.zeros(STEP_WIDTH),
+        )
+        self._work = np.zeros((3, len(now.q)))
+
+    @property
+    def steps(self) -> np.ndarray:
+        return self.state.steps.rows[: self.state.steps.number[0]]
+
+    def set_steps(self, steps: np.ndarray) -> None:
+        self.state.steps.number[0] = len(steps)
+        self.steps[:] = steps
+
+    def refresh(self) -> None:
+        """Make all else follow from q and the steps."""
+        add_up(self.state.steps, self.target.terms.steps)
+        evaluate(self.target, self.now)
+
+    def width_at(self, log_scales: np.ndarray) -> np.ndarray:
+        """x / z at these scales. Sets the prior's stiffness too."""
+        width = np.zeros(self.size)
+        natural(self.target.prior, np.concatenate([width, log_scales]), width.copy(), width)
+        return width
+
+    def place(self, x: np.ndarray, others: np.ndarray) -> None:
+        """Go to these parameters, log scales and family parameters."""
+        self.now.q[:] = np.concatenate([x / self.width_at(others), others])
+        self.refresh()
+
+    def use(self, metric: Metric, x: np.ndarray, information: np.ndarray) -> None:
+        """Take on a metric, with the parameters and the cells' information at which it was made."""
+        self.state.information[:] = information
+        nothing = np.zeros((0, self.size))
+        probe(self.reference, x.copy(), np.zeros((0, 2), np.int64), information, np.zeros((2, len(information))), nothing)
+        self.metric, self.ridge = metric, Ridge(self.reference, metric, *np.zeros((2, self.size)))
+
+    def glide(self, step: float, time: float) -> float:
+        """One gradient move. Returns the error in its energy."""
+        state, leaps = self.state, min(MOST_LEAPS, math.ceil(time / step))
+        error, moved = glide(self.target, self.metric, self.now, state.trial, self._work, state.rng, step, leaps)
+        state.tally[:, GRADIENT] += (1, moved)
+        return error
+
+    def jump(self, own: bool = True) -> None:
+        """One round of the steps' moves."""
+        own = own and self.regions > 1
+        local = own * min(self.regions, 16 + self.regions // 8)
+        change_sizes(self.state, self.target, self.ridge, SHARED_JUMPS, own * OWN_JUMPS, local)
+        change_forms(self.state, own)
+        self.refresh()
