@@ -13,7 +13,9 @@ from bsmmr.model.settings import ModelSettings
 
 MOST_KNOTS = 33
 VALUES_PER_KNOT = 40
-LINEAR_SHARE = 0.2  # of the rank-like scale, so that a long tail keeps some room
+RANK_SHARE = 0.8  # of the rank-like scale at most, so that a long tail keeps some room
+EVEN = 0.74  # the Cramer-von Mises statistic that one uniform sample in a hundred exceeds
+END, BEYOND = 1 / 12, 0.25  # on the unit scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +36,23 @@ class Scaling:
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         return _to_unit(np.asarray(x, float) * self.signs, self.knots)
 
+    def to_extended_unit(self, x: np.ndarray) -> np.ndarray:
+        """Beyond the fitted rows the scale goes on for a stretch, at its rate over the last one."""
+        x, grid = np.asarray(x, float) * self.signs, np.linspace(0, 1, self.knots.shape[1])
+        unit = _to_unit(x, self.knots)
+        for covariate, knots in enumerate(self.knots):
+            low, high = np.interp([END, 1 - END], grid, knots)
+            unit[:, covariate] += np.clip(END * (x[:, covariate] - knots[-1]) / (knots[-1] - high), 0, BEYOND)
+            unit[:, covariate] -= np.clip(END * (knots[0] - x[:, covariate]) / (low - knots[0]), 0, BEYOND)
+        return unit
+
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
         grid = np.linspace(0, 1, self.knots.shape[1])
         columns = [np.interp(u, grid, knots) for u, knots in zip(np.asarray(unit).T, self.knots, strict=True)]
         return np.stack(columns, axis=-1) * self.signs + 0.0
 
     def design(self, z: np.ndarray) -> np.ndarray:
-        return (z - self.z_centre) @ self.z_basis
+        return np.einsum("ij,jk->ik", z - self.z_centre, self.z_basis)  # equal rows get equal sums
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
@@ -59,12 +71,15 @@ def _to_unit(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
     return unit
 
 
-def _rank_like_knots(distinct: np.ndarray) -> np.ndarray:
+def rank_like_knots(distinct: np.ndarray) -> np.ndarray:
     """Smoothed ranks of the distinct values, so that a mass of ties takes no more room than one value."""
     pieces = min(MOST_KNOTS - 1, max(4, len(distinct) // VALUES_PER_KNOT))
     ranks = np.linspace(0, 1, pieces + 1)
     values = np.quantile(distinct, ranks)
-    position = (1 - LINEAR_SHARE) * ranks + LINEAR_SHARE * (values - values[0]) / (values[-1] - values[0])
+    linear = (values - values[0]) / (values[-1] - values[0])
+    # Ranks of evenly spread values are only noise, which would put kinks into a straight line.
+    unevenness = len(distinct) * np.mean((ranks - linear) ** 2)
+    position = linear + RANK_SHARE * (1 - EVEN / max(unevenness, EVEN)) * (ranks - linear)
     return np.interp(np.linspace(0, 1, 4 * MOST_KNOTS), position, values)
 
 
@@ -74,7 +89,7 @@ def _knots(dataset: Dataset, x: np.ndarray, rank_like: bool) -> np.ndarray:
         distinct = np.unique(column)
         if len(distinct) < 2:
             raise InputError(f"{name} has the same value in every row, so it cannot be a covariate.")
-        knots.append(_rank_like_knots(distinct) if rank_like else distinct[[0, -1]])
+        knots.append(rank_like_knots(distinct) if rank_like else distinct[[0, -1]])
     return np.array(knots)
 
 
@@ -101,7 +116,7 @@ def _z_basis(dataset: Dataset) -> np.ndarray:
 
 def fit_scaling(dataset: Dataset, model: ModelSettings) -> Scaling:
     """Choose the scales once for a whole job, so that omega means the same in every fold."""
-    columns, default = dataset.columns, model.preset == "default"
+    columns, default = dataset.columns, not model.traits.prior_in_response_units
     signs = np.array([1.0] * len(columns.increasing) + [-1.0] * len(columns.decreasing))
     knots = _knots(dataset, dataset.x * signs, rank_like=default)
     rows = dataset.y, dataset.size, dataset.weight

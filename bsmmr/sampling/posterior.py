@@ -1,164 +1,97 @@
-"""Draws read back in the user's units."""
+"""What every posterior answers, in the user's units."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import logsumexp
 
 from bsmmr.families import Noise
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.kernel.lanes import WIDTH
-from bsmmr.kernel.paper.evaluate import BLOCK, add_levels
-from bsmmr.kernel.paper.sites import as_locations
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper.draws import Draws
-from bsmmr.sampling.paper.layout import Layout
-from bsmmr.sampling.paper.priors import has_baselines
 
 VALUES_PER_BLOCK = 2_000_000
 
 
-def _nearby_order(unit: np.ndarray) -> np.ndarray:
-    """An order along a Z-shaped curve, in which adjacent locations are close."""
-    grid, key = (unit * 255).astype(np.int64), np.zeros(len(unit), np.int64)
-    for bit in range(7, -1, -1):
-        for column in grid.T:
-            key = key << 1 | column >> bit & 1
-    return np.argsort(key, kind="stable")
-
-
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(ABC):
     """Regions are indices into `dataset.graph.labels`, and every result has the draws on its first axis."""
 
     dataset: Dataset
     scaling: Scaling
     model: ModelSettings
     omega: float
-    draws: Draws
+    draws: Any  # with a length, `chains`, and by chain `proposed`, `accepted` and `capped`
 
-    @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.dataset, self.model)
+    kind: ClassVar[str]  # its name in a saved fit
+    moves: ClassVar[tuple[str, ...]]  # the columns of `draws.proposed`
+    draws_type: ClassVar[Any]
 
-    @cached_property
-    def _points(self) -> tuple[np.ndarray, np.ndarray]:
-        """In the one form for which the kernel is compiled."""
-        at, mark = (
-            np.require(array, np.float32, ["C", "A", "W"])
-            for array in (self.draws.locations, self.draws.marks)
-        )
-        return at, mark
-
-    def thinned(self, most: int) -> Posterior:
-        """About `most` draws, evenly spaced within every chain."""
-        return self if len(self.draws) <= most else replace(self, draws=self.draws.thinned(most))
-
-    def _spans(self, region: int) -> np.ndarray:
-        """(draws, layers, 2): the first point and the end of each layer that acts on the region."""
-        surfaces = [region, self.layout.regions] if self.layout.shared else [region]
-        ends = self.draws.ends[:, surfaces].reshape(len(self.draws), -1)
-        spans = np.stack([ends - self.draws.counts[:, surfaces].reshape(ends.shape), ends], axis=-1)
-        return np.ascontiguousarray(spans)
-
+    @abstractmethod
     def surface(self, region: int, unit: np.ndarray) -> np.ndarray:
         """The region's monotone function at locations on the unit scale, in units of the linear predictor."""
-        unit = np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1)
-        order = _nearby_order(unit) if len(unit) > BLOCK else np.arange(len(unit))
-        spans = self._spans(region)
-        factors = np.ones(spans.shape[:2])
-        if self.layout.shared:
-            factors[:, self.layout.depth :] = self.draws.loadings[:, region :: self.layout.regions]
-        room = 2 * (int(np.diff(spans).max()) + 1)
-        levels = np.zeros((len(self.draws), len(unit)))
-        scratch = np.zeros((room, WIDTH), np.float32), np.zeros(room)
-        add_levels(*self._points, spans, factors, as_locations(unit[order]), *scratch, levels)
-        levels *= self.scaling.spread
-        levels += self.scaling.lowest_level
-        return np.take(levels, np.argsort(order), axis=1)
 
+    @abstractmethod
     def linear_predictor(
         self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         """Without exposure. Without `z` or `context`, their terms are at their mean over the fitted rows."""
-        predictor = self.surface(region, self.scaling.to_unit(x))
-        predictor += self._baselines[:, region, None]
-        if z is not None:
-            # Term by term, so that equal rows get equal sums wherever they stand.
-            for coefficient, values in zip(self._coefficients.T, (z - self.scaling.z_centre).T, strict=True):
-                predictor += coefficient[:, None] * values
-        return predictor
+
+    @abstractmethod
+    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+        """What the family needs for observations at `linear_predictor`'s result: (draws, rows or 1) each."""
+
+    @abstractmethod
+    def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
+        """The draw and the unit-scale location of every point that acts on the region."""
+
+    @abstractmethod
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Those that this model has."""
+
+    @property
+    @abstractmethod
+    def noise_sd(self) -> np.ndarray | None: ...
+
+    @property
+    @abstractmethod
+    def dispersion(self) -> np.ndarray | None: ...
+
+    @property
+    @abstractmethod
+    def point_counts(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def shared_point_counts(self) -> np.ndarray | None: ...
+
+    @property
+    @abstractmethod
+    def top_marks(self) -> np.ndarray:
+        """(draws, surfaces, layers) as a share of the range."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise ValueError unless the draws belong to this data and model."""
+
+    @property
+    def divergent(self) -> int:
+        """Trajectories after burn-in."""
+        return 0
+
+    def thinned(self, most: int) -> Self:
+        """About `most` draws, evenly spaced within every chain."""
+        return self if len(self.draws) <= most else replace(self, draws=self.draws.thinned(most))
 
     def expected(
         self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         """The expected response per trial or unit of exposure."""
         return self.dataset.family.link.inverse(self.linear_predictor(region, x, z, context))
-
-    def noise(self, region: int, predictor: np.ndarray) -> Noise:
-        """What the family needs for observations at `linear_predictor`'s result: (draws, rows or 1) each."""
-        if self.noise_sd is not None:
-            return {"noise_sd": self.noise_sd[:, region, None]}
-        return {} if self.dispersion is None else {"dispersion": self.dispersion[:, None]}
-
-    def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
-        """The draw and the unit-scale location of every point that acts on the region."""
-        spans = self._spans(region)
-        first, number = spans[..., 0].ravel(), np.diff(spans).ravel()
-        index = np.repeat(first - (np.cumsum(number) - number), number) + np.arange(number.sum())
-        return np.repeat(np.arange(len(first)) // spans.shape[1], number), self.draws.locations[index]
-
-    @cached_property
-    def _baselines(self) -> np.ndarray:
-        return self.scaling.centre - self.scaling.lowest_level + self.scaling.spread * self.draws.baseline
-
-    @cached_property
-    def _coefficients(self) -> np.ndarray:
-        return self.scaling.spread * self.draws.coefficients @ self.scaling.z_basis.T
-
-    @cached_property
-    def noise_sd(self) -> np.ndarray | None:
-        noisy = "noise_sd" in self.dataset.family.noise_names
-        return self.scaling.spread / np.sqrt(self.draws.noise_precision) if noisy else None
-
-    @property
-    def dispersion(self) -> np.ndarray | None:
-        """The negative-binomial size r: a count with mean m has variance m + m^2 / r."""
-        return self.draws.dispersion if "dispersion" in self.dataset.family.noise_names else None
-
-    def parameters(self) -> dict[str, np.ndarray]:
-        """Those that this model has."""
-        car = has_baselines(self.layout, self.model)
-        spread = self.scaling.spread / np.sqrt(self.draws.baseline_precision)
-        candidates = {
-            "baseline": self._baselines if car or self.layout.learned else None,
-            "baseline_sd": spread if car and self.layout.regions > 1 else None,
-            "noise_sd": self.noise_sd,
-            "coefficient": self._coefficients if self.dataset.terms else None,
-            "dispersion": self.dispersion,
-            "log_likelihood": self.draws.log_likelihood,
-        }
-        return {name: values for name, values in candidates.items() if values is not None}
-
-    @property
-    def point_counts(self) -> np.ndarray:
-        return self.draws.counts[:, : self.layout.regions].sum(axis=2)
-
-    @property
-    def shared_point_counts(self) -> np.ndarray | None:
-        return self.draws.counts[:, -1].sum(axis=1) if self.layout.shared else None
-
-    @property
-    def top_marks(self) -> np.ndarray:
-        """(draws, surfaces, layers) as a share of the range."""
-        counts = self.draws.counts
-        top = np.append(self.draws.marks, np.float32(0))[np.where(counts > 0, self.draws.ends - counts, -1)]
-        return top / self.scaling.mark_range
 
     def score(self, heldout: Dataset) -> tuple[float, float, float]:
         """Sums of the posterior mean's squared error, the log predictive density, and `Family.loss`."""
@@ -185,29 +118,14 @@ class Posterior:
 
     def to_arrays(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         scaling = {f"scaling_{name}": array for name, array in self.scaling.to_arrays().items()}
-        return {"model": asdict(self.model), "omega": float(self.omega)}, self.draws.to_arrays() | scaling
+        meta = {"kind": self.kind, "model": asdict(self.model), "omega": float(self.omega)}
+        return meta, self.draws.to_arrays() | scaling
 
     @classmethod
-    def from_arrays(cls, dataset: Dataset, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Posterior:
+    def from_arrays(cls, dataset: Dataset, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         """Raises KeyError or ValueError if the parts do not belong together."""
-        scaling = Scaling.from_arrays(
-            {name.removeprefix("scaling_"): array for name, array in arrays.items()}
-        )
-        posterior = cls(
-            dataset, scaling, ModelSettings(**meta["model"]), meta["omega"], Draws.from_arrays(arrays)
-        )
-        layout, draws = posterior.layout, posterior.draws
-        terms, noisy = len(dataset.terms), "noise_sd" in dataset.family.noise_names
-        expected = (
-            (draws.counts, (layout.surfaces, layout.depth)),
-            (draws.locations, (layout.covariates,)),
-            (draws.baseline, (layout.regions,)),
-            (draws.noise_precision, (layout.regions * noisy,)),
-            (draws.coefficients, (terms,)),
-            (draws.loadings, (layout.depth * layout.regions * layout.shared,)),
-            (scaling.boxes, (2, layout.covariates)),
-            (scaling.z_basis, (terms,)),
-        )
-        if any(array.shape[1:] != shape for array, shape in expected):
-            raise ValueError("the draws are not of this data and model")
+        scaling = Scaling.from_arrays({name.removeprefix("scaling_"): array for name, array in arrays.items()})
+        model, draws = ModelSettings(**meta["model"]), cls.draws_type.from_arrays(arrays)
+        posterior = cls(dataset, scaling, model, meta["omega"], draws)
+        posterior.check()
         return posterior

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bsmmr.kernel.constants import HEIGHT, KNEE
+from bsmmr.model.scaling import END
 from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
 ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.25, 0.5
-END = 1 / 12  # the stretch at either end whose mean slope goes on beyond the rows
 
 
 class Curves(Term):

@@ -19,6 +19,8 @@ from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.additive import arrays
 from bsmmr.sampling.additive.cells import Cells
+from bsmmr.sampling.additive.curvature import Geometry
+from bsmmr.sampling.additive.record import Kept
 
 MOST_LEAPS = 100
 SHARED_JUMPS, OWN_JUMPS = 4, 1  # births or deaths in a cycle that the smooth terms follow
@@ -51,35 +53,40 @@ class Sampler:
             capped=np.zeros(1, np.int64),
             spare=np.zeros(STEP_WIDTH),
         )
+        self.geometry = Geometry(additive.parameters.blocks, terms, prior)
         self._work = np.zeros((3, len(now.q)))
 
     @property
     def steps(self) -> np.ndarray:
         return self.state.steps.rows[: self.state.steps.number[0]]
 
-    def set_steps(self, steps: np.ndarray) -> None:
-        self.state.steps.number[0] = len(steps)
-        self.steps[:] = steps
-
     def refresh(self) -> None:
         """Make all else follow from q and the steps."""
         add_up(self.state.steps, self.target.terms.steps)
         evaluate(self.target, self.now)
 
-    def width_at(self, log_scales: np.ndarray) -> np.ndarray:
-        """x / z at these scales. Sets the prior's stiffness too."""
+    def width_at(self, others: np.ndarray) -> np.ndarray:
+        """x / z at the log scales that lead `others`. Sets the prior's stiffness too."""
         width = np.zeros(self.size)
-        natural(self.target.prior, np.concatenate([width, log_scales]), width.copy(), width)
+        natural(self.target.prior, np.concatenate([width, others]), width.copy(), width)
         return width
 
-    def place(self, x: np.ndarray, others: np.ndarray) -> None:
-        """Go to these parameters, log scales and family parameters."""
-        self.now.q[:] = np.concatenate([x / self.width_at(others), others])
+    def here(self) -> Kept:
+        return Kept(self.now.x.copy(), self.now.q[self.size :].copy(), self.steps.copy())
+
+    def go_to(self, state: Kept) -> None:
+        self.state.steps.number[0] = len(state.steps)
+        self.steps[:] = state.steps
+        self.now.q[:] = np.concatenate([state.x / self.width_at(state.others), state.others])
         self.refresh()
+
+    def information(self) -> np.ndarray:
+        """About each cell's predictor, here."""
+        return self.family.information(self.cells.observed, self.now.h, self.now.q[self.theta])
 
     def use(self, metric: Metric, x: np.ndarray, information: np.ndarray) -> None:
         """Take on a metric, with the parameters and the cells' information at which it was made."""
-        self.state.information[:] = information
+        self.state.information[:], self.anchor = information, x
         nothing = np.zeros((0, self.size))
         probe(self.reference, x.copy(), np.zeros((0, 2), np.int64), information, np.zeros((2, len(information))), nothing)
         self.metric, self.ridge = metric, Ridge(self.reference, metric, *np.zeros((2, self.size)))
@@ -98,3 +105,8 @@ class Sampler:
         change_sizes(self.state, self.target, self.ridge, SHARED_JUMPS, own * OWN_JUMPS, local)
         change_forms(self.state, own)
         self.refresh()
+
+
+def seeded(seed: tuple[int, ...]) -> np.ndarray:
+    """The kernel's random state."""
+    return np.random.SeedSequence([len(seed), *seed]).generate_state(4, np.uint64)

@@ -1,0 +1,65 @@
+"""The metric, made afresh from recent states during burn-in."""
+
+import numpy as np
+
+from bsmmr.sampling.additive.curvature import Curvature
+from bsmmr.sampling.additive.record import Kept
+from bsmmr.sampling.additive.sampler import Sampler
+
+STATES_A_CURVATURE, MOST_CURVATURES = 10, 4
+FEWEST_GRADIENTS, MOST_GRADIENTS = 10, 40
+
+
+def _spaced(states: list[Kept], most: int) -> list[Kept]:
+    return [states[-1 - int(i)] for i in np.linspace(0, len(states), min(most, len(states)), endpoint=False)]
+
+
+def _family_precision(sampler: Sampler) -> np.ndarray:
+    """Second derivatives by finite differences. Regions' own parameters all move at once."""
+    theta, slope = sampler.now.q[sampler.theta], sampler.now.gradient[sampler.theta]
+    shared, before, result = sampler.family.shared_parameters, slope.copy(), np.ones(len(theta))
+    spans = [slice(i, i + 1) for i in range(shared)] + [slice(shared, None)] * (len(theta) > shared)
+    for span in spans:
+        # Alternating signs keep the pull of regions towards their common mean in view.
+        nudge = 1e-4 * (-1.0) ** np.arange(len(theta[span]))
+        theta[span] += nudge
+        sampler.refresh()
+        result[span] = (before[span] - slope[span]) / nudge
+        theta[span] -= nudge
+    return np.maximum(np.abs(result), 1.0)
+
+
+def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
+    """Fit the metric to these states, and leave the sampler at the last."""
+    geometry, prior, scales = sampler.geometry, sampler.target.prior, len(sampler.target.prior.scale_sd)
+    parts, informations = [], []
+    for state in _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE)):
+        sampler.go_to(state)
+        informations.append(sampler.information())
+        parts.append(geometry.measure(sampler.target.terms, sampler.now.x.copy(), informations[-1]))
+    curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
+    x, others = (np.mean([state[part] for state in states], axis=0) for part in (0, 1))
+    sampler.width_at(others)
+    stiffness = prior.stiffness.copy()
+    metric = geometry.metric(curvature, stiffness, len(others))
+    prior.information[:] = geometry.information(curvature, metric, stiffness)
+    metric.width[:] = sampler.width_at(others)
+    metric.shear[:] = geometry.shear(metric, stiffness, x)
+
+    settled = prior.information * metric.width[prior.start[:-1]] ** 2
+    by_scale = np.bincount(prior.scale + 1, prior.rank * settled * (1 + settled), scales + 1)[1:]
+    sampler.go_to(states[-1])
+    precision = np.concatenate([1 + by_scale, _family_precision(sampler)])
+    if len(states) >= FEWEST_GRADIENTS and not hold_scales:
+        # A gradient's mean square is the mean second derivative.
+        gradients = []
+        for state in _spaced(states, MOST_GRADIENTS):
+            sampler.go_to(state)
+            gradient = sampler.now.gradient[sampler.size :].copy()
+            gradient[:scales] += metric.shear @ sampler.now.gradient[: sampler.size]
+            gradients.append(gradient)
+        precision = np.maximum(precision, np.var(gradients, axis=0))
+    metric.sd[:] = precision**-0.5
+    metric.sd[: scales * hold_scales] = 0.0
+    sampler.use(metric, x, np.mean(informations, axis=0))
+    sampler.go_to(states[-1])

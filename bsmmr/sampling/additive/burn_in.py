@@ -1,0 +1,49 @@
+"""Burn-in: from a flat surface, or from the state of a like chain, to a tuned sampler."""
+
+import math
+
+import numpy as np
+
+from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.record import Kept
+from bsmmr.sampling.additive.sampler import Sampler
+
+FIRST_STEP, ACCEPTANCE = 0.3, 0.88
+FIRST_METRICS = (0, 2, 5, 10, 18)  # cycles; the noise may shrink a hundredfold in these
+LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
+HELD = 0.25  # share of the burn-in
+
+
+def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
+    """Gently rising lines. Chains differ in their heights and scales."""
+    prior, x = sampler.target.prior, np.zeros(sampler.size)
+    x[sampler.additive.curves.at[:, 0]] = rng.uniform(0.1, 0.5, len(sampler.additive.curves.at))
+    omega = np.bincount(prior.scale + 1, prior.omega, len(prior.scale_sd) + 1)[1:]
+    log_scales = -0.5 * np.log((2 / prior.scale_sd) ** 2 + omega) + rng.uniform(-0.3, 0.3, len(omega))
+    return Kept(x, np.concatenate([log_scales, sampler.now.q[sampler.theta]]), sampler.steps[:0])
+
+
+class BurnIn:
+    """From a flat start, scales are held at first and steps come one at a time, the shared ones before the
+    regions' own. Otherwise a curve would bend to take a jump, or several steps would each take a piece of it.
+    """
+
+    def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
+        self.sampler, self.cycles, self.held = sampler, cycles, 0 if warm else int(HELD * cycles)
+        first, later = ((0,), (0.5,)) if warm else (FIRST_METRICS, LATER_METRICS)
+        self.metrics = {0} | {cycle for cycle in first if cycle < self.held} | {int(s * cycles) for s in later}
+        self.log_step, self.recent = math.log(FIRST_STEP), [sampler.here()]
+        self.most_steps = int(sampler.state.cap[0])
+
+    def run(self, cycle: int, time: float) -> None:
+        sampler, holding = self.sampler, cycle < self.held
+        if cycle in self.metrics:
+            adapt(sampler, self.recent[-1:] if holding else self.recent[len(self.recent) // 4 :], holding)
+            self.recent = []
+        error = sampler.glide(math.exp(self.log_step), min(time, math.pi / 2) if holding else time)
+        gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
+        self.log_step = min(0.0, self.log_step + gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding)
+        sampler.state.cap[0] = min(self.most_steps, 1 + cycle**2 // 100) if holding else self.most_steps
+        for _ in range(4 if holding and len(sampler.steps) else 2 if holding else 1):
+            sampler.jump(own=not holding)
+        self.recent.append(sampler.here())

@@ -1,0 +1,168 @@
+"""One chain of the default model, whose course depends on its arguments alone."""
+
+import functools
+import math
+import time
+
+import numpy as np
+from filelock import FileLock
+
+from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.kernel.additive.metric import Metric
+from bsmmr.kernel.jit import CACHE_FOLDER
+from bsmmr.model.additive import Additive
+from bsmmr.model.scaling import Scaling, fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.burn_in import BurnIn, flat_start
+from bsmmr.sampling.additive.cells import merge
+from bsmmr.sampling.additive.draws import Draws
+from bsmmr.sampling.additive.record import Kept, pack, unpack
+from bsmmr.sampling.additive.sampler import Sampler, seeded
+from bsmmr.sampling.additive.schedule import WARM_SHARE, cycles
+from bsmmr.sampling.additive.screen import supported_pairs
+from bsmmr.sampling.schedule import Schedule
+
+Arrays = dict[str, np.ndarray]
+SHORTEST_TIME, LONGEST_TIME = 1.0, 3.5  # of a trajectory; a normal posterior is circled in 2 pi
+SHORTEST_STEP = 0.6  # as a share of the tuned one
+
+
+class Chain:
+    """`start` is the `warm_state` of a chain on the same rows, or a `snapshot` of this chain."""
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        scaling: Scaling,
+        model: ModelSettings,
+        omega: float,
+        schedule: Schedule,
+        seed: tuple[int, ...],
+        start: Arrays | None = None,
+    ) -> None:
+        self.schedule, self._cycle, self._divergent = schedule, 0, 0
+        self._burn, self._each = cycles(dataset, schedule)
+        self._kept: list[Kept] = []
+        self._log_likelihood: list[float] = []
+        cells = merge(dataset, scaling, model)
+        problem = dataset, scaling, model, omega, cells
+        if start is None:
+            self.pairs = supported_pairs(Sampler(*problem, Additive(dataset, scaling, model)))
+        else:
+            self.pairs = np.array(start["pairs"])
+        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, model, self.pairs))
+        sampler.state.rng[:] = seeded(seed)
+        self._warm = start is not None and bool(start["warm"])
+        self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
+        first = flat_start(sampler, np.random.default_rng(seed)) if start is None else unpack(start, "here_")[0]
+        sampler.go_to(first)
+        self._burn_in = BurnIn(sampler, self._burn, self._warm)
+        if start is not None:
+            self._burn_in.log_step = float(start["log_step"])
+        if start is not None and "cycle" in start:
+            self._restore(start)
+
+    @property
+    def iteration(self) -> int:
+        if self.done:
+            return self.schedule.total
+        if self._cycle < self._burn:
+            return self._cycle * self.schedule.burn_in // self._burn
+        return self.schedule.burn_in + (self._cycle - self._burn) * self.schedule.thin // self._each
+
+    @property
+    def done(self) -> bool:
+        return len(self._kept) >= self.schedule.draws
+
+    def _run_cycle(self) -> None:
+        sampler, cycle, state = self.sampler, self._cycle, self.sampler.state
+        # Two sequences that fill (0, 1) evenly and owe nothing to the chain's state.
+        length, share = cycle * 0.7548776662 % 1, cycle * 0.5698402910 % 1
+        duration = SHORTEST_TIME + length * (LONGEST_TIME - SHORTEST_TIME)
+        self._cycle += 1
+        if cycle < self._burn:
+            self._burn_in.run(cycle, duration)
+            state.tally[:], state.capped[:] = 0, 0
+            return
+        if cycle == 0:
+            adapt(sampler, [sampler.here()], hold_scales=False)
+        step = math.exp(self._burn_in.log_step) * (SHORTEST_STEP + share * (1 - SHORTEST_STEP))
+        self._divergent += math.isinf(sampler.glide(step, duration))
+        sampler.jump()
+        if (self._cycle - self._burn) % self._each == 0:
+            here = sampler.here()
+            self._kept.append(here._replace(x=here.x.astype(np.float32)))
+            self._log_likelihood.append(float(sampler.now.value[1]))
+
+    def advance(self, seconds: float = 0.2) -> None:
+        """Run for about this long. How a run is split makes no difference to it."""
+        deadline = time.perf_counter() + seconds
+        while not self.done:
+            self._run_cycle()
+            if time.perf_counter() >= deadline:
+                return
+
+    def run(self) -> None:
+        self.advance(math.inf)
+
+    def warm_state(self) -> Arrays:
+        values = {"pairs": self.pairs, "warm": np.array(True), "log_step": np.array(self._burn_in.log_step)}
+        return values | pack([self.sampler.here()], "here_")
+
+    def _live(self) -> Arrays:
+        sampler, state = self.sampler, self.sampler.state
+        return {
+            "q": sampler.now.q,
+            "widths": sampler.target.prior.information,
+            "rng": state.rng,
+            "tally": state.tally,
+            "capped": state.capped,
+            "cap": state.cap,
+            "information": state.information,
+        }
+
+    def snapshot(self) -> Arrays:
+        """Of a chain that has run. A chain with a longer schedule and a multiple of the thinning may go on from it."""
+        sampler = self.sampler
+        counters = {"warm": self._warm, "cycle": self._cycle, "each": self._each, "divergent": self._divergent}
+        values = {**self._live(), **counters, "anchor": sampler.anchor, "log_likelihood": self._log_likelihood}
+        values |= {f"metric_{name}": array for name, array in sampler.metric._asdict().items()}
+        recent = self._burn_in.recent if self._cycle < self._burn else []
+        states = pack(self._kept, "kept_") | pack(recent, "recent_")
+        return self.warm_state() | states | {name: np.array(value) for name, value in values.items()}
+
+    def _restore(self, snapshot: Arrays) -> None:
+        for name, array in self._live().items():
+            array[...] = snapshot[name]
+        self._cycle, self._divergent = int(snapshot["cycle"]), int(snapshot["divergent"])
+        skip = self._each // int(snapshot["each"])
+        self._kept = unpack(snapshot, "kept_")[skip - 1 :: skip]
+        self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
+        self._burn_in.recent = unpack(snapshot, "recent_")
+        metric = Metric(*(np.array(snapshot[f"metric_{name}"], order="C") for name in Metric._fields))
+        self.sampler.use(metric, np.array(snapshot["anchor"]), np.array(snapshot["information"]))
+        self.sampler.refresh()
+
+    def draws(self) -> Draws:
+        state = self.sampler.state
+        return Draws(
+            **pack(self._kept, ""),
+            log_likelihood=np.array(self._log_likelihood),
+            pairs=self.pairs[None],
+            proposed=state.tally[:1].copy(),
+            accepted=state.tally[1:].copy(),
+            capped=state.capped.copy(),
+            divergent=np.array([self._divergent]),
+        )
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load the kernel. numba does not lock its cache, so only one process compiles."""
+    graph, two = Graph(("all",), np.zeros((0, 2), np.int64), np.zeros(0)), np.array([0.0, 1.0])
+    columns = Columns("y", increasing=("x",))
+    dataset = Dataset(columns, graph, np.zeros(2, np.int64), two[:, None], two, np.ones(2), np.zeros((2, 0)))
+    model = ModelSettings()
+    with FileLock(CACHE_FOLDER / "compiling-additive.lock"):
+        Chain(dataset, fit_scaling(dataset, model), model, 0.0, Schedule(1, 0, 1), (0,)).run()

@@ -1,0 +1,62 @@
+"""The default's draws from one or more chains, as plain arrays on the kernel's scales."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from bsmmr.kernel.constants import STEP_WIDTH
+
+BY_CHAIN = ("pairs", "proposed", "accepted", "capped", "divergent")
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draws run chain by chain, and steps draw by draw."""
+
+    x: np.ndarray  # (draws, parameters) float32
+    others: np.ndarray  # (draws, log scales and then the family's parameters)
+    step_counts: np.ndarray  # (draws,)
+    steps: np.ndarray  # (steps, STEP_WIDTH)
+    log_likelihood: np.ndarray  # (draws,) with the log prior of the family's parameters, up to a constant
+    pairs: np.ndarray  # (chains, pairs, 2), the same in every chain
+    proposed: np.ndarray  # (chains, moves) after burn-in
+    accepted: np.ndarray
+    capped: np.ndarray  # (chains,) births that the cap refused after burn-in
+    divergent: np.ndarray  # (chains,) trajectories after burn-in
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def chains(self) -> int:
+        return len(self.capped)
+
+    def thinned(self, most: int) -> Draws:
+        each = len(self) // self.chains
+        keep = np.zeros(each, bool)
+        keep[np.linspace(0, each - 1, min(each, max(1, most // self.chains))).astype(int)] = True
+        draws = np.tile(keep, self.chains)
+        index = {"steps": np.repeat(draws, self.step_counts)} | dict.fromkeys(BY_CHAIN, ...)
+        return Draws(**{name: array[index.get(name, draws)] for name, array in self.to_arrays().items()})
+
+    @classmethod
+    def join(cls, parts: Sequence[Draws]) -> Draws:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Draws:
+        """Raises ValueError unless the arrays fit together."""
+        draws = cls(*(np.asarray(arrays[field.name]) for field in fields(cls)))
+        if not (
+            len(draws) == len(draws.others) == len(draws.step_counts) == len(draws.log_likelihood)
+            and draws.steps.shape == (draws.step_counts.sum(), STEP_WIDTH)
+            and (draws.pairs == draws.pairs[:1]).all()
+        ):
+            raise ValueError("the arrays of the draws do not fit together")
+        return draws

@@ -1,0 +1,140 @@
+"""The default's draws in the user's units. Nothing here needs the compiled kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bsmmr.families import Noise
+from bsmmr.kernel.constants import MOVES, OWNER, SHARED, SIZE
+from bsmmr.model.additive import Additive, rows_of
+from bsmmr.model.terms.base import Rows, Sample
+from bsmmr.model.terms.steps import corners_of
+from bsmmr.sampling.additive.draws import Draws
+from bsmmr.sampling.posterior import Posterior
+
+
+class StepDraws(NamedTuple):
+    """The steps that act on one region. A step in two covariates may have several corners."""
+
+    draw: np.ndarray  # (steps,)
+    size: np.ndarray  # (steps,) there, in units of the linear predictor
+    shared: np.ndarray  # (steps,) bool
+    corner_step: np.ndarray  # (corners,) an index into the above
+    corner: np.ndarray  # (corners, covariates) on the unit scale; 0 in those that the step does not have
+
+
+@dataclass(frozen=True, eq=False)
+class AdditivePosterior(Posterior):
+    draws: Draws
+    kind = "terms"
+    moves = MOVES
+    draws_type = Draws
+
+    @cached_property
+    def additive(self) -> Additive:
+        return Additive(self.dataset, self.scaling, self.model, self.draws.pairs[0])
+
+    @cached_property
+    def sample(self) -> Sample:
+        draws, scales = self.draws, len(self.additive.parameters.scale_sds)
+        step_draw = np.repeat(np.arange(len(draws)), draws.step_counts)
+        return Sample(np.array(draws.x.T, float, order="C"), np.exp(draws.others.T[:scales]), draws.steps, step_draw)
+
+    @property
+    def _theta(self) -> np.ndarray:
+        return self.draws.others[:, len(self.additive.parameters.scale_sds) :]
+
+    def check(self) -> None:
+        parameters = self.additive.parameters
+        theta = self.dataset.family.first_theta(parameters.regions)
+        if self.draws.x.shape[1] != parameters.size or self._theta.shape[1] != len(theta):
+            raise ValueError("the draws are not of this data and model")
+
+    def surface(self, region: int | None, unit: np.ndarray) -> np.ndarray:
+        """Without a region, the shared surface. It is centred on the fitted rows."""
+        rows = Rows(np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1))
+        return self.scaling.spread * np.transpose(sum(t.effect(self.sample, region, rows) for t in self.additive.monotone))
+
+    def linear_predictor(
+        self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
+    ) -> np.ndarray:
+        rows, predictor = rows_of(self.scaling, x, z, context), np.zeros((len(x), len(self.draws)))
+        for term in self.additive.terms:
+            predictor += term.effect(self.sample, region, rows)
+        predictor *= self.scaling.spread
+        predictor += self.scaling.centre
+        return predictor.T
+
+    def context_effect(self, kind: str, column: str, values: np.ndarray) -> np.ndarray:
+        """One of `additive.context` at values of its column, in units of the linear predictor."""
+        context = np.repeat(np.asarray(values, float)[:, None], len(self.dataset.columns.context), axis=1)
+        effect = self.additive.context[kind, column].effect(self.sample, 0, Rows(context[:, :0], None, context))
+        return self.scaling.spread * np.transpose(effect)
+
+    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+        h = (predictor - self.scaling.centre) / self.scaling.spread
+        return self.dataset.family.noise(self._theta, region, h, self.scaling.spread)
+
+    def steps(self, region: int | None) -> StepDraws:
+        """Without a region, the shared steps."""
+        draw, steps = self.additive.steps.acting(self.sample, region)
+        corners = corners_of(steps, self.dataset.x.shape[1])
+        return StepDraws(draw, self.scaling.spread * steps[:, SIZE], steps[:, OWNER] == SHARED, *corners)
+
+    def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
+        steps = self.steps(region)
+        return steps.draw[steps.corner_step], steps.corner.astype(np.float32)
+
+    @cached_property
+    def _parameters(self) -> dict[str, np.ndarray]:
+        additive, sample, spread = self.additive, self.sample, self.scaling.spread
+        baselines = [additive.baselines.effect(sample, region) for region in range(additive.parameters.regions)]
+        found = {"baseline": self.scaling.centre + spread * np.column_stack(baselines)}
+        if additive.baselines.scale is not None:
+            found["baseline_sd"] = spread * sample.scales[additive.baselines.scale]
+        if self.dataset.terms:
+            found["coefficient"] = spread * sample.x[additive.linear.span].T @ self.scaling.z_basis.T
+        found |= self.dataset.family.parameters(self._theta, spread)
+        return found | {"log_likelihood": self.draws.log_likelihood}
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        return dict(self._parameters)
+
+    @property
+    def noise_sd(self) -> np.ndarray | None:
+        return self._parameters.get("noise_sd")
+
+    @property
+    def dispersion(self) -> np.ndarray | None:
+        return self._parameters.get("dispersion")
+
+    def _by_owner(self, values: np.ndarray, combine: np.ufunc) -> np.ndarray:
+        """(draws, regions + 1) with the shared steps last."""
+        result = np.zeros((len(self.draws), len(self.dataset.graph.labels) + 1), values.dtype)
+        combine.at(result, (self.sample.step_draw, self.draws.steps[:, OWNER].astype(int)), values)
+        return result
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        counts = self._by_owner(np.ones(len(self.draws.steps), np.int32), np.add)
+        return counts[:, ::-1] if counts.shape[1] == 2 else counts  # a lone region's steps are its own
+
+    @property
+    def point_counts(self) -> np.ndarray:
+        return self._counts[:, :-1]
+
+    @property
+    def shared_point_counts(self) -> np.ndarray | None:
+        return self._counts[:, -1] if len(self.dataset.graph.labels) > 1 else None
+
+    @property
+    def top_marks(self) -> np.ndarray:
+        return self._by_owner(self.draws.steps[:, SIZE] / self.scaling.mark_range, np.maximum)[..., None]
+
+    @property
+    def divergent(self) -> int:
+        return int(self.draws.divergent.sum())
