@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from bsmmr.analysis.diagnostics import has_converged
 from bsmmr.errors import InputError
 from bsmmr.execution.chains import run_chains
 from bsmmr.execution.executors import Executor, open_executor
@@ -17,12 +18,12 @@ from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.storage import fingerprint
+from bsmmr.model.limits import check_preset
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings, SamplerSettings, check_number, check_whole
 from bsmmr.progress import Display
-from bsmmr.sampling.paper.chain import warm_up
+from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.posterior import Posterior
-from bsmmr.sampling.schedule import final_schedule
 from bsmmr.storage.files import plain
 from bsmmr.storage.folder import Folder, open_folder
 from bsmmr.storage.secrets import redact
@@ -104,9 +105,10 @@ class _Plan:
     """A job's scaling, schedules and search space. Making it refuses impossible jobs before any work."""
 
     def __init__(self, job: Job) -> None:
-        self.job = job
+        self.job, self.engine = job, engine_of(job.model)
+        check_preset(job.dataset, job.model)
         self.scaling = fit_scaling(job.dataset, job.model)
-        self.schedule = final_schedule(job.dataset, job.model, job.sampler)
+        self.schedules = self.engine.final_schedules(job.dataset, job.model, job.sampler)
         self.space = search_space(job.dataset, self.scaling, job.model, job.tuning, job.omega)
         self.validation = (
             CrossValidation(job.dataset, self.scaling, job.model, job.tuning, job.seed)
@@ -117,9 +119,9 @@ class _Plan:
     def sample(
         self, executor: Executor, run: Run | None, folder: Folder | None, display: Display
     ) -> tuple[Posterior, dict[str, Any]]:
-        job, final_work = self.job, self.job.sampler.chains * self.schedule.total
+        job, final_work = self.job, self.job.sampler.chains * self.schedules[0].total
         display.stage("Loading the sampler (the first run on a machine compiles it)")
-        warm_up()
+        self.engine.warm_up()
 
         chosen, evaluations, outcome = self.space.start, [], None
         if self.validation is not None:
@@ -132,16 +134,19 @@ class _Plan:
         reached = 0
 
         def on_progress(done: int, total: int) -> None:
-            nonlocal reached
+            nonlocal reached, final_work
+            if total > final_work:
+                display.stage("Sampling on, until the chains converge", total - reached)
+                final_work = total
             display.advance(done - reached, replayed=not reached and folder is not None and folder.resumed)
             reached = done
 
         model, omega = model_with(job.model, chosen), chosen["omega"]
         seeds = [chain_seed(job.seed, chain=chain) for chain in range(job.sampler.chains)]
-        draws = run_chains(
-            executor, job.dataset, self.scaling, model, omega, self.schedule, seeds, folder, on_progress
+        problem = job.dataset, self.scaling, model, omega
+        posterior, schedule = run_chains(
+            executor, *problem, self.schedules, seeds, folder, on_progress, has_converged
         )
-        posterior = Posterior(job.dataset, self.scaling, model, omega, draws)
         counts = posterior.point_counts.mean(axis=0).tolist()
         summary = {
             "format_version": FORMAT_VERSION,
@@ -149,7 +154,7 @@ class _Plan:
             "chosen": {axis.name: chosen[axis.name] for axis in self.space.axes},
             "seed": job.seed,
             "rows": len(job.dataset.y),
-            "sampler": plain(self.schedule) | {"chains": len(seeds)},
+            "sampler": plain(schedule) | {"chains": len(seeds)},
             "mean_points": dict(zip(job.dataset.graph.labels, counts, strict=True)),
             "evaluations": evaluations,
             "tuning": outcome,

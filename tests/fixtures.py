@@ -12,7 +12,6 @@ from bsmmr.execution.executors import SerialExecutor
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.schedule import Schedule
 from bsmmr.tracking.settings import quiet_mlflow, sqlite_uri
 from tests.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
@@ -92,9 +91,8 @@ def problem():
     )
     model, schedule = ModelSettings(), Schedule(6000, 1000, 200)
     scaling = fit_scaling(dataset, model)
-    arguments = (dataset, scaling, model, 1.0, schedule, [(1, 0), (1, 1)])
-    draws = run_chains(SerialExecutor(), *arguments)
-    return SimpleNamespace(arguments=arguments, posterior=Posterior(dataset, scaling, model, 1.0, draws))
+    arguments = (dataset, scaling, model, 1.0, [schedule], [(1, 0), (1, 1)])
+    return SimpleNamespace(arguments=arguments, posterior=run_chains(SerialExecutor(), *arguments)[0])
 
 
 @pytest.fixture

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, convergence
 from bsmmr.analysis.fit_warning import CLEAR, FitWarning, in_regions, some_of
 from bsmmr.analysis.misfit import Misfit
 from bsmmr.sampling.posterior import Posterior
 
 # What users read off a fit. Point counts and the like mix slowly without changing an answer.
 ANSWERS = ("linear_predictor", "coefficient", "dispersion", "noise_sd")
-R_HAT = 1.1
-R_HAT_SHARE = 0.1
-WORST_R_HAT = 1.5
-EFFECTIVE_DRAWS = 100
+PARAMETER_R_HAT = 1.1
 WIDE_RANGE = 50.0
 NEAR_CEILING = 0.8  # of the level range
 
@@ -29,6 +27,7 @@ def chain_warnings(
     yield from _level_range(posterior, misfit)
     yield from _point_cap(posterior)
     yield from _mixing(posterior, table)
+    yield from _divergences(posterior)
     yield from _omega_bound(posterior, summary)
     yield from _failed_evaluations(summary)
 
@@ -39,27 +38,33 @@ def answers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _mixing(posterior: Posterior, table: pd.DataFrame) -> Iterator[FitWarning]:
-    table = answers(table)
-    levels = table[table["quantity"] == "linear_predictor"]
-    high = table[table["r_hat"] > R_HAT].sort_values("r_hat", ascending=False)
-    many = (levels["r_hat"] > R_HAT).mean() > R_HAT_SHARE or (high["region"] == "").any()
-    if many or (high["r_hat"] > WORST_R_HAT).any():
+    found, table = convergence(table), answers(table)
+    high = table[table["r_hat"] > GOOD_R_HAT].sort_values("r_hat", ascending=False)
+    if not found.agree or (high["r_hat"] > PARAMETER_R_HAT).any():
         worst = high.iloc[0]
         where = f" in {worst['region']}" if worst["region"] and posterior.dataset.columns.region else ""
         yield FitWarning(
             "chains_disagree",
-            f"The chains disagree: R-hat is above {R_HAT} for {len(high)} of {len(table)} quantities, and "
-            f"reaches {min(worst['r_hat'], 99):.2f}{where}. Bands and probabilities may change in a longer "
-            "run. Raise sampler.iterations and sampler.burn_in, say fourfold.",
+            f"The chains have not converged: R-hat is above {GOOD_R_HAT} for {len(high)} of {len(table)} "
+            f"quantities, and reaches {min(worst['r_hat'], 99):.3f}{where}. Bands and probabilities "
+            "may change in a longer run. Raise sampler.iterations and sampler.burn_in, say fourfold.",
         )
-        return
-    sizes = levels["ess_bulk"].dropna()
-    effective = sizes.median() if len(sizes) else len(posterior.draws)
-    if effective < EFFECTIVE_DRAWS:
+    elif not found.met:
         yield FitWarning(
             "few_draws",
-            f"A typical prediction rests on about {effective:.0f} independent draws, so bands and "
-            f"probabilities are rough; {EFFECTIVE_DRAWS} or more are advisable. Raise sampler.iterations.",
+            "The chains have not converged: a typical prediction rests on about "
+            f"{found.effective or len(posterior.draws):.0f} independent draws, so bands and probabilities "
+            f"are rough; {EFFECTIVE_DRAWS} or more are advisable. Raise sampler.iterations.",
+        )
+
+
+def _divergences(posterior: Posterior) -> Iterator[FitWarning]:
+    if posterior.divergent:
+        moves = int(posterior.draws.proposed[:, posterior.moves.index("gradient")].sum())
+        yield FitWarning(
+            "divergences",
+            f"{posterior.divergent:,} of {moves:,} trajectories diverged, so the chains may have missed a "
+            "narrow part of the posterior; a few in a thousand seldom matter. Raise sampler.burn_in.",
         )
 
 
@@ -93,7 +98,7 @@ def _level_range(posterior: Posterior, misfit: Misfit) -> Iterator[FitWarning]:
     # With a shared surface, a full layer anywhere counts; else there is one surface a region.
     pressed = pressed if len(pressed) == len(labels) else np.full(len(labels), pressed.any())
     checks = {"above the highest": (True, [region for region in misfit.rows if pressed[region]])}
-    if posterior.model.baseline == "none":
+    if posterior.model.baseline == "none" and posterior.model.traits.prior_in_response_units:
         checks["below the lowest"] = (False, list(misfit.rows))
     for words, (top, regions) in checks.items():
         excess = np.array([misfit.excess(region, top) for region in regions])

@@ -14,13 +14,13 @@ import pandas as pd
 from bsmmr.analysis import mixing
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
-from bsmmr.sampling.paper.draws import MOVES
 from bsmmr.sampling.posterior import Posterior
 
 MOST_REGIONS = 60
 PROBES = 60  # in all, but at least FEWEST_PROBES in each region that is looked at
 FEWEST_PROBES = 2
 FEWEST_DRAWS = 4  # a chain; ArviZ needs as many
+GOOD_R_HAT, GOOD_SHARE, WORST_R_HAT, EFFECTIVE_DRAWS = 1.01, 0.9, 1.05, 400
 
 
 class Trace(NamedTuple):
@@ -30,17 +30,50 @@ class Trace(NamedTuple):
     values: np.ndarray  # (chains, draws)
 
 
+class Convergence(NamedTuple):
+    """Of the linear predictor at the watched rows. One chain is judged by its effective sample size alone."""
+
+    share: float  # with R-hat at most GOOD_R_HAT
+    worst: float
+    effective: float  # the median bulk effective sample size
+
+    @property
+    def agree(self) -> bool:
+        return self.share >= GOOD_SHARE and self.worst <= WORST_R_HAT
+
+    @property
+    def met(self) -> bool:
+        return self.agree and self.effective >= EFFECTIVE_DRAWS
+
+
+def convergence(table: pd.DataFrame) -> Convergence:
+    """From a table of `diagnostics`."""
+    watched = table[table["quantity"] == "linear_predictor"]
+    r_hat, sizes = watched["r_hat"].fillna(1.0), watched["ess_bulk"].dropna()
+    return Convergence(
+        float((r_hat <= GOOD_R_HAT).mean()), float(r_hat.max()), sizes.median() if len(sizes) else 0.0
+    )
+
+
+def has_converged(posterior: Posterior) -> bool:
+    return convergence(_table(_probe_traces(posterior), ("bulk",))).met
+
+
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
     """R-hat and effective sample sizes of the linear predictor at random rows, and of the parameters."""
+    return _table(traces(posterior), ("bulk", "tail"))
+
+
+def _table(watched: list[Trace], methods: tuple[str, ...]) -> pd.DataFrame:
     rows = []
-    for trace in traces(posterior):
+    for trace in watched:
         values = trace.values
         usable = values.shape[1] >= FEWEST_DRAWS and np.ptp(values) > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             r_hat = mixing.rhat(values) if usable and len(values) > 1 else np.nan
-            sizes = [mixing.ess(values, method=method) if usable else np.nan for method in ("bulk", "tail")]
+            sizes = [mixing.ess(values, method=method) if usable else np.nan for method in methods]
         rows.append((*trace[:3], values.mean(), values.std(), float(r_hat), *map(float, sizes)))
-    columns = ["quantity", "region", "at", "mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    columns = ["quantity", "region", "at", "mean", "sd", "r_hat", *(f"ess_{method}" for method in methods)]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -48,7 +81,11 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
     """Proposals after burn-in by move, over all chains."""
     draws = posterior.draws
     table = pd.DataFrame(
-        {"move": list(MOVES), "proposed": draws.proposed.sum(axis=0), "accepted": draws.accepted.sum(axis=0)}
+        {
+            "move": list(posterior.moves),
+            "proposed": draws.proposed.sum(axis=0),
+            "accepted": draws.accepted.sum(axis=0),
+        }
     )
     table = table[table["proposed"] > 0].reset_index(drop=True)
     return table.assign(rate=table["accepted"] / table["proposed"])

@@ -38,7 +38,9 @@ class Additive:
         self.baselines = Baselines(parameters, regions > 1 and model.baseline == "car")
         self.linear = Linear(parameters, len(dataset.terms))
         self.curves = Curves(parameters, names, position, segments, shaped * (segments // 2 if few else 2))
-        self.pairs = Pairs(parameters, names, position, self.curves, pairs, modes, (shaped and few) * (modes - 2))
+        self.pairs = Pairs(
+            parameters, names, position, self.curves, pairs, modes, (shaped and few) * (modes - 2)
+        )
         self.steps = Steps(parameters, rich)
         self.context = _context_terms(parameters, dataset)
 

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
+    draws: str  # their kind, which names the sampler: "terms", or "layers" of marked points
+
     # The prior
+    most_covariates: int  # monotone ones
+    takes_context: bool  # weights, and smooth, group and time columns; and families without a `paper_code`
     point_cap: int  # where model.max_points is unset
     eta: float | None  # where model.eta is unset; None puts no penalty on the number of points
     prior_in_response_units: bool  # so that a wide range of levels favours many points
@@ -21,6 +25,9 @@ class Preset:
 
 PRESETS = {
     "default": Preset(
+        draws="terms",
+        most_covariates=20,
+        takes_context=True,
         point_cap=500,
         eta=None,
         prior_in_response_units=False,
@@ -29,9 +36,12 @@ PRESETS = {
         least_gain=1e-3,
         chooses_by_curve=True,
         drops_early=True,
-        warm_starts=False,
+        warm_starts=True,
     ),
     "paper": Preset(
+        draws="layers",
+        most_covariates=5,
+        takes_context=False,
         point_cap=200,
         eta=2.0,
         prior_in_response_units=True,

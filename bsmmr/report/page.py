@@ -11,7 +11,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.chain_warnings import R_HAT, answers
+from bsmmr.analysis.chain_warnings import answers
+from bsmmr.analysis.diagnostics import GOOD_R_HAT
 from bsmmr.analysis.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
 from bsmmr.analysis.fit_warning import FitWarning, some_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
@@ -100,9 +101,9 @@ def render(results: Results) -> str:
         draws={"surfaces": SURFACE_DRAWS, "tables": ANALYSIS_DRAWS, "regions": TABLE_DRAWS},
         most_diagnosed=MOST_DIAGNOSED,
         left_aside=len(findings.solid_regions(view)) < len(counts),
-        r_hat=R_HAT,
+        r_hat=GOOD_R_HAT,
         judged=len(r_hats),
-        unsettled=int((r_hats > R_HAT).sum()),
+        unsettled=int((r_hats > GOOD_R_HAT).sum()),
         few_rows=FEW_ROWS if counts.min() < FEW_ROWS and len(counts) > 1 else None,
         moves=tables["acceptance"].to_dict("records"),
     )

@@ -6,8 +6,6 @@ from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 
-FINEST_NOISE = 0.1  # as a share of the response's standard deviation
-
 
 def omega_matters(dataset: Dataset, model: ModelSettings) -> bool:
     """Whether omega can change the fit at any row. With p = 0 the discrepancy is zero."""
@@ -16,17 +14,14 @@ def omega_matters(dataset: Dataset, model: ModelSettings) -> bool:
 
 
 def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tuple[float, float]:
-    """From where the discrepancy barely restrains a region to where it matches a typical region's rows."""
-    graph = dataset.graph
+    """From where the discrepancy barely restrains a region to where it outweighs a typical region's rows."""
+    from bsmmr.sampling.additive.cells import merge
+
+    graph, family, cells = dataset.graph, dataset.family, merge(dataset, scaling, model)
     degree = 2 * graph.weights.sum() / max(1, len(np.unique(graph.pairs))) or 1.0
-    if dataset.columns.family == "gaussian":
-        information = np.full(len(dataset.y), (FINEST_NOISE * scaling.unit) ** -2)
-    elif dataset.columns.family == "binomial":
-        information = np.minimum(dataset.y, dataset.size - dataset.y) + 0.25
-    else:
-        information = dataset.y + 0.25
-    by_region = np.bincount(dataset.region, information)
-    low = 0.3 / (degree * scaling.unit**2)
-    # Past this, cross-validation sees mostly noise, and a chance winner would erase real differences.
+    theta = family.first_theta(len(graph.labels), cells.observed)
+    by_region = np.bincount(
+        cells.region, family.information(cells.observed, np.zeros(len(cells.region)), theta)
+    )
     typical = np.quantile(by_region[by_region > 0], 0.5, method="lower")
-    return float(low), float(max(1000 * low, 0.5 * typical / degree))
+    return float(3 / degree), float(max(3000, 10 * typical) / degree)

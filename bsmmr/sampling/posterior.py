@@ -124,7 +124,9 @@ class Posterior(ABC):
     @classmethod
     def from_arrays(cls, dataset: Dataset, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         """Raises KeyError or ValueError if the parts do not belong together."""
-        scaling = Scaling.from_arrays({name.removeprefix("scaling_"): array for name, array in arrays.items()})
+        scaling = Scaling.from_arrays(
+            {name.removeprefix("scaling_"): array for name, array in arrays.items()}
+        )
         model, draws = ModelSettings(**meta["model"]), cls.draws_type.from_arrays(arrays)
         posterior = cls(dataset, scaling, model, meta["omega"], draws)
         posterior.check()

@@ -33,6 +33,6 @@ def check_storage(dataset: Dataset, draws: int, most: int, advice: str) -> None:
     most = min(most, MOST_DRAWS)
     if draws > most:
         raise InputError(
-            f"These settings would store {draws:,} draws; the limit for {len(dataset.graph.labels):,} regions is "
-            f"{most:,}. {advice}"
+            f"These settings would store {draws:,} draws; the limit for {len(dataset.graph.labels):,} "
+            f"regions is {most:,}. {advice}"
         )

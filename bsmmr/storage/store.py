@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bsmmr.sampling.posterior import Posterior
 
 FORMAT = "bsmmr-fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, DATA, DRAWS, SUMMARY, CONFIG = "fit.json", "data.npz", "draws.npz", "summary.json", "config.json"
 FIT_FILES = (MANIFEST, DATA, DRAWS, SUMMARY, CONFIG)
 PROGRESS = "progress"  # the working files of the job that writes the folder
@@ -98,7 +98,7 @@ def _holds(folder: Path, posterior: Posterior) -> bool:
 def load_fit(path: str | os.PathLike) -> SavedFit:
     """Open a saved fit. Nothing in the folder is ever executed."""
     from bsmmr.inputs.storage import dataset_from_arrays
-    from bsmmr.sampling.posterior import Posterior
+    from bsmmr.sampling.engines import posterior_type
 
     folder = Path(path).expanduser()
     manifest = _read_manifest(folder)
@@ -107,7 +107,9 @@ def load_fit(path: str | os.PathLike) -> SavedFit:
     data, draws = (_read_checked(folder, name, manifest) for name in (DATA, DRAWS))
     try:
         dataset = dataset_from_arrays(manifest["dataset"], data)
-        return SavedFit(Posterior.from_arrays(dataset, manifest["posterior"], draws), summary, config)
+        # Format 1 had one kind of draws for both presets, and did not name it.
+        meta = manifest["posterior"] | ({"kind": "layers"} if manifest["format_version"] == 1 else {})
+        return SavedFit(posterior_type(meta["kind"]).from_arrays(dataset, meta, draws), summary, config)
     except Exception as error:
         raise _damaged(folder, MANIFEST, f"does not describe the arrays beside it ({error!r})") from None
 

@@ -11,8 +11,9 @@ from bsmmr.execution.executors import Executor
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
+from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.omega import omega_matters, omega_span
-from bsmmr.sampling.schedule import Schedule, fold_schedule
+from bsmmr.sampling.schedule import Schedule
 from bsmmr.storage.folder import Folder
 from bsmmr.tuning.folds import Fold, fold_count
 from bsmmr.tuning.loading import load_controller
@@ -74,7 +75,7 @@ class CrossValidation:
         tuning = self.tuning
         self.criterion = tuning.criterion or self.model.traits.criterion
         self.folds = fold_count(self.dataset, tuning.folds)
-        self.schedule: Schedule = fold_schedule(
+        self.schedule: Schedule = engine_of(self.model).fold_schedule(
             self.dataset, self.model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort
         )
 

@@ -9,8 +9,7 @@ from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper.chain import Chain
-from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.schedule import Schedule
 from bsmmr.tuning.folds import Fold, chain_seed
 from bsmmr.tuning.settings import CRITERIA
@@ -37,11 +36,13 @@ def score_fold(
     train, test = dataset.take(np.flatnonzero(~held)), dataset.take(np.flatnonzero(held))
     seed = chain_seed(fold.seed, repetition=fold.repetition, fold=fold.number)
     # A copy, since other chains start from it too, and Ray's arrays are read-only.
-    warm: dict[str, Any] = {} if start is None else {"start": {k: np.array(v) for k, v in start.items()}}
+    start = None if start is None else {name: np.array(array) for name, array in start.items()}
+    engine = engine_of(model)
+    engine.warm_up()
     try:
-        chain: Any = Chain(train, scaling, model, omega, schedule, seed, **warm)
+        chain = engine.chain(train, scaling, model, omega, schedule, seed, start)
         chain.run()
-        sums = Posterior(train, scaling, model, omega, chain.draws()).score(test)
+        sums = engine.posterior(train, scaling, model, omega, chain.draws()).score(test)
     except (MemoryError, OSError):
         raise  # The machine is at fault, and the result must not depend on that.
     except Exception as error:

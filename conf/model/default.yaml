@@ -1,4 +1,4 @@
-# A shared surface beside the regional ones, and a prior that learns how many points it needs.
+# Smooth monotone curves and their interactions, with steps for jumps. See docs/models.md.
 # null leaves a value to the preset or the data.
 preset: default
 eta: null

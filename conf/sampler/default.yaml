@@ -1,4 +1,4 @@
-# The final chains. null takes a length from the size of the problem.
+# The final chains. With iterations: null, those of model=default run until they converge, up to a cap.
 iterations: null # after burn-in, in each chain
 burn_in: null
 thin: null

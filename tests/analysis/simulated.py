@@ -9,9 +9,7 @@ from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.prepare import prepare
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper.chain import Chain
-from bsmmr.sampling.paper.draws import Draws
-from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.schedule import Schedule
 
 PRESETS = ["default", "paper"]
@@ -56,9 +54,9 @@ def sample(
     model = ModelSettings(preset=preset, **model)
     scaling = fit_scaling(dataset, model)
     schedule = Schedule(iterations, iterations if burn_in is None else burn_in, iterations // draws)
-    parts = []
+    engine, parts = engine_of(model), []
     for index in range(chains):
-        chain = Chain(dataset, scaling, model, omega, schedule, (1, index))
+        chain = engine.chain(dataset, scaling, model, omega, schedule, (1, index))
         chain.run()
         parts.append(chain.draws())
-    return Posterior(dataset, scaling, model, omega, Draws.join(parts))
+    return engine.posterior(dataset, scaling, model, omega, engine.posterior.draws_type.join(parts))

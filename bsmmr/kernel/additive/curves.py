@@ -85,7 +85,12 @@ def backward(curves: Curves, start: np.ndarray, slope: np.ndarray) -> None:
             fill(curves.table_slope[t, j], 0.0)
         for k in range(len(start) - 1):
             t = min(k, len(curves.table) - 1)
-            table, sums, factor, along = curves.table[t, j], curves.table_slope[t, j], curves.factor[j, k], 0.0
+            table, sums, factor, along = (
+                curves.table[t, j],
+                curves.table_slope[t, j],
+                curves.factor[j, k],
+                0.0,
+            )
             for i in range(uint64(start[k]), uint64(start[k + 1])):
                 low, high = uint64(segment[i]), uint64(segment[i]) + uint64(1)
                 upper = slope[i] * fraction[i]

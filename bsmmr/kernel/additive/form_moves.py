@@ -169,7 +169,9 @@ def _split_or_merge(state: State, owner: int) -> None:
         - prior.log_size_prior(steps, whole)
         + math.log(whole / more)
     )
-    if accepts(state, SPLIT if splitting else MERGE, after - before + (log_split if splitting else -log_split)):
+    if accepts(
+        state, SPLIT if splitting else MERGE, after - before + (log_split if splitting else -log_split)
+    ):
         _copy_cells(state, owner, state.now.h, state.trial.h)
     else:
         keeper[SIZE], other[SIZE] = kept, given
@@ -182,7 +184,9 @@ def _change_owner(state: State, step: np.ndarray) -> None:
     """A shared step becomes a random region's own, at the size that it has there, or the reverse."""
     steps, old, size, regions = state.steps, int(step[OWNER]), step[SIZE], len(state.now.factor)
     region = pick(state.rng, regions) if old == SHARED else old
-    new, stretch = (region, state.now.factor[region]) if old == SHARED else (SHARED, 1 / state.now.factor[region])
+    new, stretch = (
+        (region, state.now.factor[region]) if old == SHARED else (SHARED, 1 / state.now.factor[region])
+    )
     mine, kind = prior.count(steps, new)
     if mine >= state.cap[min(new + 1, 1)]:
         return

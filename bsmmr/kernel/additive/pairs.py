@@ -82,8 +82,8 @@ def tabulate(pairs: Pairs, curves: Curves, x: np.ndarray) -> None:
                 for j in range(knots):
                     table[i * knots + j] -= level + part * across[j]
             mean = dot(table, pairs.weight[p])
-            for node in range(knots * knots):
-                table[node] -= mean
+            for each in range(knots * knots):
+                table[each] -= mean
 
 
 @inline

@@ -1,8 +1,8 @@
 """The normal priors of all smooth parameters, block by block, and the coordinates that the sampler moves.
 
-The sampler's q holds z, then the log scales, then the family's parameters. A parameter is x = width * z, where
-width is about its posterior standard deviation given its scale. So a block is centred where the data
-determine it and non-centred where they do not, and no funnel opens between it and its scale.
+The sampler's q holds z, then the log scales, then the family's parameters. A parameter is x = width * z,
+where width is about its posterior standard deviation given its scale. So a block is centred where the
+data determine it and non-centred where they do not, and no funnel opens between it and its scale.
 """
 
 import math
@@ -38,7 +38,9 @@ def natural(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray) -> No
         stiffness, size = prior.precision[b], 1.0
         if prior.scale[b] >= 0:
             stiffness *= math.exp(-2.0 * q[len(x) + prior.scale[b]])
-            size = 1.0 / math.sqrt(stiffness * (prior.typical if prior.on_map[b] else 1.0) + prior.information[b])
+            size = 1.0 / math.sqrt(
+                stiffness * (prior.typical if prior.on_map[b] else 1.0) + prior.information[b]
+            )
         prior.stiffness[b] = stiffness
         for i in range(uint64(prior.start[b]), uint64(prior.start[b + 1])):
             x[i], width[i] = size * q[i], size

@@ -1,8 +1,8 @@
 """Birth, death and resizing: moves that change one step's size, from or to zero for the first two.
 
-The smooth terms may hold part of a jump, so a step alone seldom fits. Where a move `follows`, it shifts them by
-what best makes up for the change. That shift is linear in the change and is worked out at the metric's fixed
-reference point, so the reverse move undoes it and the Jacobian is 1.
+The smooth terms may hold part of a jump, so a step alone seldom fits. Where a move `follows`, it shifts them
+by what best makes up for the change. That shift is linear in the change and is worked out at the metric's
+fixed reference point, so the reverse move undoes it and the Jacobian is 1.
 """
 
 import math
@@ -105,7 +105,9 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
         log_ratio -= prior.log_size_prior(steps, old) - _log_proposal(old, back, precision)
     if move != RESIZE:  # the form comes from its prior and cancels; a death picks one of the owner's steps
         mine, kind = prior.count(steps, owner)
-        log_ratio += (prior.log_arrival(steps, owner, kind - 1) - math.log(mine)) * (1 if move == BIRTH else -1)
+        log_ratio += (prior.log_arrival(steps, owner, kind - 1) - math.log(mine)) * (
+            1 if move == BIRTH else -1
+        )
 
     if not accepts(state, move, log_ratio):
         step[SIZE] = old

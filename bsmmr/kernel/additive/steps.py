@@ -78,7 +78,7 @@ def reach(steps: Steps, owner: int) -> tuple[int, int]:
 
 @loop
 def centred(steps: Steps, step: np.ndarray) -> None:
-    """Set `steps.shape` in the owner's cells to the step of size 1 less its mean there, which the step keeps."""
+    """Set `steps.shape` in the owner's cells to the step of size 1 less its mean, which the step keeps."""
     low, high = reach(steps, int(step[OWNER]))
     first, end, shape = steps.start[low], steps.start[high], steps.shape
     raised(step, steps.position, first, end, shape)
@@ -135,7 +135,7 @@ def remove(steps: Steps, s: int) -> None:
 
 @routine
 def log_arrival(steps: Steps, owner: int, kind: int) -> float:
-    """The prior's factor for a step of this owner that joins `kind` others of its kind, apart from its form."""
+    """The prior's factor for an owner's step that joins `kind` others of its kind, apart from its form."""
     return steps.log_odds + math.log((kind + 1) / (1 if owner == SHARED else len(steps.start) - 1))
 
 

@@ -113,7 +113,7 @@ def probe(
     changes: np.ndarray,
     products: np.ndarray,
 ) -> None:
-    """For the direction d that raises each span of x: J d into `changes`, and J' information J d into `products`.
+    """For each d that raises a span of x: J d into `changes`, and J' information J d into `products`.
 
     J is the derivative of h in x. The last two rows of `changes` are scratch, and the spans beyond the other
     rows leave none; those beyond the rows of `products` leave none there. The terms end up at x.

@@ -12,7 +12,12 @@ ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.25, 0.5
 
 class Curves(Term):
     def __init__(
-        self, parameters: Parameters, names: tuple[str, ...], position: np.ndarray, segments: int, own_modes: int
+        self,
+        parameters: Parameters,
+        names: tuple[str, ...],
+        position: np.ndarray,
+        segments: int,
+        own_modes: int,
     ) -> None:
         self.segments, self.own_modes, self.regions = segments, own_modes, parameters.regions
         modes = np.arange(1, segments)

@@ -32,5 +32,7 @@ class Group(Term):
         if self.at >= 0:
             effects[seen] = sample.x[self.at + np.searchsorted(self.seen, levels[seen])]
         for place in np.flatnonzero(~seen):
-            effects[place] = sample.scales[self.scale] * sample.unseen(self.scale, int(levels.view(np.int64)[place]))
+            effects[place] = sample.scales[self.scale] * sample.unseen(
+                self.scale, int(levels.view(np.int64)[place])
+            )
         return effects[index]

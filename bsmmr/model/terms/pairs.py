@@ -44,7 +44,9 @@ class Pairs(Term):
             self.weight[pair] = self._design(pair, position).sum(axis=0) / max(1, len(position))
 
     def _design(self, pair: int, position: np.ndarray) -> csr_array:
-        (down, down_share), (across, across_share) = (self.curves.hats(position[:, j]) for j in self.members[pair])
+        (down, down_share), (across, across_share) = (
+            self.curves.hats(position[:, j]) for j in self.members[pair]
+        )
         nodes = down[:, :, None] * self.knots + across[:, None, :]
         weights = down_share[:, :, None] * across_share[:, None, :]
         return interpolation(nodes.reshape(-1, 4), weights.reshape(-1, 4), self.knots**2)
@@ -70,6 +72,8 @@ class Pairs(Term):
         shaped = region if self.curves.own_modes else None
         for pair, members in enumerate(self.members):
             table = sample.memo(("pair", pair, shaped), partial(self._table, sample, pair, shaped))
-            factors = [self.curves.height(sample, j, region) / self.curves.height(sample, j, shaped) for j in members]
+            factors = [
+                self.curves.height(sample, j, region) / self.curves.height(sample, j, shaped) for j in members
+            ]
             result = result + self._design(pair, rows.position) @ table * np.minimum(1, np.minimum(*factors))
         return result

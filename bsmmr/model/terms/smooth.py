@@ -23,7 +23,11 @@ class Smooth(Term):
         return waves(np.interp(values, self.knots, np.linspace(0, 1, len(self.knots))), self.modes)
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
-        return [] if rows.context is None else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
+        return (
+            []
+            if rows.context is None
+            else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
+        )
 
     def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)

@@ -60,7 +60,9 @@ def raised(steps: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 class Steps(Term):
     def __init__(self, parameters: Parameters, factors: bool) -> None:
-        self.at = parameters.fields([1.0], parameters.scale("factors of steps", FACTOR_SD)).start if factors else -1
+        self.at = (
+            parameters.fields([1.0], parameters.scale("factors of steps", FACTOR_SD)).start if factors else -1
+        )
 
     def acting(self, sample: Sample, region: int | None) -> tuple[np.ndarray, np.ndarray]:
         """The draw and the row of each step that acts on a region, with the size that it has there."""

@@ -15,11 +15,14 @@ MOST_PERIODS, FEWEST_ROWS_A_PERIOD = 6000, 4
 class Trend(Term):
     """A random walk. Beyond the fitted times it goes on from its last level, with no slope."""
 
-    def __init__(self, parameters: Parameters, name: str, column: int, times: np.ndarray, drift: float) -> None:
-        """`drift` is the share of its variance by which the walk falls, so that a forecast's mean stays level."""
+    def __init__(
+        self, parameters: Parameters, name: str, column: int, times: np.ndarray, drift: float
+    ) -> None:
+        """The walk falls by `drift` times its variance, so that a forecast's mean stays level."""
         distinct = np.unique(times)
         self.column, self.drift, self.modes = column, drift, min(TREND_MODES, max(1, len(distinct) - 1))
-        self.first, self.length = (distinct[0], np.ptp(distinct) or 1.0) if len(times) else (0.0, 1.0)
+        self.first = float(distinct[0]) if len(times) else 0.0
+        self.length = float(distinct.max(initial=self.first) - self.first) or 1.0
         self.scale = parameters.scale(f"trend in {name}", TREND_SD)
         self.span = parameters.singles(1 / np.arange(1, self.modes + 1), self.scale)
         self.mean = cosines(self._position(times), self.modes).sum(axis=0) / max(1, len(times))
@@ -57,7 +60,11 @@ class Season(Term):
         return np.sqrt(2) * np.sin(2 * np.pi * turns)
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
-        return [] if rows.context is None else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
+        return (
+            []
+            if rows.context is None
+            else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
+        )
 
     def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)

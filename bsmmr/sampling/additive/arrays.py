@@ -1,5 +1,7 @@
 """The default model as the kernel's arrays."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import laplacian
@@ -24,13 +26,20 @@ NODES = 128
 
 
 def terms_of(additive: Additive, cells: Cells) -> Terms:
-    number, regions, curves, pairs = len(cells.region), additive.parameters.regions, additive.curves, additive.pairs
+    number, regions, curves, pairs = (
+        len(cells.region),
+        additive.parameters.regions,
+        additive.curves,
+        additive.pairs,
+    )
     columns = [each for term in additive.terms for each in term.columns(cells.rows)]
     lookups = [each for term in additive.terms for each in term.lookups(cells.rows)]
     places = [place for span, _ in columns for place in range(span.start, span.stop)]
     linear = Linear(
         baselines=additive.baselines.at,
-        design=np.ascontiguousarray(np.vstack([np.zeros((0, number))] + [c.T for _, c in columns]), np.float32),
+        design=np.ascontiguousarray(
+            np.vstack([np.zeros((0, number))] + [c.T for _, c in columns]), np.float32
+        ),
         design_at=np.array(places, np.int64),
         lookup=np.array(lookups, np.uint32).reshape(len(lookups), number),
     )
@@ -41,21 +50,33 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
         start=cells.observed.start,
         linear=linear,
         curves=Curves(
-            np.ascontiguousarray(segment, np.uint8),
-            np.ascontiguousarray(fraction, np.float32),
-            *(curves.basis, curves.weight, curves.at, curves.own_modes),
-            np.zeros((tables, covariates, curves.segments)),
-            *np.zeros((2, *by_knot)),
-            *np.zeros((2, covariates, regions + 1)),
-            *np.zeros((2, covariates, regions)),
-            np.zeros((2, curves.segments)),
+            segment=np.ascontiguousarray(segment, np.uint8),
+            fraction=np.ascontiguousarray(fraction, np.float32),
+            basis=curves.basis,
+            weight=curves.weight,
+            at=curves.at,
+            own_modes=curves.own_modes,
+            share=np.zeros((tables, covariates, curves.segments)),
+            table=np.zeros(by_knot),
+            table_slope=np.zeros(by_knot),
+            height=np.zeros((covariates, regions + 1)),
+            height_rate=np.zeros((covariates, regions + 1)),
+            factor=np.zeros((covariates, regions)),
+            factor_slope=np.zeros((covariates, regions)),
+            work=np.zeros((2, curves.segments)),
         ),
         pairs=Pairs(
-            *(np.array(pairs.members, np.int64), pairs.split, pairs.basis, pairs.weight, pairs.at, pairs.own_modes),
-            *np.zeros((2, *by_node)),
-            np.zeros(by_node, np.uint16),
-            np.zeros(pairs.knots**2),
-            np.zeros_like(pairs.basis),
+            members=np.array(pairs.members, np.int64),
+            split=pairs.split,
+            basis=pairs.basis,
+            weight=pairs.weight,
+            at=pairs.at,
+            own_modes=pairs.own_modes,
+            table=np.zeros(by_node),
+            table_slope=np.zeros(by_node),
+            source=np.zeros(by_node, np.uint16),
+            waves=np.zeros(pairs.knots**2),
+            half=np.zeros_like(pairs.basis),
         ),
         steps=np.zeros((2, number)),
         step_factors=additive.steps.at,
@@ -66,10 +87,13 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
 def twin_of(terms: Terms) -> Terms:
     """The same map, with its own memory of the last parameters."""
 
-    def own(arrays: Curves | Pairs, first: str) -> dict[str, np.ndarray]:
+    def own(arrays: Curves | Pairs, first: str) -> dict[str, Any]:
         return {name: getattr(arrays, name).copy() for name in arrays._fields[arrays._fields.index(first) :]}
 
-    curves, pairs = terms.curves._replace(**own(terms.curves, "share")), terms.pairs._replace(**own(terms.pairs, "table"))
+    curves, pairs = (
+        terms.curves._replace(**own(terms.curves, "share")),
+        terms.pairs._replace(**own(terms.pairs, "table")),
+    )
     return terms._replace(curves=curves, pairs=pairs, steps=terms.steps.copy(), factor=terms.factor.copy())
 
 
@@ -116,7 +140,9 @@ def _nodes(position: np.ndarray) -> np.ndarray:
     return np.vstack([spread, extreme, np.ones(position.shape[1])])
 
 
-def _neighbours(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float) -> Neighbours:
+def _neighbours(
+    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float
+) -> Neighbours:
     nodes = _nodes(cells.rows.position)
     links, weights = np.vstack([graph.pairs, graph.pairs[:, ::-1]]), np.tile(graph.weights, 2)
     order = np.argsort(links[:, 0], kind="stable")[: len(links) if omega else 0]

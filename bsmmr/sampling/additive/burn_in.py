@@ -31,7 +31,9 @@ class BurnIn:
     def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
         self.sampler, self.cycles, self.held = sampler, cycles, 0 if warm else int(HELD * cycles)
         first, later = ((0,), (0.5,)) if warm else (FIRST_METRICS, LATER_METRICS)
-        self.metrics = {0} | {cycle for cycle in first if cycle < self.held} | {int(s * cycles) for s in later}
+        self.metrics = (
+            {0} | {cycle for cycle in first if cycle < self.held} | {int(s * cycles) for s in later}
+        )
         self.log_step, self.recent = math.log(FIRST_STEP), [sampler.here()]
         self.most_steps = int(sampler.state.cap[0])
 
@@ -42,7 +44,10 @@ class BurnIn:
             self.recent = []
         error = sampler.glide(math.exp(self.log_step), min(time, math.pi / 2) if holding else time)
         gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
-        self.log_step = min(0.0, self.log_step + gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding)
+        self.log_step = min(
+            0.0,
+            self.log_step + gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding,
+        )
         sampler.state.cap[0] = min(self.most_steps, 1 + cycle**2 // 100) if holding else self.most_steps
         for _ in range(4 if holding and len(sampler.steps) else 2 if holding else 1):
             sampler.jump(own=not holding)

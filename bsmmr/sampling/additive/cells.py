@@ -21,7 +21,13 @@ class Cells(NamedTuple):
 def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
     family, response = dataset.family, (dataset.y, dataset.size, dataset.weight)
     extra = family.merge_keys(*response)
-    keys = [dataset.region, *dataset.x.T, *dataset.z.T, *dataset.context.T, *([] if extra is None else extra.T)]
+    keys = [
+        dataset.region,
+        *dataset.x.T,
+        *dataset.z.T,
+        *dataset.context.T,
+        *([] if extra is None else extra.T),
+    ]
     order, fresh = np.lexsort(keys[::-1]), np.arange(len(dataset.y)) == 0
     for key in keys:
         fresh[1:] |= np.diff(key[order]) != 0
@@ -35,4 +41,6 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
     observed = family.observe(
         *response, cell, start, scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
     )
-    return Cells(region, rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first]), observed)
+    return Cells(
+        region, rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first]), observed
+    )

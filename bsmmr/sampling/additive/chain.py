@@ -55,7 +55,9 @@ class Chain:
         sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
-        first = flat_start(sampler, np.random.default_rng(seed)) if start is None else unpack(start, "here_")[0]
+        first = (
+            flat_start(sampler, np.random.default_rng(seed)) if start is None else unpack(start, "here_")[0]
+        )
         sampler.go_to(first)
         self._burn_in = BurnIn(sampler, self._burn, self._warm)
         if start is not None:
@@ -123,10 +125,20 @@ class Chain:
         }
 
     def snapshot(self) -> Arrays:
-        """Of a chain that has run. A chain with a longer schedule and a multiple of the thinning may go on from it."""
+        """Of a chain that has run. One with a longer schedule and a multiple of the thinning may go on."""
         sampler = self.sampler
-        counters = {"warm": self._warm, "cycle": self._cycle, "each": self._each, "divergent": self._divergent}
-        values = {**self._live(), **counters, "anchor": sampler.anchor, "log_likelihood": self._log_likelihood}
+        counters = {
+            "warm": self._warm,
+            "cycle": self._cycle,
+            "each": self._each,
+            "divergent": self._divergent,
+        }
+        values = {
+            **self._live(),
+            **counters,
+            "anchor": sampler.anchor,
+            "log_likelihood": self._log_likelihood,
+        }
         values |= {f"metric_{name}": array for name, array in sampler.metric._asdict().items()}
         recent = self._burn_in.recent if self._cycle < self._burn else []
         states = pack(self._kept, "kept_") | pack(recent, "recent_")

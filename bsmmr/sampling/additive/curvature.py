@@ -42,7 +42,9 @@ class Geometry:
         graph = map_laplacian(prior).tocoo()
         starts = np.array([block.start for block in blocks if block.on_map], np.int64)[:, None]
         row, column = ((starts + index).ravel() for index in (graph.row, graph.col))
-        self._pulled = sparse.csr_array((np.tile(graph.data, len(starts)), (row, column)), shape=(self.size,) * 2)
+        self._pulled = sparse.csr_array(
+            (np.tile(graph.data, len(starts)), (row, column)), shape=(self.size,) * 2
+        )
         diagonal = np.ones(self.size)
         diagonal[(starts + np.arange(len(prior.tether))).ravel()] = np.tile(prior.tether, len(starts))
         self._tied = self._pulled + sparse.diags_array(diagonal)
@@ -50,7 +52,14 @@ class Geometry:
     def measure(self, terms: Terms, x: np.ndarray, information: np.ndarray) -> Curvature:
         cells = len(information)
         products = np.zeros((len(self.dense), self.size))
-        probe(terms, x, np.column_stack([self.dense, self.dense + 1]), information, np.zeros((3, cells)), products)
+        probe(
+            terms,
+            x,
+            np.column_stack([self.dense, self.dense + 1]),
+            information,
+            np.zeros((3, cells)),
+            products,
+        )
         spans = np.array([[block.start, block.span.stop] for block in self.fields], np.int64).reshape(-1, 2)
         changes = np.zeros((len(spans) + 2, cells))
         probe(terms, x, spans, information, changes, products[:0])
@@ -102,7 +111,9 @@ class Geometry:
         precision[self.sparse] += curvature.sparse.diagonal()
         precision[self.dense] += curvature.dense[np.arange(len(self.dense)), self.dense]
         result = np.exp(np.bincount(self.block_of, np.log(precision)) / np.diff(prior.start))
-        variance = (metric.inverse**2).sum(axis=0) - ((metric.barred[:, count:] @ metric.inverse) ** 2).sum(axis=0)
+        variance = (metric.inverse**2).sum(axis=0) - ((metric.barred[:, count:] @ metric.inverse) ** 2).sum(
+            axis=0
+        )
         single = np.diff(prior.start)[self.block_of[self.dense]] == 1
         result[self.block_of[self.dense[single]]] = 1 / np.maximum(variance[single], 1e-30)
         return np.maximum(result - scaled, 0.0)

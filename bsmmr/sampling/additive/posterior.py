@@ -42,7 +42,9 @@ class AdditivePosterior(Posterior):
     def sample(self) -> Sample:
         draws, scales = self.draws, len(self.additive.parameters.scale_sds)
         step_draw = np.repeat(np.arange(len(draws)), draws.step_counts)
-        return Sample(np.array(draws.x.T, float, order="C"), np.exp(draws.others.T[:scales]), draws.steps, step_draw)
+        return Sample(
+            np.array(draws.x.T, float, order="C"), np.exp(draws.others.T[:scales]), draws.steps, step_draw
+        )
 
     @property
     def _theta(self) -> np.ndarray:
@@ -57,7 +59,9 @@ class AdditivePosterior(Posterior):
     def surface(self, region: int | None, unit: np.ndarray) -> np.ndarray:
         """Without a region, the shared surface. It is centred on the fitted rows."""
         rows = Rows(np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1))
-        return self.scaling.spread * np.transpose(sum(t.effect(self.sample, region, rows) for t in self.additive.monotone))
+        return self.scaling.spread * np.transpose(
+            sum(t.effect(self.sample, region, rows) for t in self.additive.monotone)
+        )
 
     def linear_predictor(
         self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
@@ -72,7 +76,9 @@ class AdditivePosterior(Posterior):
     def context_effect(self, kind: str, column: str, values: np.ndarray) -> np.ndarray:
         """One of `additive.context` at values of its column, in units of the linear predictor."""
         context = np.repeat(np.asarray(values, float)[:, None], len(self.dataset.columns.context), axis=1)
-        effect = self.additive.context[kind, column].effect(self.sample, 0, Rows(context[:, :0], None, context))
+        effect = self.additive.context[kind, column].effect(
+            self.sample, 0, Rows(context[:, :0], None, context)
+        )
         return self.scaling.spread * np.transpose(effect)
 
     def noise(self, region: int, predictor: np.ndarray) -> Noise:
@@ -92,7 +98,9 @@ class AdditivePosterior(Posterior):
     @cached_property
     def _parameters(self) -> dict[str, np.ndarray]:
         additive, sample, spread = self.additive, self.sample, self.scaling.spread
-        baselines = [additive.baselines.effect(sample, region) for region in range(additive.parameters.regions)]
+        baselines = [
+            additive.baselines.effect(sample, region) for region in range(additive.parameters.regions)
+        ]
         found = {"baseline": self.scaling.centre + spread * np.column_stack(baselines)}
         if additive.baselines.scale is not None:
             found["baseline_sd"] = spread * sample.scales[additive.baselines.scale]

@@ -26,4 +26,6 @@ def pack(states: list[Kept], prefix: str) -> dict[str, np.ndarray]:
 
 def unpack(arrays: dict[str, np.ndarray], prefix: str) -> list[Kept]:
     steps = np.split(arrays[f"{prefix}steps"], np.cumsum(arrays[f"{prefix}step_counts"]))[:-1]
-    return [Kept(*parts) for parts in zip(arrays[f"{prefix}x"], arrays[f"{prefix}others"], steps, strict=True)]
+    return [
+        Kept(*parts) for parts in zip(arrays[f"{prefix}x"], arrays[f"{prefix}others"], steps, strict=True)
+    ]

@@ -28,7 +28,13 @@ SHARED_JUMPS, OWN_JUMPS = 4, 1  # births or deaths in a cycle that the smooth te
 
 class Sampler:
     def __init__(
-        self, dataset: Dataset, scaling: Scaling, model: ModelSettings, omega: float, cells: Cells, additive: Additive
+        self,
+        dataset: Dataset,
+        scaling: Scaling,
+        model: ModelSettings,
+        omega: float,
+        cells: Cells,
+        additive: Additive,
     ) -> None:
         self.family, self.cells, self.additive = dataset.family, cells, additive
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
@@ -88,13 +94,22 @@ class Sampler:
         """Take on a metric, with the parameters and the cells' information at which it was made."""
         self.state.information[:], self.anchor = information, x
         nothing = np.zeros((0, self.size))
-        probe(self.reference, x.copy(), np.zeros((0, 2), np.int64), information, np.zeros((2, len(information))), nothing)
+        probe(
+            self.reference,
+            x.copy(),
+            np.zeros((0, 2), np.int64),
+            information,
+            np.zeros((2, len(information))),
+            nothing,
+        )
         self.metric, self.ridge = metric, Ridge(self.reference, metric, *np.zeros((2, self.size)))
 
     def glide(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""
         state, leaps = self.state, min(MOST_LEAPS, math.ceil(time / step))
-        error, moved = glide(self.target, self.metric, self.now, state.trial, self._work, state.rng, step, leaps)
+        error, moved = glide(
+            self.target, self.metric, self.now, state.trial, self._work, state.rng, step, leaps
+        )
         state.tally[:, GRADIENT] += (1, moved)
         return error
 

@@ -1,4 +1,4 @@
-"""How long the default's chains run. They go in cycles of one gradient move and a round of the steps' moves."""
+"""How long the default's chains run. A cycle is one gradient move and a round of the steps' moves."""
 
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings, SamplerSettings

@@ -37,10 +37,17 @@ def supported_pairs(sampler: Sampler) -> np.ndarray:
     main = np.linalg.qr(np.column_stack([np.ones(len(root)), *bases]) * root[:, None])[0]
     chances = {}
     for one, two in itertools.combinations(range(len(bases)), 2):
-        products = np.column_stack([bases[one][:, a] * bases[two][:, b] for a, b in ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))])
+        products = np.column_stack(
+            [bases[one][:, a] * bases[two][:, b] for a, b in ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))]
+        )
         products *= root[:, None]
         products -= main @ (main.T @ products)
-        explained = [residual @ part @ np.linalg.lstsq(part, residual, rcond=1e-8)[0] for part in (products[:, :1], products)]
+        explained = [
+            residual @ part @ np.linalg.lstsq(part, residual, rcond=1e-8)[0]
+            for part in (products[:, :1], products)
+        ]
         chances[one, two] = min(chdtrc(1, explained[0]), chdtrc(5, explained[1])), -explained[1]
-    best = [pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)]
+    best = [
+        pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
+    ]
     return np.array(sorted(best[:MOST_PAIRS]), np.int64).reshape(-1, 2)

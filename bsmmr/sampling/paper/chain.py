@@ -15,10 +15,10 @@ from bsmmr.model.scaling import Scaling, fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.paper.draws import Draws
 from bsmmr.sampling.paper.layout import Layout
+from bsmmr.sampling.paper.posterior import LayersPosterior
 from bsmmr.sampling.paper.problem import build_problem
 from bsmmr.sampling.paper.starts import Trials, trial_length
 from bsmmr.sampling.paper.state import State, capture, reinstate, with_prefix, without_prefix
-from bsmmr.sampling.posterior import Posterior
 from bsmmr.sampling.schedule import Schedule
 
 CHUNK_SECONDS = 0.05
@@ -34,6 +34,7 @@ class _Chain:
         omega: float,
         schedule: Schedule,
         seed: tuple[int, ...],
+        start: State | None = None,
     ) -> None:
         self.schedule = schedule
         self.problem = build_problem(dataset, scaling, model, omega, schedule, seed)
@@ -55,6 +56,8 @@ class _Chain:
         )
         self._counters = engine.progress.counters
         self._chunk = max(1, 200_000 // (100 * self.problem.plan.turns.shape[1] + len(engine.cells.total)))
+        if start is not None:
+            self.restore(start)
 
     @property
     def iteration(self) -> int:
@@ -171,9 +174,9 @@ def warm_up() -> None:
         two + 1,
         np.zeros((2, 0)),
     )
-    model = ModelSettings()
+    model = ModelSettings(preset="paper")
     scaling = fit_scaling(dataset, model)
     with FileLock(CACHE_FOLDER / "compiling.lock"):
         chain = _Chain(dataset, scaling, model, 0.0, Schedule(1, 0, 1), (0,))
         chain.run()
-        Posterior(dataset, scaling, model, 0.0, chain.draws()).expected(0, dataset.x)
+        LayersPosterior(dataset, scaling, model, 0.0, chain.draws()).expected(0, dataset.x)

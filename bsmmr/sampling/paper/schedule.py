@@ -29,7 +29,9 @@ def _most_draws(dataset: Dataset) -> int:
 
 def final_schedules(dataset: Dataset, model: ModelSettings, sampler: SamplerSettings) -> list[Schedule]:
     draws = min(FINAL_DRAWS, max(20, _most_draws(dataset) // (4 * sampler.chains)))
-    schedule = _schedule(_length(dataset, 350_000, 0.25), draws, sampler.iterations, sampler.burn_in, sampler.thin)
+    schedule = _schedule(
+        _length(dataset, 350_000, 0.25), draws, sampler.iterations, sampler.burn_in, sampler.thin
+    )
     advice = "Raise sampler.thin or lower sampler.chains."
     check_storage(dataset, schedule.draws * sampler.chains, _most_draws(dataset), advice)
     return [schedule]
