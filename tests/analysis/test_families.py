@@ -1,0 +1,57 @@
+"""Every family, fitted by the default model, recovers what was planted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bsmmr.families import FAMILIES
+from tests.analysis.planted import HARD, PARAMETERS, covered, fit_of, planted
+
+CASES = [(name, False) for name in FAMILIES] + [
+    (name, True) for name in FAMILIES if FAMILIES[name].takes_weight
+]
+
+
+@pytest.mark.parametrize(("family", "weighted"), CASES)
+def test_the_truth_is_recovered_and_new_rows_are_covered(family, weighted):
+    fit = fit_of(planted(family, 900, 0, weighted), family, **({"weight": "w"} if weighted else {}))
+    found = fit.parameters(interval=0.998).drop_duplicates("parameter").set_index("parameter")
+    for name, value in PARAMETERS[family].items():
+        assert found.at[name, "lower"] < value < found.at[name, "upper"] < 3 * value
+    new = planted(family, 500, 1, weighted)
+    table = fit.predict(new, observation=True)
+    error = np.abs(table["prediction"] - table["truth"]) / new["n"]
+    assert error.mean() < 0.15 * (new["truth"] / new["n"]).std()
+    assert 0.84 <= covered(table).mean() <= 0.96
+    assert fit.score(new)["coverage"][0] == pytest.approx(covered(table).mean(), abs=0.005)
+    if weighted:
+        assert 0.84 <= covered(table[new["w"] < 10]).mean() <= 0.96
+    assert not [warning for warning in fit._warnings if warning.kind in ("outlier", "direction")]
+
+
+def test_unequal_noise_is_covered_at_both_ends():
+    table = fit_of(HARD / "unequal_noise.csv").predict(
+        pd.read_csv(HARD / "unequal_noise.csv"), observation=True
+    )
+    for end in (table["x"] < 25, table["x"] > 75):
+        assert 0.84 <= covered(table[end]).mean() <= 0.96
+
+
+def test_student_t_fits_as_if_the_outlier_were_absent():
+    frame = pd.read_csv(HARD / "outlier.csv")
+    sound = frame[frame["y"] < 9999]
+    robust, without = fit_of(frame, "student-t"), fit_of(sound)
+    first, second = robust.predict(sound), without.predict(sound)
+    assert (first["prediction"].between(second["lower"], second["upper"])).all()
+    assert 0.84 <= covered(robust.predict(sound, observation=True)).mean() <= 0.96
+    assert not [warning for warning in robust.warnings() if "outlier" in warning]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.02, 1.0])
+def test_the_noise_of_very_many_rows(share):
+    frame = planted("gaussian", 200_000, 0)
+    sd = share * frame["truth"].std()
+    frame["y"] = np.random.default_rng(1).normal(frame["truth"], sd)
+    found = fit_of(frame).parameters().query("parameter == 'noise_sd'")["mean"]
+    np.testing.assert_allclose(found, sd, rtol=0.02)
