@@ -6,8 +6,14 @@ from functools import cache, wraps
 from typing import Any
 
 import pandas as pd
+from mlflow.exceptions import BAD_REQUEST, MlflowException
 
+from bsmmr.errors import InputError
 from bsmmr.fit import Fit, load
+
+
+class _BadRequest(MlflowException, InputError):
+    """MLflow's server passes on the message of its own errors only, and calls any other unexpected."""
 
 
 class _Predictor:
@@ -15,7 +21,10 @@ class _Predictor:
         self._fit = fit
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        return self._fit.predict(model_input, **(params or {}))
+        try:
+            return self._fit.predict(model_input, **(params or {}))
+        except InputError as error:
+            raise _BadRequest(str(error), BAD_REQUEST) from None
 
 
 @cache

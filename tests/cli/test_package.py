@@ -37,3 +37,8 @@ def test_every_import_at_the_top_of_a_module_is_declared():
     declared = {*NEEDED, "omegaconf", "llvmlite", "markupsafe", "scikit-learn"}
     foreign = names - sys.stdlib_module_names - {"bsmmr"}
     assert not [name for name in foreign if not declared & set(map(canonicalize_name, homes[name]))]
+
+
+def test_the_help_of_fit_is_shown(bsmmr_command):
+    done = bsmmr_command("fit", "--help")
+    assert not done.status and "--increasing" in done.out

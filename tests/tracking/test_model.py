@@ -111,6 +111,19 @@ def test_requests_keep_their_labels_and_get_the_band_that_they_ask_for(logged, l
     check_requests(lambda body, kind: json.loads(invocations(body, kind, model, schema).response), logged.fit)
 
 
+def test_a_bad_request_is_answered_with_its_cause(logged, load, mlflow):
+    from mlflow.pyfunc.scoring_server import invocations
+
+    model = load(logged.folder)
+    body = json.dumps({"inputs": ROWS.drop(columns="rain").to_dict("list")})
+    with pytest.raises(mlflow.MlflowException) as caught:
+        invocations(body, "application/json", model, model.metadata.get_input_schema())
+    assert caught.value.get_http_status_code() == 400
+    assert "no column 'rain'" in json.loads(caught.value.serialize_as_json())["message"]
+    with pytest.raises(bsmmr.InputError, match="interval"):
+        model.predict(ROWS, {"interval": 5.0})
+
+
 @pytest.mark.slow
 def test_mlflow_models_serve(logged, start, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
