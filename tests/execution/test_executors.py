@@ -103,7 +103,7 @@ def test_tasks_do_their_linear_algebra_on_one_thread(executor):
 
 def test_ray_gives_the_draws_of_the_serial_executor(on_ray, problem, same_draws, monkeypatch):
     monkeypatch.setattr(chains, "SHORTEST_SEGMENT", 0.001)
-    same_draws(chains.run_chains(on_ray, *problem.arguments))
+    same_draws(chains.run_chains(on_ray, *problem.arguments)[0].draws)
 
 
 def test_workers_load_our_bsmmr_and_nothing_heavy(on_ray):
