@@ -1,13 +1,30 @@
 """exp and log(1 + exp) as branch-free polynomials, which vectorise; calls to the C library do not."""
 
 import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
 
 from bsmmr.kernel.jit import fused
-from bsmmr.kernel.lanes import bits_of_float, float_from_bits
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12))
 _ATANH_SERIES = tuple(2.0 / k for k in range(1, 33, 2))
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def float_from_bits(_: Any, bits: Any) -> Any:
+    return types.float64(types.int64), _reinterpret
+
+
+@intrinsic
+def bits_of_float(_: Any, value: Any) -> Any:
+    return types.int64(types.float64), _reinterpret
 
 
 @fused

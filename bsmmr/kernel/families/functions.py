@@ -3,8 +3,7 @@
 import math
 
 from bsmmr.kernel.jit import fused
-from bsmmr.kernel.lanes import bits_of_float, float_from_bits
-from bsmmr.kernel.special import exp
+from bsmmr.kernel.special import bits_of_float, exp, float_from_bits
 
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 _MANTISSA = 2**52 - 1

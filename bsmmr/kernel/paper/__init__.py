@@ -1,1 +1,1 @@
-"""The sampler of the paper's model."""
+"""The sampler of the paper's model. `evaluate` reads stored draws, and needs none of the sampler."""

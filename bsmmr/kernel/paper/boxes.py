@@ -1,37 +1,50 @@
-"""Cutting a box into pieces on which a layer is constant, one piece at a time."""
+"""Cutting a box into pieces on which a surface is constant, one piece at a time."""
 
 from numpy import uint64
 
 from bsmmr.kernel.jit import inline
-from bsmmr.kernel.lanes import EVERY_LANE, Location, above, blend, load, store
-from bsmmr.kernel.paper.structures import Shortlist
+from bsmmr.kernel.paper.batches import SIZE, bits, strictly_below
+from bsmmr.kernel.paper.locations import Location, above, blend, highest, load, store
+from bsmmr.kernel.paper.points import all_but
+from bsmmr.kernel.paper.simd import first_bit
+from bsmmr.kernel.paper.structures import Points, Scratch
 
 
 @inline
-def push(points: Shortlist, pending: int, low: Location, high: Location, resume: int) -> int:
-    """Put a box on the stack, and return how many are pending."""
-    store(points.corners, 2 * pending, low)
-    store(points.corners, 2 * pending + 1, high)
-    points.resume[uint64(pending)] = resume
-    return pending + 1
+def push(scratch: Scratch, height: int, low: Location, high: Location, resume: int) -> int:
+    """Put a box on a stack of this height, and return the new one."""
+    store(scratch.corners, 2 * height, low)
+    store(scratch.corners, 2 * height + 1, high)
+    scratch.resume[uint64(height)] = resume
+    return height + 1
 
 
 @inline
-def next_piece(points: Shortlist, pending: int) -> tuple[int, Location, Location, float]:
-    """Take a box from the stack, split off the part under its highest point, and put the rest back.
+def peek(scratch: Scratch, height: int) -> tuple[Location, Location]:
+    """The corners of the box on top of the stack."""
+    return load(scratch.corners, 2 * height - 2), load(scratch.corners, 2 * height - 1)
 
-    Returns the boxes pending, and that part's corners and level.
+
+@inline
+def next_piece(
+    points: Points, scratch: Scratch, height: int, skip: int
+) -> tuple[int, Location, Location, int]:
+    """Take a box from the stack, split off the part beyond its highest point, and put the rest back.
+
+    Returns the stack's height, that part's corners and the point's slot. The slot `skip` is left out.
     """
-    pending -= 1
-    low, high = load(points.corners, 2 * pending), load(points.corners, 2 * pending + 1)
-    index = points.resume[uint64(pending)]
-    while above(high, load(points.at, index)) != EVERY_LANE:
-        index += 1
-    point = load(points.at, index)
-    cuts = above(point, low)
-    while cuts:
-        cut = cuts & -cuts
-        pending = push(points, pending, low, blend(cut, point, high), index + 1)
-        low = blend(cut, point, low)
-        cuts ^= cut
-    return pending, low, high, points.mark[uint64(index)]
+    low, high = peek(scratch, height)
+    height -= 1
+    batch, found = scratch.resume[uint64(height)] - 1, 0
+    while found == 0:
+        batch += 1
+        found = bits(strictly_below(points.columns, batch, high)) & all_but(skip, batch)
+    slot = batch * SIZE + first_bit(found)
+    corner = highest(low, load(points.at, slot))
+    cuts = above(corner, low)
+    for covariate in range(points.columns.shape[1]):
+        # An empty box is written too, and then overwritten: that is cheaper than a branch.
+        push(scratch, height, low, blend(1 << covariate, corner, high), batch)
+        height += cuts >> covariate & 1
+        low = blend(1 << covariate, corner, low)
+    return height, corner, high, slot

@@ -1,109 +1,177 @@
-"""Changes of the discrepancy D_pq between a region and its neighbours: exact, or averaged over nodes.
+"""The exact change of the discrepancy between a region and its neighbours.
 
-Both ways add each link's change to `graph.change`.
+The discrepancy is the integral of |(1 + level)^p - (1 + other)^p| * |level - other|^q. The part of the
+region's surface that changes is cut into pieces, and each piece of a neighbour meets a batch of them at once.
 """
 
-from bsmmr.kernel.jit import inline
-from bsmmr.kernel.lanes import EVERY_LANE, Location, above, highest, load, lowest, volume
-from bsmmr.kernel.paper.boxes import next_piece, push
-from bsmmr.kernel.paper.points import shortlist, warped
-from bsmmr.kernel.paper.structures import Found, Graph, Points, Shortlist, Sites, Warp
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.jit import inline, routine
+from bsmmr.kernel.paper.batches import SIZE, Batch, bits, full, get, maximum, minimum, put, sum_of
+from bsmmr.kernel.paper.boxes import next_piece, peek, push
+from bsmmr.kernel.paper.locations import (
+    EVERY_COORDINATE,
+    Location,
+    above,
+    coordinate,
+    everywhere,
+    highest,
+    load,
+    lowest,
+)
+from bsmmr.kernel.paper.points import batches, reach
+from bsmmr.kernel.paper.simd import first_bit
+from bsmmr.kernel.paper.structures import FAR, Change, Graph, Points, Scratch
+
+# The batches of Scratch.pieces. From CORNERS on, each covariate has the low and the high edges.
+OLD, NEW, OLD_POWER, NEW_POWER, OVERLAP, CORNERS = range(6)
+# With more, the listed pieces fill so little of their bounding box that it pays to skip the parts between.
+FEW_COVARIATES = 3
 
 
 @inline
-def _integrand_change(old: float, new: float, other: float, p: float, q: float) -> float:
-    """Of |(1 + level)^p - (1 + other)^p| * |level - other|^q; the two usual settings need no powers."""
-    after, before = abs(new - other), abs(old - other)
-    if p == 1.0 and q == 1.0:
-        return after * after - before * before
-    if p == -1.0 and q == 1.0:
-        return (after * after / (1.0 + new) - before * before / (1.0 + old)) / (1.0 + other)
-    theirs = (1.0 + other) ** p
-    return abs((1.0 + new) ** p - theirs) * after**q - abs((1.0 + old) ** p - theirs) * before**q
+def _power(level: float, p: float) -> float:
+    """(1 + level)^p, without a call for the two usual settings."""
+    if p == 1.0:
+        return 1.0 + level
+    return 1.0 / (1.0 + level) if p == -1.0 else (1.0 + level) ** p
 
 
 @inline
-def clear_change(graph: Graph, region: int) -> None:
-    for i in range(graph.start[region + 1] - graph.start[region]):
-        graph.change[i] = 0.0
-
-
-@inline
-def add_exact_change(
-    graph: Graph,
-    points: Points,
-    region: int,
-    box: tuple[Location, Location],
-    warp: Warp,
-    sign: float,
-    own: Shortlist,
-    other: Shortlist,
+def _list_piece(
+    pieces: np.ndarray,
+    i: int,
+    covariates: int,
+    low: Location,
+    high: Location,
+    old: float,
+    new: float,
+    p: float,
 ) -> None:
-    """Add `sign` times the change from warping, within the box, the surface that `own` lists."""
+    place = uint64(i)
+    pieces[place + uint64(OLD * SIZE)], pieces[place + uint64(OLD_POWER * SIZE)] = old, _power(old, p)
+    pieces[place + uint64(NEW * SIZE)], pieces[place + uint64(NEW_POWER * SIZE)] = new, _power(new, p)
+    for covariate in range(covariates):
+        place = uint64((CORNERS + 2 * covariate) * SIZE + i)
+        pieces[place], pieces[place + uint64(SIZE)] = coordinate(low, covariate), coordinate(high, covariate)
+
+
+@inline
+def _overlap(pieces: np.ndarray, covariates: int, low: Location, high: Location) -> Batch:
+    """The volume that each listed piece has in the box."""
+    volume = full(1.0)
+    for covariate in range(covariates):
+        start = maximum(get(pieces, CORNERS + 2 * covariate), full(coordinate(low, covariate)))
+        end = minimum(get(pieces, CORNERS + 2 * covariate + 1), full(coordinate(high, covariate)))
+        volume *= maximum(end - start, full(0.0))
+    return volume
+
+
+@inline
+def _any_overlap(pieces: np.ndarray, covariates: int, box: tuple[Location, Location]) -> bool:
+    return bits(_overlap(pieces, covariates, box[0], box[1]) != 0.0) != 0
+
+
+@inline
+def _integral_change(pieces: np.ndarray, overlap: Batch, other: float, p: float, q: float) -> Batch:
+    """For each piece, over its overlap with a piece of the neighbour at the level `other`."""
+    theirs = _power(other, p)
+    if q == 1.0:
+        # Both factors change sign together, so their product has the sign of p.
+        after = (get(pieces, NEW_POWER) - theirs) * (get(pieces, NEW) - other)
+        before = (get(pieces, OLD_POWER) - theirs) * (get(pieces, OLD) - other)
+        return overlap * (after - before) * (1.0 if p > 0.0 else -1.0)
+    put(pieces, OVERLAP, overlap)
+    met = bits(overlap != 0.0)
+    while met:
+        i = first_bit(met)
+        met &= met - 1
+        new = abs(pieces[NEW_POWER * SIZE + i] - theirs) * abs(pieces[NEW * SIZE + i] - other) ** q
+        old = abs(pieces[OLD_POWER * SIZE + i] - theirs) * abs(pieces[OLD * SIZE + i] - other) ** q
+        pieces[OVERLAP * SIZE + i] *= new - old
+    return get(pieces, OVERLAP)
+
+
+@inline
+def _meet_neighbours(
+    graph: Graph, points: Points, scratch: Scratch, region: int, base: int, box: tuple[Location, Location]
+) -> None:
+    """Add the change on the listed pieces, all in the box, and clear them. The stack is in use to `base`."""
+    covariates = points.columns.shape[1]
     for link in range(graph.start[region], graph.start[region + 1]):
         low = highest(box[0], load(graph.box, 2 * graph.pair[link]))
         high = lowest(box[1], load(graph.box, 2 * graph.pair[link] + 1))
-        if above(high, low) != EVERY_LANE:
+        if above(high, low) != EVERY_COORDINATE:
             continue
-        shortlist(points, graph.neighbour[link] * points.stride, -1, low, high, other)
-        change = 0.0
-        pending = push(own, 0, low, high, 0)
-        while pending:
-            pending, low, high, old = next_piece(own, pending)
-            new = warped(warp, old)
-            inner = push(other, 0, low, high, 0) if new != old else 0
-            while inner:
-                inner, low, high, theirs = next_piece(other, inner)
-                change += volume(low, high) * _integrand_change(old, new, theirs, graph.p, graph.q)
-        graph.change[link - graph.start[region]] += sign * change
+        change, height = full(0.0), push(scratch, base, low, high, batches(points, graph.neighbour[link])[0])
+        while height > base:
+            if covariates > FEW_COVARIATES and not _any_overlap(
+                scratch.pieces, covariates, peek(scratch, height)
+            ):
+                height -= 1
+                continue
+            height, low, high, slot = next_piece(points, scratch, height, -1)
+            overlap = _overlap(scratch.pieces, covariates, low, high)
+            change += _integral_change(scratch.pieces, overlap, points.mark[uint64(slot)], graph.p, graph.q)
+        graph.change[link] += sum_of(change)
+    put(scratch.pieces, CORNERS, full(FAR))
 
 
-@inline
-def add_node_change(graph: Graph, nodes: Sites, region: int, found: Found, length: int) -> None:
-    mine = graph.node_total[region]
-    for link in range(graph.start[region], graph.start[region + 1]):
-        theirs = graph.node_total[graph.neighbour[link]]
-        low, high = load(graph.box, 2 * graph.pair[link]), load(graph.box, 2 * graph.pair[link] + 1)
-        change = 0.0
-        for i in range(length):
-            node = found.site[i]
-            at = load(nodes.at, node)
-            if above(low, at) | above(at, high) == 0:
-                old = mine[node]
-                change += _integrand_change(old, old + found.step[i], theirs[node], graph.p, graph.q)
-        graph.change[link - graph.start[region]] += change / len(mine)
+@routine
+def discrepancy_change(
+    graph: Graph, points: Points, scratch: Scratch, region: int, change: Change, cut: float, lift: float
+) -> float:
+    """The weighted sum over the region's links, from the move of a point or, if `lift` is not zero, from
+    adding that to the levels from `cut` up. `graph.change` gets each link's share.
 
-
-@inline
-def weighted_change(graph: Graph, region: int) -> float:
+    A move's change is what the new point adds to the surface without either, less what the old point adds.
+    """
+    links = range(graph.start[region], graph.start[region + 1])
+    for link in links:
+        graph.change[link] = 0.0
+    leaving, entering = change.slot >= 0, change.new_mark > 0.0 or lift != 0.0
+    height, mark, leaves = 0, 0.0, False
+    listed, box = 0, (everywhere(FAR), everywhere(0.0))
+    while height or leaving or entering:
+        if height == 0:
+            leaves, leaving, entering = leaving, False, entering and leaving
+            at, mark = (change.old_at, change.old_mark) if leaves else (change.new_at, change.new_mark)
+            top = everywhere(FAR) if lift else reach(points, region, at, mark, change.slot)
+            height = push(scratch, 0, at, top, batches(points, region)[0])
+        height, low, high, slot = next_piece(points, scratch, height, change.slot)
+        level = points.mark[uint64(slot)]
+        moved = max(level + lift if level >= cut else level, mark)
+        if moved != level:
+            old, new = (moved, level) if leaves else (level, moved)
+            _list_piece(scratch.pieces, listed, points.columns.shape[1], low, high, old, new, graph.p)
+            listed, box = listed + 1, (lowest(box[0], low), highest(box[1], high))
+        if listed == SIZE or not (height or entering):
+            _meet_neighbours(graph, points, scratch, region, height, box)
+            listed, box = 0, (everywhere(FAR), everywhere(0.0))
     total = 0.0
-    for link in range(graph.start[region], graph.start[region + 1]):
-        total += graph.weight[link] * graph.change[link - graph.start[region]]
+    for link in links:
+        total += graph.weight[link] * graph.change[link]
     return total
 
 
 @inline
-def weighted_discrepancy(graph: Graph, region: int) -> float:
-    """The most that any change of the region can take away."""
+def present_discrepancy(graph: Graph, region: int) -> float:
+    """The weighted sum over the region's links, and so the most that any change can take away."""
     total = 0.0
-    for link in range(graph.start[region], graph.start[region + 1]):
-        total += graph.weight[link] * graph.discrepancy[graph.pair[link]]
+    for link in range(uint64(graph.start[uint64(region)]), uint64(graph.start[uint64(region + 1)])):
+        total += graph.weight[link] * graph.discrepancy[uint64(graph.pair[link])]
     return total
 
 
 @inline
-def keep_discrepancy(graph: Graph, region: int, found: Found, length: int) -> None:
+def keep_discrepancy(graph: Graph, region: int) -> None:
+    """Accept the change that was last worked out. At omega 0 none ever is."""
     for link in range(graph.start[region], graph.start[region + 1]):
-        graph.discrepancy[graph.pair[link]] += graph.change[link - graph.start[region]]
-    for i in range(length):
-        graph.node_total[region, found.site[i]] += found.step[i]
+        graph.discrepancy[graph.pair[link]] += graph.change[link]
 
 
 @inline
-def is_tied(graph: Graph, surface: int) -> bool:
-    """Whether the discrepancy bears on the surface. Where it does not, its caches are left alone."""
-    return (
-        graph.omega > 0.0
-        and surface < len(graph.start) - 1
-        and graph.start[surface + 1] > graph.start[surface]
-    )
+def is_tied(graph: Graph, region: int) -> bool:
+    """Whether the discrepancy bears on the region."""
+    return graph.omega > 0.0 and graph.start[region + 1] > graph.start[region]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsmmr.kernel.jit import entry
-from bsmmr.kernel.lanes import above, blend, everywhere, highest, load, lowest, store
+from bsmmr.kernel.paper.locations import above, blend, everywhere, highest, load, lowest, store
 
 BLOCK = 64
 

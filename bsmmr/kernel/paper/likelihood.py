@@ -5,72 +5,77 @@ binomial           t * h - w * softplus(h)
 Poisson            t * h - w * exp(h)
 negative binomial  t * h - (t + w * size) * softplus(h - log(size))
 
-and terms free of h. The last factor of the count families is the cell's cached cumulant.
+and terms free of h. The last factor is the cumulant, which the count families cache.
 """
 
 import math
 
+import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.jit import inline
-from bsmmr.kernel.paper.structures import (
-    GAUSSIAN,
-    LOG_LIKELIHOOD,
-    NEGATIVE_BINOMIAL,
-    POISSON,
-    SIZE,
-    Cells,
-    Found,
-    Parameters,
-)
+from bsmmr.kernel.jit import inline, routine
+from bsmmr.kernel.paper.batches import SIZE, full, get, put, sum_of
+from bsmmr.kernel.paper.points import batches
+from bsmmr.kernel.paper.structures import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Cells, Points, Proposed
 from bsmmr.kernel.special import exp, softplus
 
-PADDING = 8  # whole vectors only: a scalar remainder would cost more than the rest
+
+@inline
+def cumulant_of(family: int, predictor: float) -> float:
+    if family == GAUSSIAN:
+        return 0.5 * predictor * predictor
+    return exp(predictor) if family == POISSON else softplus(predictor)
+
+
+@routine
+def _to_cumulants(family: int, values: np.ndarray, first: int, end: int) -> None:
+    """Replace the predictors in a range of batches."""
+    for i in range(uint64(first * SIZE), uint64(end * SIZE)):
+        values[i] = cumulant_of(family, values[i])
 
 
 @inline
-def propose_cumulants(cells: Cells, found: Found, length: int, size: float) -> None:
-    shift = math.log(size) if cells.family == NEGATIVE_BINOMIAL else 0.0
-    proposed = cells.proposed
-    for i in range(length):
-        proposed[i] = cells.predictor[found.site[i]] + found.step[i] - shift
-    padded = (length + PADDING - 1) & -PADDING
-    for i in range(length, padded):
-        proposed[uint64(i)] = 0.0
-    if cells.family == POISSON:
-        for i in range(padded):
-            proposed[i] = exp(proposed[i])
-    else:
-        for i in range(padded):
-            proposed[i] = softplus(proposed[i])
+def region_offset(cells: Cells, region: int) -> float:
+    """If `one_offset`. A region without cells gets a value that is never used."""
+    return cells.offset[uint64(cells.start[uint64(region)] * SIZE)]
 
 
 @inline
-def log_likelihood_change(cells: Cells, parameters: Parameters, found: Found, length: int) -> float:
-    change = 0.0
-    if cells.family == GAUSSIAN:
-        for i in range(length):
-            cell, step = found.site[i], found.step[i]
-            residual = cells.total[cell] - cells.weight[cell] * (cells.predictor[cell] + 0.5 * step)
-            change += parameters.precision[cells.region[cell]] * step * residual
-        return change
-    size = parameters.scalars[SIZE]
-    propose_cumulants(cells, found, length, size)
-    for i in range(length):
-        cell = found.site[i]
-        factor = cells.weight[cell]
-        if cells.family == NEGATIVE_BINOMIAL:
-            factor = cells.total[cell] + factor * size
-        change += cells.total[cell] * found.step[i] - factor * (cells.proposed[i] - cells.cumulant[cell])
-    return change
+def refresh_point_cumulants(cells: Cells, points: Points, region: int) -> None:
+    """Cells with one offset take their cumulant from their point, which spares an exp and a log for each."""
+    first, end = batches(points, region)
+    for batch in range(first, end):
+        put(points.cumulant, batch, get(points.mark, batch) + region_offset(cells, region))
+    _to_cumulants(cells.family, points.cumulant, first, end)
 
 
 @inline
-def keep_likelihood(cells: Cells, parameters: Parameters, found: Found, length: int, change: float) -> None:
-    """Accept the steps that `log_likelihood_change` last saw."""
-    parameters.scalars[LOG_LIKELIHOOD] += change
-    for i in range(length):
-        cells.predictor[found.site[i]] += found.step[i]
+def propose_cumulants(cells: Cells, proposed: Proposed, first: int, end: int, size: float) -> None:
     if cells.family != GAUSSIAN:
-        for i in range(length):
-            cells.cumulant[found.site[i]] = cells.proposed[i]
+        shift = math.log(size) if cells.family == NEGATIVE_BINOMIAL else 0.0
+        for i in range(first, end):
+            put(
+                proposed.cumulant,
+                i,
+                get(cells.offset, proposed.block[uint64(i)]) + get(proposed.level, i) - shift,
+            )
+        _to_cumulants(cells.family, proposed.cumulant, first, end)
+
+
+@inline
+def log_likelihood_change(
+    cells: Cells, proposed: Proposed, first: int, end: int, precision: float, size: float
+) -> float:
+    """From a range of the proposed blocks, all of one region, with their cumulants."""
+    change = full(0.0)
+    for i in range(first, end):
+        block = proposed.block[uint64(i)]
+        total, weight, level = get(cells.total, block), get(cells.weight, block), get(cells.level, block)
+        step = get(proposed.level, i) - level
+        if cells.family == GAUSSIAN:
+            change += step * (total - weight * (get(cells.offset, block) + level + step * 0.5))
+        else:
+            if cells.family == NEGATIVE_BINOMIAL:
+                weight = total + weight * size
+            change += total * step - weight * (get(proposed.cumulant, i) - get(cells.cumulant, block))
+    return sum_of(change) * (precision if cells.family == GAUSSIAN else 1.0)

@@ -1,84 +1,59 @@
-"""One round of updates of everything but single points, and the adaptation of burn-in."""
+"""One round of updates of everything but single points. The constants here bear on efficiency alone."""
 
 import math
 
-import numpy as np
-
-from bsmmr.kernel.jit import inline, routine
-from bsmmr.kernel.paper.baselines import draw_baseline_prior
-from bsmmr.kernel.paper.loadings import draw_loading_precision
-from bsmmr.kernel.paper.noise import draw_noise, size_step
-from bsmmr.kernel.paper.prior import kind_of
+from bsmmr.kernel.jit import routine
+from bsmmr.kernel.paper.baselines import draw_baseline_precision
+from bsmmr.kernel.paper.noise import draw_noise, move_dispersion
 from bsmmr.kernel.paper.structures import (
+    BASELINE,
     COEFFICIENT,
-    DISPERSION,
     GAUSSIAN,
+    INTERCEPT,
     ITERATION,
-    WARPS,
+    LIFT_ALL,
+    LIFT_TOP,
     Engine,
     Extras,
     Hyper,
     Plan,
-    Points,
-    Prior,
-    Progress,
 )
-from bsmmr.kernel.paper.walks import walk_step
-from bsmmr.kernel.variates import between, gamma, uniform
+from bsmmr.kernel.paper.walks import lift_marks, move_baseline, move_coefficient, move_intercept
+from bsmmr.kernel.variates import between, pick, uniform
 
 TARGET_ACCEPTANCE = 0.4
 ADAPTATION_RATE = 0.25
-POINTS_PER_WARP = 10.0
-SHARE_OF_EMPTY_LAYER = 6.0  # a layer is chosen in proportion to its points plus this
-
-
-@inline
-def _draw_rates(prior: Prior, points: Points, hyper: Hyper, rng: np.ndarray) -> None:
-    """Gibbs steps for the rates of the top marks."""
-    for kind in range(len(prior.rate)):
-        first, end = (0, prior.regions) if kind < prior.depth else (prior.regions, prior.regions + 1)
-        shape, rate = 1.0, hyper.top_scale[kind]
-        for surface in range(first, end):
-            layer = surface * prior.depth + kind % prior.depth
-            shape += points.number[layer] > 0
-            rate += points.mark[layer * points.stride]
-        prior.rate[kind] = gamma(rng, shape, rate)
-
-
-@inline
-def _share_out_proposals(prior: Prior, points: Points, plan: Plan, progress: Progress) -> None:
-    """Give the layers of each surface that have opened their shares of its proposals."""
-    for surface in range(len(points.number) // prior.depth):
-        first, total = surface * prior.depth, 0.0
-        for place in range(prior.depth):
-            if progress.counters[ITERATION] >= plan.opens[kind_of(prior, surface, place)]:
-                total += points.number[first + place] + SHARE_OF_EMPTY_LAYER
-            progress.share[first + place] = total
-        for place in range(prior.depth):
-            progress.share[first + place] /= max(total, 1.0)
+LIFT_PROBABILITY, POINTS_PER_LIFT = 0.05, 10.0
+SHORT_STEP, SHORT_STEP_PROBABILITY = 0.25, 0.3  # for states that are narrower than those of burn-in
 
 
 @routine
 def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) -> None:
-    prior, points, parameters, progress = engine.prior, engine.points, engine.parameters, engine.progress
+    cells, parameters, progress = engine.cells, engine.parameters, engine.progress
     rng, iteration = progress.rng, progress.counters[ITERATION]
-    if iteration <= plan.burn_in:
-        _share_out_proposals(prior, points, plan, progress)
-
     for walk in range(len(plan.walks)):
-        move, surface, index = plan.walks[walk, 0], plan.walks[walk, 1], plan.walks[walk, 2]
-        if move in WARPS:
-            # A warp keeps the number of points, so its turn may depend on that.
-            number = points.number[surface * prior.depth + index]
-            if number == 0 or uniform(rng) > plan.warp_probability * (1.0 + number / POINTS_PER_WARP):
+        move, index = plan.walks[walk, 0], plan.walks[walk, 1]
+        number = 0
+        if move in (LIFT_TOP, LIFT_ALL):
+            # These keep the number of points, so their turn may depend on it.
+            number = engine.points.number[index]
+            if number == 0 or uniform(rng) > LIFT_PROBABILITY * (1.0 + number / POINTS_PER_LIFT):
                 continue
         elif move != COEFFICIENT and iteration < plan.baselines_open:
             continue
-        step = between(rng, -1.0, 1.0) * progress.width[walk] * (0.25 if uniform(rng) < 0.3 else 1.0)
-        if move == DISPERSION:
-            accepted = size_step(engine.cells, extras, parameters, engine.found_cells, step, rng)
+        step = between(rng, -1.0, 1.0) * progress.width[walk]
+        step *= SHORT_STEP if uniform(rng) < SHORT_STEP_PROBABILITY else 1.0
+        if move in (LIFT_TOP, LIFT_ALL):
+            lifted = number if move == LIFT_ALL else 1 + pick(rng, number)
+            accepted = lift_marks(engine, extras, hyper, index, lifted, step)
+        elif move == BASELINE:
+            accepted = move_baseline(engine, hyper, index, step)
+        elif move == INTERCEPT:
+            accepted = move_intercept(engine, hyper, step)
+        elif move == COEFFICIENT:
+            accepted = move_coefficient(engine, extras, hyper, index, step)
         else:
-            accepted = walk_step(engine, extras, hyper, move, surface, index, step)
+            accepted = move_dispersion(cells, extras, parameters, engine.proposed, step, rng)
         if iteration < plan.burn_in:
             progress.width[walk] *= math.exp(ADAPTATION_RATE * (accepted - TARGET_ACCEPTANCE))
         else:
@@ -86,10 +61,6 @@ def update_parameters(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan) 
             progress.accepted[move] += accepted
 
     if hyper.car:
-        draw_baseline_prior(hyper, engine.graph, parameters, rng)
-    if engine.cells.family == GAUSSIAN:
-        draw_noise(engine.cells, extras, hyper, parameters, rng)
-    if len(parameters.loading):
-        draw_loading_precision(parameters, rng)
-    if prior.learned:
-        _draw_rates(prior, points, hyper, rng)
+        draw_baseline_precision(hyper, engine.graph, parameters, rng)
+    if cells.family == GAUSSIAN:
+        draw_noise(cells, extras, hyper, parameters, rng)

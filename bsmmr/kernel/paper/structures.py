@@ -1,100 +1,96 @@
-"""The kernel's arrays, grouped by what they describe.
+"""The sampler's arrays, grouped by what they describe.
 
-A surface is the sum of `depth` layers, each a marked point process; layer j of surface s has the index
-s * depth + j. Surfaces 0 to regions - 1 are regional, and a shared one may follow. Locations are on the
-unit scale (see lanes.py), and marks count from the lowest level, so an empty layer is zero.
+Each region has one surface: a set of marked points. Locations are on the unit scale (see locations.py), and
+marks count from the lowest level, so a surface without points is zero.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bsmmr.kernel.lanes import Location
+from bsmmr.kernel.paper.batches import Columns
+from bsmmr.kernel.paper.locations import Location
 
 GAUSSIAN, BINOMIAL, POISSON, NEGATIVE_BINOMIAL = range(4)
 
-POINT_MOVES = ("birth", "death", "shift", "mark", "walk", "subset")
-MOVES = (
-    *POINT_MOVES,
-    "lift",
-    "foot",
-    "stretch",
-    "baseline",
-    "intercept",
-    "coefficient",
-    "dispersion",
-    "loading",
-)
-BIRTH, DEATH, SHIFT, MARK, WALK, SUBSET, LIFT, FOOT, STRETCH = range(9)
-BASELINE, INTERCEPT, COEFFICIENT, DISPERSION, LOADING = range(9, 14)
-WARPS = (LIFT, FOOT, STRETCH)
+# The names are those that results show; "foot" lifts all marks.
+MOVES = ("birth", "death", "shift", "lift", "foot", "baseline", "intercept", "coefficient", "dispersion")
+BIRTH, DEATH, SHIFT, LIFT_TOP, LIFT_ALL, BASELINE, INTERCEPT, COEFFICIENT, DISPERSION = range(len(MOVES))
 
 # Entries of Parameters.scalars and of Progress.counters.
-LOG_LIKELIHOOD, CENTRE, BASELINE_PRECISION, NOISE_SCALE, SIZE, LOADING_PRECISION = SCALARS = range(6)
+LOG_LIKELIHOOD, BASELINE_PRECISION, COUNT_SIZE = SCALARS = range(3)
 ITERATION, NEXT_UPDATE, CAPPED, DRAWS, STORED_POINTS = COUNTERS = range(5)
 
-BUCKETS = 64
-FAR = 2.0  # a coordinate beyond every site
+FAR = 2.0  # a coordinate beyond the unit box
 
 
 class Points(NamedTuple):
-    """Each layer's points by falling mark, then a floor: a point at the origin with mark zero."""
+    """Each region's points by falling mark. Its other slots hold the floor: the origin, with mark zero."""
 
-    at: np.ndarray  # (layers * stride, WIDTH); zero in covariates outside the point's subset
-    mark: np.ndarray  # (layers * stride,)
-    number: np.ndarray  # (layers,)
-    by_subset: np.ndarray  # (layers, 2 ** covariates)
-    stride: int  # the cap plus one
-
-
-class Sites(NamedTuple):
-    """Fixed locations at which the level of each layer is cached."""
-
-    at: np.ndarray  # (sites, WIDTH)
-    beyond: np.ndarray  # (covariates, BUCKETS + 2, words) int64; bit i: site i lies in this bucket or above
-    level: np.ndarray  # (rows of the cache, sites)
-
-
-class Found(NamedTuple):
-    """The sites that a proposal changes."""
-
-    site: np.ndarray  # uint32
-    level: np.ndarray  # the layer's new level
-    step: np.ndarray  # the change of the linear predictor
-    words: np.ndarray  # scratch: one bit for each candidate site
+    at: np.ndarray  # (slots, WIDTH); zero in covariates outside the point's subset
+    mark: np.ndarray  # (slots,)
+    number: np.ndarray  # (regions,)
+    stride: int  # a region's slots: whole batches, with room for the floor
+    # The rest follows from those; see `index_points`.
+    columns: Columns  # `at` again
+    cumulant: np.ndarray  # (slots,) of a cell at this mark, if a region's cells have one offset
+    by_subset: np.ndarray  # (slots,) each region's slots, in the order of their subsets
+    running_share: np.ndarray  # (slots,) in that order, the subset plus the share of its marks so far
+    subset_start: np.ndarray  # (regions, subsets + 1) in that order
+    subset_marks: np.ndarray  # (regions, subsets) the sum of the marks
 
 
 class Cells(NamedTuple):
-    """Rows with the same region, covariates and offset, merged. They are sorted by region."""
+    """Rows with the same region, covariates and offset, merged. The predictor is offset + level.
+
+    A block is a batch of cells that lie close together. Cells without weight fill up a region's last block.
+    """
 
     family: int
-    start: np.ndarray  # (regions + 1,)
-    region: np.ndarray  # (cells,) uint32
-    total: np.ndarray  # sum of the responses
-    weight: np.ndarray  # rows, or their trials (binomial) or exposure (Poisson)
-    predictor: np.ndarray  # cached linear predictor
+    one_offset: bool  # whether all cells of a region have the same offset
+    start: np.ndarray  # (regions + 1,) each region's first block
+    at: Columns
+    total: np.ndarray  # the sum of the responses
+    weight: np.ndarray  # the rows, or their trials (binomial) or exposure (Poisson)
+    offset: np.ndarray  # cached: the baseline and linear terms
+    level: np.ndarray  # cached: the surface
     cumulant: np.ndarray  # cached; see likelihood.py
-    proposed: np.ndarray  # scratch: the cumulants under a proposal, with room to pad
+
+
+class Blocks(NamedTuple):
+    """What tells whether a point can bear on a block. Each region's blocks are filled up to whole batches."""
+
+    start: np.ndarray  # (regions + 1,) each region's first batch
+    top: Columns  # the high corner of the block's cells
+    least: np.ndarray  # cached: their lowest level
+
+
+class Proposed(NamedTuple):
+    """Scratch: the blocks that a proposal changes."""
+
+    block: np.ndarray
+    level: np.ndarray  # by cell: the proposed predictor less the present offset
+    cumulant: np.ndarray
 
 
 class Totals(NamedTuple):
-    """Cumulative sums of the cells of large regions; see totals.py. Region k begins at Cells.start[k] + k."""
+    """Cumulative sums of the cells of large regions; see totals.py."""
 
     shape: np.ndarray  # (regions, 3) log2 of a strip's cells (0: no table), the table's side and first entry
     table: np.ndarray  # (entries, 2) total and weight
-    position: np.ndarray  # (2, cells + regions) by axis, in rising order
+    position: np.ndarray  # (2, cells + regions) by axis, in rising order, with one spare after each region
     guide: np.ndarray  # the same shape: the first rank in each of evenly spaced buckets
     other: np.ndarray  # the same shape: the rank on the other axis
     values: np.ndarray  # (2, 2, cells + regions) by axis, total and weight
-    offset: float
 
 
 class Extras(NamedTuple):
     """The rest of the data, which moves of a point do not need."""
 
-    z: np.ndarray  # (terms, cells)
+    z: np.ndarray  # (terms * cells,) term by term
+    information: np.ndarray  # (cells,) roughly each cell's share of what its region says about a baseline
     rows: np.ndarray  # (regions,)
-    scatter: np.ndarray  # (regions,) sum of squares within cells
+    scatter: np.ndarray  # (regions,) the sum of squares within cells
     values: np.ndarray  # the distinct positive counts (negative binomial)
     frequencies: np.ndarray
 
@@ -108,8 +104,7 @@ class Graph(NamedTuple):
     weight: np.ndarray  # (links,)
     box: np.ndarray  # (2 * pairs, WIDTH) the low and high corner of each pair's domain
     discrepancy: np.ndarray  # (pairs,) cached
-    change: np.ndarray  # (most links of a region,) scratch
-    node_total: np.ndarray  # (regions, nodes) cached sum of the layers; no nodes means exact integrals
+    change: np.ndarray  # (links,) scratch: what a proposal adds to it
     omega: float
     p: float
     q: float
@@ -118,38 +113,30 @@ class Graph(NamedTuple):
 class Prior(NamedTuple):
     """The prior of the points, but for the discrepancy."""
 
-    learned: bool  # the default preset's prior and moves, else the paper's
     covariates: int
-    regions: int
-    depth: int
+    most_points: int
     mark_range: float
-    log_birth_odds: float  # log of the probability of proposing a death over that of a birth
-    box: np.ndarray  # (2 * surfaces, WIDTH) the low and high corner of where points may lie
-    log_weight: np.ndarray  # (kinds of layer, covariates + 1, stride) by a subset's size and points
-    rate: np.ndarray  # (kinds of layer,) of the exponential prior on a layer's top mark
+    log_point_cost: float  # log(1 - 1 / eta)
+    box: np.ndarray  # (2 * regions, WIDTH) the low and high corner of where points may lie
 
 
 class Hyper(NamedTuple):
     """The priors of the other parameters."""
 
     car: bool
-    rank: float
+    rank: float  # of the CAR prior: regions less connected components
     precision_shape: float
     precision_rate: float
-    tether: np.ndarray  # (regions,) pull of a baseline to the centre, relative to a link of weight one
-    anchor: np.ndarray  # (regions + 1,) precision of the weak prior on each baseline, and on the centre
+    anchor: np.ndarray  # (regions,) the precision of the weak prior on each baseline
     noise_shape: float
-    noise_pooled: bool
-    noise_floor: float
+    noise_scale: float
     coefficient_precision: float
-    top_scale: np.ndarray  # (kinds of layer,) rate of the exponential prior on Prior.rate
 
 
 class Parameters(NamedTuple):
     baseline: np.ndarray  # (regions,)
     precision: np.ndarray  # (regions,) of the Gaussian noise
     coefficient: np.ndarray  # (terms,)
-    loading: np.ndarray  # (depth * regions,) the factor on each shared layer in each region, or empty
     scalars: np.ndarray
 
 
@@ -159,11 +146,9 @@ class Plan(NamedTuple):
     burn_in: int
     thin: int
     period: int  # iterations between updates of the other parameters
-    turns: np.ndarray  # (iterations of a cycle, proposals) the surfaces, in the order of their proposals
-    walks: np.ndarray  # (walks, 3) the move, surface and index of each random walk in an update
-    warp_probability: float  # that a warp of a layer with few points takes its turn
+    turns: np.ndarray  # (iterations of a cycle, regions) the regions, in the order of their proposals
+    walks: np.ndarray  # (walks, 2) the move of each random walk in an update, and its region or term
     baselines_open: int  # the iteration before which the baselines stay at their start
-    opens: np.ndarray  # (kinds of layer,) the iteration before which a layer stays empty
 
 
 class Progress(NamedTuple):
@@ -171,66 +156,51 @@ class Progress(NamedTuple):
     counters: np.ndarray
     proposed: np.ndarray  # (len(MOVES),) after burn-in
     accepted: np.ndarray
-    share: np.ndarray  # (layers,) cumulative probability of choosing a layer within its surface
     width: np.ndarray  # (walks,) of each random walk
-
-
-class Shortlist(NamedTuple):
-    """The points that reach into a box, by falling mark, and a stack of boxes for cutting it up."""
-
-    at: np.ndarray  # (stride, WIDTH)
-    mark: np.ndarray  # (stride,)
-    corners: np.ndarray  # (2 * boxes, WIDTH)
-    resume: np.ndarray  # (boxes,) the first point that may still reach into each box
 
 
 class Record(NamedTuple):
     """The draws kept so far."""
 
-    counts: np.ndarray  # (draws, layers)
+    counts: np.ndarray  # (draws, regions)
     at: np.ndarray  # (room, covariates)
     mark: np.ndarray  # (room,)
     baseline: np.ndarray  # (draws, regions)
     precision: np.ndarray  # (draws, regions), or no columns
     coefficient: np.ndarray  # (draws, terms)
-    loading: np.ndarray  # (draws, depth * regions), or no columns
     scalars: np.ndarray  # (draws, len(SCALARS))
 
 
+class Scratch(NamedTuple):
+    """Room for cutting a box into pieces; see boxes.py and discrepancy.py."""
+
+    corners: np.ndarray  # (2 * boxes, WIDTH) a stack of boxes
+    resume: np.ndarray  # (boxes,) the first batch of points that may still reach into each
+    pieces: np.ndarray  # batches that describe up to one batch of changed pieces
+
+
 class Engine(NamedTuple):
-    """All that a chain reads and writes."""
+    """All that the moves of points read and write."""
 
     points: Points
     prior: Prior
     cells: Cells
+    blocks: Blocks
     totals: Totals
-    cell_sites: Sites  # cache row: the layer's place in its surface, plus depth if shared
-    node_sites: Sites  # cache row: the layer
     graph: Graph
     parameters: Parameters
     progress: Progress
-    found_cells: Found
-    found_nodes: Found
-    own: Shortlist
-    other: Shortlist
+    proposed: Proposed
+    scratch: Scratch
 
 
 class Change(NamedTuple):
-    """A proposal to take one point out of a layer, put one in, or both. An absent one is FAR with mark 0."""
+    """A proposal to take a point out of a surface, put one in, or both. An absent one is FAR with mark 0."""
 
     move: int
-    slot: int  # of the old point in Points, or -1
+    slot: int  # of the old point, or -1
     old_at: Location
     old_mark: float
     new_at: Location
     new_mark: float
-    log_proposal_ratio: float  # minus infinity if the proposal is void
-
-
-class Warp(NamedTuple):
-    """Takes a level m to m * stretch below `cut`, to m + lift from there up, and at least to `least`."""
-
-    stretch: float
-    cut: float
-    lift: float
-    least: float
+    proposal_ratio: float  # zero if the proposal is void

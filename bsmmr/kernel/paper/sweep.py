@@ -1,10 +1,12 @@
 """The loop: iterations, updates and the keeping of draws."""
 
 import numpy as np
+from numpy import uint64
 
-from bsmmr.kernel.jit import entry, inline, routine
+from bsmmr.kernel.jit import entry, routine
+from bsmmr.kernel.paper.likelihood import refresh_point_cumulants
 from bsmmr.kernel.paper.parameters import update_parameters
-from bsmmr.kernel.paper.points import slots
+from bsmmr.kernel.paper.points import index_points, slots
 from bsmmr.kernel.paper.step import point_step
 from bsmmr.kernel.paper.structures import (
     CAPPED,
@@ -21,7 +23,9 @@ from bsmmr.kernel.paper.structures import (
     Progress,
     Record,
 )
-from bsmmr.kernel.variates import uniform
+
+# The other parameters have furthest to go at the start: no gap between updates exceeds 2% of the run so far.
+EARLY_SPACING = 50
 
 
 @routine
@@ -34,11 +38,11 @@ def _copy_row(source: np.ndarray, target: np.ndarray, row: int) -> None:
 def _keep_draw(points: Points, parameters: Parameters, progress: Progress, record: Record) -> bool:
     """Copy the state into the record, unless it has no room for the points."""
     draw, stored = progress.counters[DRAWS], progress.counters[STORED_POINTS]
-    for layer in range(len(points.number)):
-        first, floor = slots(points, layer)
+    for region in range(len(points.number)):
+        first, floor = slots(points, region)
         if stored + floor - first > len(record.mark):
             return False
-        record.counts[draw, layer] = floor - first
+        record.counts[draw, region] = floor - first
         for slot in range(first, floor):
             for covariate in range(record.at.shape[1]):
                 record.at[stored, covariate] = points.at[slot, covariate]
@@ -47,21 +51,9 @@ def _keep_draw(points: Points, parameters: Parameters, progress: Progress, recor
     _copy_row(parameters.baseline, record.baseline, draw)
     _copy_row(parameters.precision, record.precision, draw)
     _copy_row(parameters.coefficient, record.coefficient, draw)
-    _copy_row(parameters.loading, record.loading, draw)
     _copy_row(parameters.scalars, record.scalars, draw)
     progress.counters[DRAWS], progress.counters[STORED_POINTS] = draw + 1, stored
     return True
-
-
-@inline
-def _choose_layer(progress: Progress, surface: int, depth: int) -> int:
-    """A layer's place in the surface; `depth` while none has opened."""
-    if depth == 1:
-        return 0 if progress.share[surface] > 0.0 else 1
-    chance, place = uniform(progress.rng), 0
-    for layer in range(surface * depth, (surface + 1) * depth):
-        place += progress.share[layer] < chance
-    return place
 
 
 @entry
@@ -69,6 +61,9 @@ def sweep(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan, record: Reco
     """Run up to iteration `until`. Returns False if the record must grow first."""
     progress = engine.progress
     counters = progress.counters
+    for region in range(len(engine.points.number)):  # the points may be new, or from a snapshot
+        index_points(engine.points, region)
+        refresh_point_cumulants(engine.cells, engine.points, region)
     while True:
         iteration = counters[ITERATION]
         due = iteration == plan.burn_in + (counters[DRAWS] + 1) * plan.thin
@@ -80,14 +75,11 @@ def sweep(engine: Engine, extras: Extras, hyper: Hyper, plan: Plan, record: Reco
             counters[CAPPED] = 0
         if iteration in (counters[NEXT_UPDATE], plan.burn_in):
             update_parameters(engine, extras, hyper, plan)
-            # The other parameters have furthest to go at the start.
-            counters[NEXT_UPDATE] = iteration + min(plan.period, 1 + iteration // 50)
-        turns = plan.turns[iteration % len(plan.turns)]
+            counters[NEXT_UPDATE] = iteration + min(plan.period, 1 + iteration // EARLY_SPACING)
+        turns = plan.turns[iteration % len(plan.turns) if len(plan.turns) > 1 else 0]
         for turn in range(len(turns)):
-            place = _choose_layer(progress, turns[turn], engine.prior.depth)
-            if place < engine.prior.depth:
-                move, accepted = point_step(engine, turns[turn], place)
-                if iteration >= plan.burn_in:
-                    progress.proposed[move] += 1
-                    progress.accepted[move] += accepted
+            move, accepted = point_step(engine, turns[turn])
+            if iteration >= plan.burn_in:
+                progress.proposed[uint64(move)] += 1
+                progress.accepted[uint64(move)] += accepted
         counters[ITERATION] += 1

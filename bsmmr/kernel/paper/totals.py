@@ -10,23 +10,25 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.jit import inline, summing
-from bsmmr.kernel.lanes import Location, lane
+from bsmmr.kernel.paper.batches import SIZE
 from bsmmr.kernel.paper.boxes import next_piece, push
-from bsmmr.kernel.paper.structures import GAUSSIAN, POISSON, Cells, Shortlist, Totals
-from bsmmr.kernel.special import exp, softplus
+from bsmmr.kernel.paper.likelihood import cumulant_of, region_offset
+from bsmmr.kernel.paper.locations import Location, coordinate
+from bsmmr.kernel.paper.points import batches, reach
+from bsmmr.kernel.paper.structures import GAUSSIAN, Cells, Change, Engine, Totals
 
 STRIPS_PER_ROOT = 3.0  # times the square root of the cells: the table has nine entries per cell
 
 
-def tabulate(unit: np.ndarray, cells: Cells, chosen: np.ndarray, offset: float) -> Totals:
-    """Totals for the chosen regions. `offset` plus baseline plus level is the linear predictor."""
+def tabulate(unit: np.ndarray, cells: Cells, chosen: np.ndarray) -> Totals:
+    """Totals for the chosen regions."""
     room = len(unit) + len(chosen) if chosen.any() else 0
     shape, used = np.zeros((len(chosen), 3), np.int64), 0
     tables: list[np.ndarray] = [np.zeros((0, 2))]
     position, values = np.zeros((2, room), np.float32), np.zeros((2, 2, room))
     guide, other = np.zeros((2, 2, room), np.int32)
     for region in np.flatnonzero(chosen):
-        first, end = cells.start[region : region + 2]
+        first, end = SIZE * cells.start[region : region + 2]
         number, place = end - first, slice(first + region, end + region)
         shift = max(2, math.ceil(math.log2(math.sqrt(number) / STRIPS_PER_ROOT) - 0.5))
         side = (number >> shift) + 2
@@ -46,7 +48,7 @@ def tabulate(unit: np.ndarray, cells: Cells, chosen: np.ndarray, offset: float) 
         )
         tables.append(table.cumsum(axis=0, out=table).cumsum(axis=1, out=table).reshape(-1, 2))
         shape[region], used = (shift, side, used), used + side * side
-    return Totals(shape, np.concatenate(tables), position, guide, other, values, offset)
+    return Totals(shape, np.concatenate(tables), position, guide, other, values)
 
 
 @inline
@@ -78,10 +80,19 @@ def _strip(totals: Totals, axis: int, first: int, end: int, least: int, most: in
 def _box_sums(
     totals: Totals, cells: Cells, region: int, low: Location, high: Location
 ) -> tuple[float, float]:
-    first, number = cells.start[region] + region, cells.start[region + 1] - cells.start[region]
+    first, number = (
+        SIZE * cells.start[region] + region,
+        SIZE * (cells.start[region + 1] - cells.start[region]),
+    )
     shift, side, table = totals.shape[region, 0], totals.shape[region, 1], totals.shape[region, 2]
-    a0, a1 = _rank(totals, 0, first, number, lane(low, 0)), _rank(totals, 0, first, number, lane(high, 0))
-    b0, b1 = _rank(totals, 1, first, number, lane(low, 1)), _rank(totals, 1, first, number, lane(high, 1))
+    a0, a1 = (
+        _rank(totals, 0, first, number, coordinate(low, 0)),
+        _rank(totals, 0, first, number, coordinate(high, 0)),
+    )
+    b0, b1 = (
+        _rank(totals, 1, first, number, coordinate(low, 1)),
+        _rank(totals, 1, first, number, coordinate(high, 1)),
+    )
     # Rounding every edge down makes the table's box; the strips add or take away the rest.
     i0, i1, j0, j1 = a0 >> shift, a1 >> shift, b0 >> shift, b1 >> shift
     near, far = table + i0 * side, table + i1 * side
@@ -101,29 +112,24 @@ def _box_sums(
 
 
 @inline
-def _cumulant(family: int, predictor: float) -> float:
-    if family == GAUSSIAN:
-        return 0.5 * predictor * predictor
-    return exp(predictor) if family == POISSON else softplus(predictor)
+def _gain(engine: Engine, region: int, at: Location, mark: float, skip: int) -> float:
+    """The log likelihood, per unit of precision, that a point adds to the surface without the slot `skip`."""
+    points, cells, scratch = engine.points, engine.cells, engine.scratch
+    gain, raised = 0.0, cumulant_of(cells.family, region_offset(cells, region) + mark)
+    height = push(scratch, 0, at, reach(points, region, at, mark, skip), batches(points, region)[0])
+    while height:
+        height, low, high, slot = next_piece(points, scratch, height, skip)
+        if points.mark[slot] < mark:
+            total, weight = _box_sums(engine.totals, cells, region, low, high)
+            gain += total * (mark - points.mark[slot]) - weight * (raised - points.cumulant[slot])
+    return gain
 
 
 @inline
-def gain_of_point(
-    totals: Totals,
-    cells: Cells,
-    region: int,
-    baseline: float,
-    box: tuple[Location, Location],
-    mark: float,
-    own: Shortlist,
-) -> float:
-    """The log likelihood, per unit of precision, from raising to `mark` the box of the surface in `own`."""
-    origin, gain = totals.offset + baseline, 0.0
-    raised = _cumulant(cells.family, origin + mark)
-    pending = push(own, 0, box[0], box[1], 0)
-    while pending:
-        pending, low, high, level = next_piece(own, pending)
-        if level < mark:
-            total, weight = _box_sums(totals, cells, region, low, high)
-            gain += total * (mark - level) - weight * (raised - _cumulant(cells.family, origin + level))
-    return gain
+def tabulated_likelihood_change(engine: Engine, region: int, change: Change) -> float:
+    """What the new point adds to the surface without either, less what the old point adds."""
+    result = 0.0
+    for leaves in range(int(change.new_mark == 0.0), 1 + (change.slot >= 0)):
+        at, mark = (change.old_at, change.old_mark) if leaves else (change.new_at, change.new_mark)
+        result += (1 - 2 * leaves) * _gain(engine, region, at, mark, change.slot)
+    return result * (engine.parameters.precision[region] if engine.cells.family == GAUSSIAN else 1.0)

@@ -1,159 +1,159 @@
-"""Random-walk steps that move many cells at once: a baseline, a coefficient, or the marks of a layer."""
+"""Symmetric random walks that move every cell of a region, or of the map. Each says if it was accepted.
+
+They list their blocks in `proposed` at the blocks' own places.
+"""
 
 import math
 
-from bsmmr.kernel.jit import inline
-from bsmmr.kernel.lanes import everywhere
-from bsmmr.kernel.paper.baselines import log_baseline_prior_change, move_baseline
-from bsmmr.kernel.paper.discrepancy import (
-    add_exact_change,
-    add_node_change,
-    clear_change,
-    is_tied,
-    keep_discrepancy,
-    weighted_change,
-    weighted_discrepancy,
-)
-from bsmmr.kernel.paper.likelihood import keep_likelihood, log_likelihood_change
-from bsmmr.kernel.paper.loadings import first_loading, load_steps, log_loading_prior_change
-from bsmmr.kernel.paper.points import shortlist, slots, warped
-from bsmmr.kernel.paper.prior import kind_of, log_mark_density
-from bsmmr.kernel.paper.sites import find_warped, keep_levels
-from bsmmr.kernel.paper.step import cells_of
+from bsmmr.kernel.jit import inline, routine
+from bsmmr.kernel.paper import likelihood
+from bsmmr.kernel.paper.baselines import log_baseline_prior_change, log_normal_change
+from bsmmr.kernel.paper.batches import Batch, full, get, put, sum_of, where
+from bsmmr.kernel.paper.cells import set_levels
+from bsmmr.kernel.paper.discrepancy import discrepancy_change, is_tied, keep_discrepancy, present_discrepancy
+from bsmmr.kernel.paper.locations import everywhere
+from bsmmr.kernel.paper.points import index_points, slots
 from bsmmr.kernel.paper.structures import (
-    COEFFICIENT,
+    COUNT_SIZE,
     FAR,
-    FOOT,
-    GAUSSIAN,
-    LOADING,
-    STRETCH,
-    WARPS,
+    LIFT_TOP,
+    LOG_LIKELIHOOD,
     Cells,
+    Change,
     Engine,
     Extras,
-    Found,
     Hyper,
+    Parameters,
     Points,
-    Warp,
+    Proposed,
 )
 from bsmmr.kernel.variates import uniform
 
 
 @inline
-def _propose_warp(points: Points, layer: int, move: int, step: float, chance: float) -> tuple[Warp, float]:
-    """Returns the warp and its log Jacobian.
+def _propose(proposed: Proposed, block: int, level: Batch) -> None:
+    proposed.block[block] = block
+    put(proposed.level, block, level)
 
-    A lift moves the marks from a random rank up, and a foot all of them. A stretch scales the marks up to a
-    random rank, or half the time all, and carries the higher ones along.
-    """
-    first, floor = slots(points, layer)
-    if move == STRETCH:
-        slot = first + int(max(2.0 * chance - 1.0, 0.0) * (floor - first))
-        stretch, cut = math.exp(step), points.mark[slot]
-        return Warp(stretch, cut, cut * (stretch - 1.0), 0.0), (floor - slot) * step
-    slot = floor - 1 if move == FOOT else first + int(chance * (floor - first))
-    keeps_order = points.mark[slot] + step > points.mark[slot + 1]
-    return Warp(1.0, points.mark[slot], step, 0.0), 0.0 if keeps_order else -math.inf
+
+@routine
+def _likelihood_change(cells: Cells, parameters: Parameters, proposed: Proposed, region: int) -> float:
+    first, end, size = cells.start[region], cells.start[region + 1], parameters.scalars[COUNT_SIZE]
+    likelihood.propose_cumulants(cells, proposed, first, end, size)
+    return likelihood.log_likelihood_change(cells, proposed, first, end, parameters.precision[region], size)
+
+
+@routine
+def _baseline_likelihood_change(
+    cells: Cells, parameters: Parameters, proposed: Proposed, region: int, step: float
+) -> float:
+    for block in range(cells.start[region], cells.start[region + 1]):
+        _propose(proposed, block, get(cells.level, block) + step)
+    return _likelihood_change(cells, parameters, proposed, region)
+
+
+@routine
+def _keep_baseline(
+    cells: Cells, points: Points, parameters: Parameters, proposed: Proposed, region: int, step: float
+) -> None:
+    parameters.baseline[region] += step
+    for block in range(cells.start[region], cells.start[region + 1]):
+        put(cells.offset, block, get(cells.offset, block) + step)
+        put(cells.cumulant, block, get(proposed.cumulant, block))
+    likelihood.refresh_point_cumulants(cells, points, region)
 
 
 @inline
-def _centre_steps(cells: Cells, found: Found, length: int) -> float:
-    """Subtract the steps' mean, and return the baseline step that does so.
-
-    The weights are fixed and the reverse move has the opposite steps, so the Jacobian is unchanged.
-    """
-    weights, weighted = 1e-300, 0.0
-    for i in range(length):
-        cell = found.site[i]
-        weight = cells.weight[cell] if cells.family == GAUSSIAN else cells.total[cell] + 0.1
-        weights += weight
-        weighted += weight * found.step[i]
-    for i in range(length):
-        found.step[i] -= weighted / weights
-    return -weighted / weights
+def move_baseline(engine: Engine, hyper: Hyper, region: int, step: float) -> bool:
+    cells, parameters, proposed = engine.cells, engine.parameters, engine.proposed
+    log_likelihood_change = _baseline_likelihood_change(cells, parameters, proposed, region, step)
+    log_prior_change = log_baseline_prior_change(hyper, engine.graph, parameters, region, step)
+    if not math.log(uniform(engine.progress.rng)) < log_likelihood_change + log_prior_change:
+        return False
+    parameters.scalars[LOG_LIKELIHOOD] += log_likelihood_change
+    _keep_baseline(cells, engine.points, parameters, proposed, region, step)
+    return True
 
 
 @inline
-def walk_step(
-    engine: Engine, extras: Extras, hyper: Hyper, move: int, surface: int, index: int, step: float
-) -> bool:
-    """`index` is the term of a COEFFICIENT, or the layer's place for a warp or a LOADING."""
-    points, prior, cells, graph = engine.points, engine.prior, engine.cells, engine.graph
-    parameters, found, rng = engine.parameters, engine.found_cells, engine.progress.rng
-    span = cells_of(cells, surface)
-    length = span[1] - span[0]
-    layer, kind = surface * prior.depth + index, kind_of(prior, surface, index)
-    warps = move in WARPS
-    warp, baseline_step = Warp(1.0, 0.0, 0.0, 0.0), 0.0
+def move_intercept(engine: Engine, hyper: Hyper, step: float) -> bool:
+    """All baselines at once, which leaves their differences as they are."""
+    cells, parameters, proposed = engine.cells, engine.parameters, engine.proposed
+    log_likelihood_change = log_prior_change = 0.0
+    for region in range(len(parameters.baseline)):
+        log_likelihood_change += _baseline_likelihood_change(cells, parameters, proposed, region, step)
+        log_prior_change += log_normal_change(hyper.anchor[region], parameters.baseline[region], step)
+    if not math.log(uniform(engine.progress.rng)) < log_likelihood_change + log_prior_change:
+        return False
+    parameters.scalars[LOG_LIKELIHOOD] += log_likelihood_change
+    for region in range(len(parameters.baseline)):
+        _keep_baseline(cells, engine.points, parameters, proposed, region, step)
+    return True
 
-    if warps:
-        warp, log_ratio = _propose_warp(points, layer, move, step, uniform(rng))
-        number, top = points.number[layer], points.mark[layer * points.stride]
-        if log_ratio == -math.inf or not warped(warp, top) < prior.mark_range:
-            return False
-        if prior.learned:
-            log_ratio += log_mark_density(prior.rate[kind], number, warped(warp, top))
-            log_ratio -= log_mark_density(prior.rate[kind], number, top)
-        find_warped(engine.cell_sites, kind, span, warp, found)
-    elif move == LOADING:
-        log_ratio = log_loading_prior_change(graph, parameters, surface, index, step)
-        loading = parameters.loading[first_loading(parameters, index) + surface]
-        gain = max(loading + step, 0.0) - max(loading, 0.0)
-        levels = engine.cell_sites.level[kind_of(prior, prior.regions, index)]
-        for i in range(length):
-            found.site[i], found.step[i] = span[0] + i, gain * levels[span[0] + i]
-    elif move == COEFFICIENT:
-        log_ratio = -hyper.coefficient_precision * step * (parameters.coefficient[index] + 0.5 * step)
-        for cell in range(length):
-            found.site[cell], found.step[cell] = cell, step * extras.z[index, cell]
-    else:
-        log_ratio, baseline_step = 0.0, step
-        for i in range(length):
-            found.site[i], found.step[i] = span[0] + i, step
 
-    # The baselines make up for the change on average. Those of their own follow the regions' loadings.
-    shared = warps and surface == prior.regions
-    followed = index if shared and hyper.car else -1
-    if shared and not hyper.car:
-        load_steps(cells, parameters, index, found, length)
-    lone = prior.learned and prior.regions == 1
-    if (warps or move == LOADING) and (hyper.car or shared or lone):
-        baseline_step = _centre_steps(cells, found, length)
-    if followed >= 0:
-        load_steps(cells, parameters, index, found, length)
-    moved = prior.regions if lone else surface
-    log_ratio += log_baseline_prior_change(hyper, graph, parameters, moved, followed, baseline_step)
-    likelihood_change = log_likelihood_change(cells, parameters, found, length)
-    margin = log_ratio + likelihood_change - math.log(uniform(rng))
+@inline
+def move_coefficient(engine: Engine, extras: Extras, hyper: Hyper, term: int, step: float) -> bool:
+    cells, parameters, proposed = engine.cells, engine.parameters, engine.proposed
+    blocks, log_likelihood_change = cells.start[-1], 0.0
+    for region in range(len(parameters.baseline)):
+        for block in range(cells.start[region], cells.start[region + 1]):
+            _propose(proposed, block, get(cells.level, block) + get(extras.z, term * blocks + block) * step)
+        log_likelihood_change += _likelihood_change(cells, parameters, proposed, region)
+    log_prior_change = log_normal_change(hyper.coefficient_precision, parameters.coefficient[term], step)
+    if not math.log(uniform(engine.progress.rng)) < log_likelihood_change + log_prior_change:
+        return False
+    parameters.scalars[LOG_LIKELIHOOD] += log_likelihood_change
+    parameters.coefficient[term] += step
+    for block in range(blocks):
+        put(cells.offset, block, get(cells.offset, block) + get(extras.z, term * blocks + block) * step)
+        put(cells.cumulant, block, get(proposed.cumulant, block))
+    return True
 
-    if warps and is_tied(graph, surface):
-        if not margin + graph.omega * weighted_discrepancy(graph, surface) > 0.0:
-            return False
-        clear_change(graph, surface)
-        nodes, changed_nodes = engine.node_sites, 0
-        if prior.learned:
-            changed_nodes = find_warped(nodes, layer, (0, len(nodes.at)), warp, engine.found_nodes)
-            add_node_change(graph, nodes, surface, engine.found_nodes, changed_nodes)
-        else:
-            box = (everywhere(0.0), everywhere(FAR))
-            shortlist(points, layer * points.stride, -1, box[0], box[1], engine.own)
-            add_exact_change(graph, points, surface, box, warp, 1.0, engine.own, engine.other)
-        if not margin - graph.omega * weighted_change(graph, surface) > 0.0:
-            return False
-        keep_discrepancy(graph, surface, engine.found_nodes, changed_nodes)
-        keep_levels(nodes, layer, engine.found_nodes, changed_nodes)
-    elif not margin > 0.0:
+
+@inline
+def _lifted(level: Batch, cut: float, step: float) -> Batch:
+    return where(level < cut, level, level + step)
+
+
+@inline
+def lift_marks(engine: Engine, extras: Extras, hyper: Hyper, region: int, number: int, step: float) -> bool:
+    """Add the step to the highest `number` marks, and move the baseline so as to keep the mean predictor.
+
+    The mean has fixed weights and the reverse move lifts the same cells, so the Jacobian is one.
+    """
+    points, cells, graph = engine.points, engine.cells, engine.graph
+    parameters, proposed = engine.parameters, engine.proposed
+    first, blocks = slots(points, region)[0], range(cells.start[region], cells.start[region + 1])
+    cut, next_mark = points.mark[first + number - 1], points.mark[first + number]
+    if not (next_mark < cut + step and points.mark[first] + step < engine.prior.mark_range):
         return False
 
-    keep_likelihood(cells, parameters, found, length, likelihood_change)
-    move_baseline(parameters, moved, followed, baseline_step)
-    if warps:
-        keep_levels(engine.cell_sites, kind, found, length)
-        first, floor = slots(points, layer)
-        for slot in range(first, floor):
-            points.mark[slot] = warped(warp, points.mark[slot])
-    elif move == COEFFICIENT:
-        parameters.coefficient[index] += step
-    elif move == LOADING:
-        parameters.loading[first_loading(parameters, index) + surface] += step
+    lifted_share = full(0.0)
+    for block in blocks:
+        lifted_share += where(get(cells.level, block) < cut, full(0.0), get(extras.information, block))
+    baseline_step = -step * sum_of(lifted_share)
+    for block in blocks:
+        _propose(proposed, block, _lifted(get(cells.level, block), cut, step) + baseline_step)
+    log_likelihood_change = _likelihood_change(cells, parameters, proposed, region)
+    log_prior_change = log_baseline_prior_change(hyper, graph, parameters, region, baseline_step)
+    log_uniform = math.log(uniform(engine.progress.rng))
+    best_of_the_rest = graph.omega * present_discrepancy(graph, region) + log_prior_change
+    if log_likelihood_change + best_of_the_rest < log_uniform:
+        return False
+    discrepancy = 0.0
+    if is_tied(graph, region):
+        from_origin = Change(LIFT_TOP, -1, everywhere(FAR), 0.0, everywhere(0.0), 0.0, 1.0)
+        discrepancy = discrepancy_change(graph, points, engine.scratch, region, from_origin, cut, step)
+
+    log_ratio = log_likelihood_change - graph.omega * discrepancy + log_prior_change
+    if not log_uniform < log_ratio:
+        return False
+    parameters.scalars[LOG_LIKELIHOOD] += log_likelihood_change
+    keep_discrepancy(graph, region)
+    for block in blocks:
+        set_levels(cells, engine.blocks, region, block, _lifted(get(cells.level, block), cut, step))
+    for slot in range(first, first + number):
+        points.mark[slot] += step
+    index_points(points, region)
+    _keep_baseline(cells, points, parameters, proposed, region, baseline_step)
     return True

@@ -6,19 +6,18 @@ from typing import cast
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.kernel.paper.likelihood import PADDING
-from bsmmr.kernel.paper.structures import Cells, Extras
+from bsmmr.kernel.paper.batches import SIZE, aligned, as_columns
+from bsmmr.kernel.paper.structures import GAUSSIAN, NEGATIVE_BINOMIAL, POISSON, Blocks, Cells, Extras
 from bsmmr.model.scaling import Scaling
-from bsmmr.sampling.paper.layout import Layout
 
 FIRST_SIZE = 1.0
-BINS = (2048, 128, 64)  # of each covariate, for one, two and more of them
 
 
 @dataclass(frozen=True)
 class Merged:
     unit: np.ndarray  # (cells, covariates)
     cells: Cells
+    blocks: Blocks
     extras: Extras
     log_likelihood: float  # of the start, in the user's units
 
@@ -36,60 +35,81 @@ def _groups(keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return order[opens], group
 
 
-def _merge(dataset: Dataset, unit: np.ndarray, coarsen: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows' locations, and `_groups` of them. `coarsen` moves regions that crowd a grid onto it."""
-    offsets = [*dataset.z.T, *([dataset.size] if dataset.columns.family == "negative-binomial" else [])]
-    first, group = _groups([dataset.region, *unit.T, *offsets])
-    bins = BINS[min(unit.shape[1], len(BINS)) - 1]
-    crowded = np.bincount(dataset.region[first]) > bins ** unit.shape[1] // 2
-    if coarsen and crowded.any():
-        # The lowest value often holds a mass of ties (no rain), and stays apart.
-        centres = ((np.ceil(unit * bins) - 0.5) / bins).clip(0)
-        binned = np.where(crowded[dataset.region, None], centres, unit)
-        fewer = _groups([dataset.region, *binned.T, *offsets])
-        if len(fewer[0]) < 0.75 * len(first):
-            return binned, *fewer
-    return unit, first, group
+def _tiled(region: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """An order by region in which each run of SIZE cells is compact: sort-tile-recursive packing.
+
+    Each covariate in turn cuts every slab into as many as those still to come will.
+    """
+    slab, order = region, np.arange(len(region))
+    for covariate in range(unit.shape[1]):
+        order = order[np.lexsort([unit[order, covariate], slab])]
+        first, blocks = np.searchsorted(slab, slab), np.ceil(np.bincount(slab) / SIZE)[slab]
+        cuts = np.round(blocks ** (1 / (unit.shape[1] - covariate)))
+        part = ((np.arange(len(slab)) - first) // SIZE * cuts // blocks).astype(np.int64)
+        slab = first + part
+    return order
 
 
-def merge_rows(
-    dataset: Dataset, scaling: Scaling, layout: Layout, baseline: float, precision: float
-) -> Merged:
+def _filled_up(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lay runs of these lengths out in whole batches, repeating the last item of each.
+
+    Returns each run's first batch, the item at each place, and whether it stands there in its own right.
+    """
+    start = np.append(0, np.cumsum(-(-counts // SIZE)))
+    run = np.repeat(np.arange(len(counts)), SIZE * np.diff(start))
+    rank = np.arange(len(run)) - SIZE * start[run]
+    return start, (np.cumsum(counts) - counts)[run] + np.minimum(rank, counts[run] - 1), rank < counts[run]
+
+
+def _blocks(unit: np.ndarray, start: np.ndarray) -> Blocks:
+    first, block, real = _filled_up(np.diff(start))
+    top = unit.reshape(-1, SIZE, unit.shape[1]).max(axis=1)[block]
+    return Blocks(first, as_columns(top), aligned(np.where(real, 0.0, np.inf)))
+
+
+def merge_rows(dataset: Dataset, scaling: Scaling, baseline: float, precision: float) -> Merged:
     """Cells whose caches hold the start of a chain: empty surfaces over one baseline."""
-    family = dataset.columns.family
-    gaussian, negative = family == "gaussian", family == "negative-binomial"
-    unit, first, group = _merge(dataset, scaling.to_unit(dataset.x), coarsen=layout.learned)
-    region, number = dataset.region[first], len(first)
+    family, regions = cast(int, dataset.family.paper_code), len(dataset.graph.labels)
+    gaussian, negative = family == GAUSSIAN, family == NEGATIVE_BINOMIAL
+    unit = scaling.to_unit(dataset.x)
+    first, group = _groups([dataset.region, *unit.T, *dataset.z.T, *([dataset.size] if negative else [])])
+    y = dataset.y - scaling.centre if gaussian else dataset.y
+    total = np.bincount(group, y, len(first))
+    weight = np.bincount(group, None if gaussian or negative else dataset.size, len(first))
+    scatter = (y - (total / np.where(weight > 0, weight, 1))[group]) ** 2
 
-    y = (dataset.y - scaling.centre) / scaling.spread if gaussian else dataset.y
-    total = np.bincount(group, y, number).astype(float)
-    weight = np.bincount(group, None if gaussian or negative else dataset.size, number).astype(float)
-    predictor = np.full(number, baseline + (0.0 if gaussian else scaling.centre))
+    start, place, real = _filled_up(np.bincount(dataset.region[first], minlength=regions))
+    cell = _tiled(dataset.region[first], unit[first])[place]
+    row, total, weight = first[cell], np.where(real, total[cell], 0.0), np.where(real, weight[cell], 0.0)
+    offset = np.full(len(row), baseline + (0.0 if gaussian else scaling.centre))
     if negative:
-        predictor += np.log(dataset.size[first])
-    cumulant = np.exp(predictor) if family == "poisson" else np.logaddexp(0, predictor - np.log(FIRST_SIZE))
-    start = np.searchsorted(region, np.arange(layout.regions + 1))
+        offset += np.log(dataset.size[row])
+    cumulant = np.exp(offset) if family == POISSON else np.logaddexp(0, offset - np.log(FIRST_SIZE))
     cells = Cells(
-        cast(int, dataset.family.paper_code),
-        start,
-        region.astype(np.uint32),
-        total,
-        weight,
-        predictor,
-        cumulant,
-        np.zeros(number + PADDING),
+        family=family,
+        one_offset=not (negative or dataset.terms),
+        start=start,
+        at=as_columns(unit[row]),
+        total=aligned(total),
+        weight=aligned(weight),
+        offset=aligned(np.append(offset, 0.0)),  # the spare stands for last regions without cells
+        level=aligned(np.zeros(len(row))),
+        cumulant=aligned(cumulant),
     )
 
+    # A count is its own estimate of its information, and a zero count still has a little.
+    information = weight if gaussian else total + 0.1 * real
+    information = information / np.bincount(dataset.region[row], information)[dataset.region[row]]
     values, frequencies = np.unique(y[y > 0] if negative else y[:0], return_counts=True)
-    scatter = (y - (total / np.where(weight > 0, weight, 1))[group]) ** 2
     extras = Extras(
-        z=np.ascontiguousarray(scaling.design(dataset.z[first]).T),
-        rows=np.bincount(dataset.region, minlength=layout.regions).astype(float),
-        scatter=np.bincount(dataset.region, scatter, layout.regions).astype(float),
+        z=aligned(scaling.design(dataset.z[row]).T.ravel()),
+        information=aligned(information),
+        rows=np.bincount(dataset.region, minlength=regions).astype(float),
+        scatter=np.bincount(dataset.region, scatter, regions).astype(float),
         values=values.astype(float),
         frequencies=frequencies.astype(float),
     )
-    rate = dataset.family.link.inverse(scaling.centre + scaling.spread * baseline)
-    noise = {"noise_sd": scaling.spread / np.sqrt(precision), "dispersion": np.asarray(FIRST_SIZE)}
+    rate = dataset.family.link.inverse(np.asarray(scaling.centre + baseline))
+    noise = {"noise_sd": np.asarray(precision**-0.5), "dispersion": np.asarray(FIRST_SIZE)}
     densities = dataset.family.log_density(dataset.y, rate, dataset.size, dataset.weight, noise)
-    return Merged(unit[first], cells, extras, float(densities.sum()))
+    return Merged(unit[row], cells, _blocks(unit[row], start), extras, float(densities.sum()))

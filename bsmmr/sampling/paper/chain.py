@@ -13,16 +13,20 @@ from bsmmr.kernel.paper import structures as kernel
 from bsmmr.kernel.paper.sweep import sweep
 from bsmmr.model.scaling import Scaling, fit_scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper.draws import Draws
-from bsmmr.sampling.paper.layout import Layout
+from bsmmr.sampling.paper.draws import MOVES, Draws
 from bsmmr.sampling.paper.posterior import LayersPosterior
 from bsmmr.sampling.paper.problem import build_problem
-from bsmmr.sampling.paper.starts import Trials, trial_length
-from bsmmr.sampling.paper.state import State, capture, reinstate, with_prefix, without_prefix
+from bsmmr.sampling.paper.state import State, capture, reinstate
 from bsmmr.sampling.schedule import Schedule
 
 CHUNK_SECONDS = 0.05
 MOST_STORED_POINTS = 200_000_000
+
+
+def _by_stored_move(counts: np.ndarray) -> np.ndarray:
+    row = np.zeros((1, len(MOVES)), np.int64)
+    row[0, [MOVES.index(move) for move in kernel.MOVES]] = counts
+    return row
 
 
 class _Chain:
@@ -39,29 +43,24 @@ class _Chain:
         self.schedule = schedule
         self.problem = build_problem(dataset, scaling, model, omega, schedule, seed)
         engine, draws = self.problem.engine, schedule.draws
-        regions, gaussian = engine.prior.regions, engine.cells.family == kernel.GAUSSIAN
+        regions, gaussian = len(engine.points.number), engine.cells.family == kernel.GAUSSIAN
         self._record = kernel.Record(
-            counts=np.zeros((draws, len(engine.points.number)), np.int16),
+            counts=np.zeros((draws, regions), np.int16),
             at=np.zeros((0, engine.prior.covariates), np.float32),
             mark=np.zeros(0, np.float32),
             baseline=np.zeros((draws, regions)),
             precision=np.zeros((draws, regions if gaussian else 0)),
             coefficient=np.zeros((draws, len(dataset.terms))),
-            loading=np.zeros((draws, len(engine.parameters.loading)), np.float32),
             scalars=np.zeros((draws, len(kernel.SCALARS))),
         )
-        self._layout = Layout.of(dataset, model)
-        self._trials = Trials(
-            engine, self.problem.plan, self._layout, trial_length(self._layout, schedule.burn_in)
-        )
         self._counters = engine.progress.counters
-        self._chunk = max(1, 200_000 // (100 * self.problem.plan.turns.shape[1] + len(engine.cells.total)))
+        self._chunk = 1  # iterations; `advance` fits it to the clock
         if start is not None:
             self.restore(start)
 
     @property
     def iteration(self) -> int:
-        return int(self._counters[kernel.ITERATION]) + self._trials.spent
+        return int(self._counters[kernel.ITERATION])
 
     @property
     def done(self) -> bool:
@@ -69,16 +68,7 @@ class _Chain:
 
     def run_to(self, iteration: int) -> None:
         """One chunk, which nothing interrupts."""
-        iteration, trials = min(iteration, self.schedule.total), self._trials
-        while trials.running and self.iteration < iteration:
-            look = trials.next_look(self.iteration - trials.spent)
-            self._sweep(min(look, iteration - trials.spent))
-            if self._counters[kernel.ITERATION] == look:
-                trials.look(look)
-        self._sweep(iteration - trials.spent)
-
-    def _sweep(self, until: int) -> None:
-        while not sweep(*self.problem, self._record, int(until)):
+        while not sweep(*self.problem, self._record, int(min(iteration, self.schedule.total))):
             stored, left = (
                 self._counters[kernel.STORED_POINTS],
                 self.schedule.draws - self._counters[kernel.DRAWS],
@@ -121,14 +111,12 @@ class _Chain:
         }
 
     def snapshot(self) -> State:
-        kept = {name: array.copy() for name, array in self._kept().items()}
-        trials = with_prefix("trials_", self._trials.snapshot())
-        return capture(self.problem.engine) | with_prefix("kept_", kept) | trials
+        kept = {f"kept_{name}": array.copy() for name, array in self._kept().items()}
+        return capture(self.problem.engine) | kept
 
     def restore(self, snapshot: State) -> None:
         """Carry on from the snapshot of a chain with the same arguments. This chain must not have run."""
         reinstate(self.problem.engine, snapshot)
-        self._trials.restore(without_prefix("trials_", snapshot))
         self._make_room(len(snapshot["kept_mark"]))
         for name, array in self._kept().items():
             array[...] = snapshot[f"kept_{name}"]
@@ -136,18 +124,18 @@ class _Chain:
     def draws(self) -> Draws:
         kept, progress = self._kept(), self.problem.engine.progress
         return Draws(
-            counts=kept["counts"].reshape(len(kept["counts"]), self._layout.surfaces, self._layout.depth),
+            counts=kept["counts"][:, :, None],
             locations=kept["at"],
             marks=kept["mark"],
             baseline=kept["baseline"],
             noise_precision=kept["precision"],
             coefficients=kept["coefficient"],
-            loadings=np.maximum(kept["loading"], 0),
-            dispersion=kept["scalars"][:, kernel.SIZE].copy(),
+            loadings=np.zeros((len(kept["counts"]), 0), np.float32),
+            dispersion=kept["scalars"][:, kernel.COUNT_SIZE].copy(),
             baseline_precision=kept["scalars"][:, kernel.BASELINE_PRECISION].copy(),
             log_likelihood=kept["scalars"][:, kernel.LOG_LIKELIHOOD].copy(),
-            proposed=progress.proposed[None].copy(),
-            accepted=progress.accepted[None].copy(),
+            proposed=_by_stored_move(progress.proposed),
+            accepted=_by_stored_move(progress.accepted),
             capped=self._counters[[kernel.CAPPED]],
         )
 

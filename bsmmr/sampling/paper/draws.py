@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bsmmr.kernel.paper.structures import MOVES
-
-__all__ = ["MOVES", "Draws"]
+# The columns of `proposed` and `accepted` in format 1. Some occur in its fits of the default alone.
+MOVES = (
+    *("birth", "death", "shift", "mark", "walk", "subset", "lift", "foot", "stretch"),
+    *("baseline", "intercept", "coefficient", "dispersion", "loading"),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,13 @@
-"""Which surfaces and layers a model has."""
+"""Which surfaces and layers stored draws have.
+
+The paper's model has one layer for each region. Format 1 also holds `learned` fits, of the default: there a
+surface is a sum of layers, and a shared surface follows those of the regions.
+"""
 
 from dataclasses import dataclass
 
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings
-
-MOST_SHARED_TURNS = 8
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,7 @@ class Layout:
     def layers(self) -> int:
         return self.surfaces * self.depth
 
-    @property
-    def kinds(self) -> int:
-        return self.depth * (1 + self.shared)
 
-    @property
-    def shared_turns(self) -> int:
-        """Proposals to the shared surface in one iteration; it carries most of the fit on a large map."""
-        return min(MOST_SHARED_TURNS, 1 + self.regions // 4) if self.shared else 0
+def has_baselines(layout: Layout, model: ModelSettings) -> bool:
+    """Whether regions have baselines of their own. The lone region of a learned fit has the intercept."""
+    return model.baseline == "car" and (layout.shared or not layout.learned)

@@ -8,12 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from bsmmr.families import Noise
-from bsmmr.kernel.lanes import WIDTH
 from bsmmr.kernel.paper.evaluate import BLOCK, add_levels
-from bsmmr.kernel.paper.sites import as_locations
+from bsmmr.kernel.paper.locations import WIDTH, as_locations
 from bsmmr.sampling.paper.draws import MOVES, Draws
-from bsmmr.sampling.paper.layout import Layout
-from bsmmr.sampling.paper.priors import has_baselines
+from bsmmr.sampling.paper.layout import Layout, has_baselines
 from bsmmr.sampling.posterior import Posterior
 
 

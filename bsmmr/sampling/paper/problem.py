@@ -4,30 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.kernel.lanes import WIDTH
 from bsmmr.kernel.paper import structures as kernel
-from bsmmr.kernel.paper.sites import index_sites, room_for
+from bsmmr.kernel.paper.batches import MOST_COVARIATES, SIZE, aligned
+from bsmmr.kernel.paper.discrepancy import CORNERS
+from bsmmr.kernel.paper.locations import WIDTH
 from bsmmr.kernel.paper.totals import tabulate
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.paper.cells import FIRST_SIZE, Merged, merge_rows
-from bsmmr.sampling.paper.layout import Layout
-from bsmmr.sampling.paper.priors import (
-    corners,
-    first_noise_scale,
-    has_baselines,
-    hyper_prior,
-    pair_domains,
-    point_prior,
-)
-from bsmmr.sampling.paper.starts import TRIALS, openings, trial_length
+from bsmmr.sampling.paper.priors import corners, hyper_prior, pair_domains, point_prior
 from bsmmr.sampling.schedule import Schedule
 
-NODES = 128
-FEWEST_TABULATED_CELLS = 1000
-MOST_REGIONS_IN_TURN = 100
-STAY = 16
+FEWEST_TABULATED_CELLS = 10_000
+# A larger map outgrows the processor's cache, so there a region takes several proposals in a row.
+MOST_REGIONS_IN_TURN, PROPOSALS_IN_A_ROW = 100, 16
 
 
 class Problem(NamedTuple):
@@ -37,15 +29,7 @@ class Problem(NamedTuple):
     plan: kernel.Plan
 
 
-def nodes(covariates: int) -> np.ndarray:
-    """A centred lattice rule: each covariate takes each of NODES evenly spaced values once."""
-    generator = np.array([1, 49, 37, 23, 55])[:covariates]
-    return ((np.arange(NODES)[:, None] * generator % NODES + 0.5) / NODES).astype(np.float32)
-
-
-def _graph(
-    dataset: Dataset, scaling: Scaling, model: ModelSettings, omega: float, nodes: int
-) -> kernel.Graph:
+def _graph(dataset: Dataset, scaling: Scaling, model: ModelSettings, omega: float) -> kernel.Graph:
     graph, regions = dataset.graph, len(dataset.graph.labels)
     links = np.concatenate([graph.pairs, graph.pairs[:, ::-1]]).astype(np.int64)
     order = np.lexsort(links.T[::-1])
@@ -58,78 +42,77 @@ def _graph(
         weight=graph.weights[pair].astype(float),
         box=corners(pair_domains(graph, scaling, model)),
         discrepancy=np.zeros(len(graph.pairs)),
-        change=np.zeros(np.diff(start).max()),
-        node_total=np.zeros((regions, nodes)),
+        change=np.zeros(len(pair)),
         omega=float(omega),
         p=float(model.p),
         q=float(model.q),
     )
 
 
-def _totals(dataset: Dataset, scaling: Scaling, layout: Layout, merged: Merged) -> kernel.Totals:
+def _totals(merged: Merged) -> kernel.Totals:
     """Tables need all cells of a region to share one offset, and pay only for many cells."""
-    family = dataset.columns.family
-    possible = (
-        not (layout.learned or dataset.terms or family == "negative-binomial") and layout.covariates <= 2
-    )
-    chosen = possible & (np.diff(merged.cells.start) >= FEWEST_TABULATED_CELLS)
-    return tabulate(merged.unit, merged.cells, chosen, 0.0 if family == "gaussian" else scaling.centre)
+    possible = merged.cells.one_offset and merged.unit.shape[1] <= 2
+    chosen = possible & (SIZE * np.diff(merged.cells.start) >= FEWEST_TABULATED_CELLS)
+    return tabulate(merged.unit, merged.cells, chosen)
 
 
-def _walks(dataset: Dataset, model: ModelSettings, layout: Layout) -> np.ndarray:
-    """The surface `regions` stands for all cells, whether or not there is a shared surface."""
-    everything, car = layout.regions, has_baselines(layout, model)
-    walks = [(kernel.BASELINE, region, 0) for region in range(layout.regions) if car]
-    if car or layout.learned:
-        walks.append((kernel.INTERCEPT, everything, 0))
-        moves = kernel.WARPS if layout.learned else (kernel.LIFT, kernel.FOOT)
-        walks += [(move, *divmod(layer, layout.depth)) for layer in range(layout.layers) for move in moves]
-    if layout.shared:
-        walks += [(kernel.LOADING, *divmod(i, layout.depth)) for i in range(layout.regions * layout.depth)]
-    walks += [(kernel.COEFFICIENT, everything, term) for term in range(len(dataset.terms))]
-    if dataset.columns.family == "negative-binomial":
-        walks.append((kernel.DISPERSION, everything, 0))
-    return np.array(walks, np.int64).reshape(-1, 3)
+def _walks(dataset: Dataset, model: ModelSettings, cells: kernel.Cells) -> np.ndarray:
+    regions, walks = range(len(dataset.graph.labels)), []
+    if model.baseline == "car":
+        walks += [(kernel.BASELINE, region) for region in regions] + [(kernel.INTERCEPT, 0)]
+        walks += [(move, region) for region in regions for move in (kernel.LIFT_TOP, kernel.LIFT_ALL)]
+    walks += [(kernel.COEFFICIENT, term) for term in range(len(dataset.terms))]
+    if cells.family == kernel.NEGATIVE_BINOMIAL:
+        walks.append((kernel.DISPERSION, 0))
+    return np.array(walks, np.int64).reshape(-1, 2)
 
 
-def _turns(layout: Layout) -> np.ndarray:
-    """A large map outgrows the processor's cache, so there a region takes several proposals in a row."""
-    stay = STAY if layout.regions > MOST_REGIONS_IN_TURN else 1
-    regional = np.arange(layout.regions).repeat(stay).reshape(stay, layout.regions)
-    return np.hstack([regional, np.full((stay, layout.shared_turns), layout.regions)])
-
-
-def _plan(
-    dataset: Dataset, model: ModelSettings, layout: Layout, cells: int, schedule: Schedule
-) -> kernel.Plan:
-    turns = _turns(layout)
-    trial = trial_length(layout, schedule.burn_in)
-    # An update visits every cell, so updates grow rarer with the cells and take a steady share of the time.
-    period = 10 + cells // (turns.shape[1] * 8)
+def _plan(dataset: Dataset, model: ModelSettings, cells: kernel.Cells, schedule: Schedule) -> kernel.Plan:
+    regions = len(dataset.graph.labels)
+    in_a_row = PROPOSALS_IN_A_ROW if regions > MOST_REGIONS_IN_TURN else 1
     return kernel.Plan(
-        burn_in=schedule.burn_in - (len(TRIALS) - 1) * trial,
+        burn_in=schedule.burn_in,
         thin=schedule.thin,
-        period=period,
-        turns=turns,
-        walks=_walks(dataset, model, layout),
-        warp_probability=0.1 if layout.learned else 0.05,
-        baselines_open=0 if layout.learned else schedule.burn_in // 10,
-        opens=openings(layout, 0, trial or schedule.burn_in // 2),
+        # An update visits every cell, so updates grow rarer with the cells, to keep their share of time.
+        period=10 + int(np.count_nonzero(cells.weight)) // (regions * 8),
+        turns=np.arange(regions).repeat(in_a_row).reshape(in_a_row, regions),
+        walks=_walks(dataset, model, cells),
+        baselines_open=schedule.burn_in // 10,
     )
 
 
 def _first_baseline(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> float:
     """Somewhat below the rows that this chain sees, since surfaces only rise from it."""
-    if len(dataset.y) == 0 or (model.preset == "paper" and model.baseline == "none"):
+    if len(dataset.y) == 0 or model.baseline == "none":
         return 0.0
     level = dataset.family.standardise(dataset.y, dataset.size, dataset.weight)[0]
-    return (level - scaling.centre) / scaling.spread - min(1.5 * scaling.unit, scaling.mark_range / 2)
+    return level - scaling.centre - min(1.5 * scaling.unit, scaling.mark_range / 2)
 
 
-def _shortlist(stride: int, covariates: int) -> kernel.Shortlist:
-    boxes = stride * covariates + 1
-    at, stack = np.zeros((stride, WIDTH), np.float32), np.zeros((2 * boxes, WIDTH), np.float32)
-    return kernel.Shortlist(at, np.zeros(stride), stack, np.zeros(boxes, np.int64))
+def _no_points(regions: int, covariates: int, most_points: int) -> kernel.Points:
+    stride = (most_points // SIZE + 1) * SIZE
+    slots, firsts = regions * stride, stride * np.arange(regions)
+    return kernel.Points(
+        at=aligned(np.zeros((slots, WIDTH), np.float32)),
+        mark=aligned(np.zeros(slots)),
+        number=np.zeros(regions, np.int64),
+        stride=stride,
+        columns=aligned(np.zeros((slots // SIZE, covariates, SIZE), np.float32)),
+        cumulant=aligned(np.zeros(slots)),
+        by_subset=np.zeros(slots, np.int64),
+        running_share=aligned(np.full(slots, np.inf)),
+        subset_start=firsts[:, None].repeat(2**covariates + 1, axis=1),
+        subset_marks=np.zeros((regions, 2**covariates)),
+    )
+
+
+def _scratch(stride: int, covariates: int) -> kernel.Scratch:
+    boxes = 2 * (stride * covariates + 1)  # each point cuts once in each covariate, in two surfaces
+    return kernel.Scratch(
+        corners=aligned(np.zeros((2 * boxes, WIDTH), np.float32)),
+        resume=np.zeros(boxes, np.int64),
+        pieces=aligned(np.zeros((CORNERS + 2 * covariates) * SIZE)),
+    )
 
 
 def build_problem(
@@ -140,37 +123,33 @@ def build_problem(
     schedule: Schedule,
     seed: tuple[int, ...],
 ) -> Problem:
-    layout, stride = Layout.of(dataset, model), model.point_cap + 1
+    regions, covariates = len(dataset.graph.labels), dataset.x.shape[1]
+    if covariates > MOST_COVARIATES:
+        raise InputError(
+            f"model=paper takes at most {MOST_COVARIATES} monotone covariates, and there are {covariates}. "
+            "Use model=default, or make some of them linear terms."
+        )
     baseline, precision = _first_baseline(dataset, scaling, model), scaling.unit**-2
-    merged = merge_rows(dataset, scaling, layout, baseline, precision)
-    plan = _plan(dataset, model, layout, len(merged.unit), schedule)
-    node_locations = nodes(layout.covariates)[: NODES if layout.learned and omega > 0 else 0]
+    merged = merge_rows(dataset, scaling, baseline, precision)
+    plan = _plan(dataset, model, merged.cells, schedule)
+    points = _no_points(regions, covariates, int(model.point_cap))
+    room = len(merged.unit) + SIZE
 
-    scalars = np.ones(len(kernel.SCALARS))
+    scalars = np.zeros(len(kernel.SCALARS))
     scalars[kernel.LOG_LIKELIHOOD] = merged.log_likelihood
-    scalars[kernel.CENTRE] = baseline
     scalars[kernel.BASELINE_PRECISION] = precision
-    scalars[kernel.NOISE_SCALE] = first_noise_scale(scaling, model)
-    scalars[kernel.SIZE] = FIRST_SIZE
+    scalars[kernel.COUNT_SIZE] = FIRST_SIZE
     engine = kernel.Engine(
-        points=kernel.Points(
-            at=np.zeros((layout.layers * stride, WIDTH), np.float32),
-            mark=np.zeros(layout.layers * stride),
-            number=np.zeros(layout.layers, np.int64),
-            by_subset=np.zeros((layout.layers, 2**layout.covariates), np.int32),
-            stride=stride,
-        ),
-        prior=point_prior(layout, dataset.graph, scaling, model),
+        points=points,
+        prior=point_prior(dataset.graph, scaling, model),
         cells=merged.cells,
-        totals=_totals(dataset, scaling, layout, merged),
-        cell_sites=index_sites(merged.unit, layout.kinds),
-        node_sites=index_sites(node_locations, layout.regions * layout.depth),
-        graph=_graph(dataset, scaling, model, omega, len(node_locations)),
+        blocks=merged.blocks,
+        totals=_totals(merged),
+        graph=_graph(dataset, scaling, model, omega),
         parameters=kernel.Parameters(
-            baseline=np.full(layout.regions, baseline),
-            precision=np.full(layout.regions, precision),
+            baseline=np.full(regions, baseline),
+            precision=np.full(regions, precision),
             coefficient=np.zeros(len(dataset.terms)),
-            loading=np.ones(layout.depth * layout.regions * layout.shared),
             scalars=scalars,
         ),
         progress=kernel.Progress(
@@ -179,12 +158,11 @@ def build_problem(
             counters=np.zeros(len(kernel.COUNTERS), np.int64),
             proposed=np.zeros(len(kernel.MOVES), np.int64),
             accepted=np.zeros(len(kernel.MOVES), np.int64),
-            share=np.zeros(layout.layers),
             width=np.where(plan.walks[:, 0] == kernel.DISPERSION, 0.3, 0.3 * scaling.unit),
         ),
-        found_cells=room_for(len(merged.unit)),
-        found_nodes=room_for(len(node_locations)),
-        own=_shortlist(stride, layout.covariates),
-        other=_shortlist(stride, layout.covariates),
+        proposed=kernel.Proposed(
+            np.zeros(room // SIZE, np.int64), aligned(np.zeros(room)), aligned(np.zeros(room))
+        ),
+        scratch=_scratch(points.stride, covariates),
     )
-    return Problem(engine, merged.extras, hyper_prior(layout, dataset.graph, scaling, model), plan)
+    return Problem(engine, merged.extras, hyper_prior(dataset.graph, scaling, model), plan)

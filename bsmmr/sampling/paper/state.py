@@ -8,18 +8,15 @@ State = dict[str, np.ndarray]
 
 
 def _arrays(engine: Engine) -> State:
-    """Every array that sampling writes and reads again, but for the points."""
+    """Every array that sampling writes and reads again, but for the points and what follows from them."""
     return {
         **engine.progress._asdict(),
         **engine.parameters._asdict(),
         "number": engine.points.number,
-        "by_subset": engine.points.by_subset,
-        "rate": engine.prior.rate,
-        "predictor": engine.cells.predictor,
+        "offset": engine.cells.offset,
+        "level": engine.cells.level,
         "cumulant": engine.cells.cumulant,
-        "cell_level": engine.cell_sites.level,
-        "node_level": engine.node_sites.level,
-        "node_total": engine.graph.node_total,
+        "least": engine.blocks.least,
         "discrepancy": engine.graph.discrepancy,
     }
 
@@ -43,11 +40,3 @@ def reinstate(engine: Engine, state: State) -> None:
         array[...] = state[name]
     live = _live_slots(engine.points)
     engine.points.at[live], engine.points.mark[live] = state["at"], state["mark"]
-
-
-def with_prefix(prefix: str, state: State) -> State:
-    return {prefix + name: array for name, array in state.items()}
-
-
-def without_prefix(prefix: str, state: State) -> State:
-    return {name.removeprefix(prefix): array for name, array in state.items() if name.startswith(prefix)}

@@ -1,4 +1,4 @@
-"""A slow, readable twin of the kernel's model, written from docs/models.md with none of its code."""
+"""A slow, readable twin of the paper's model, written from docs/models.md with none of its code."""
 
 import itertools
 from dataclasses import replace
@@ -7,9 +7,14 @@ import numpy as np
 
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
 from bsmmr.model.scaling import Scaling, fit_scaling
+from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.paper.chain import Chain
-from bsmmr.sampling.posterior import Posterior
+from bsmmr.sampling.paper.posterior import LayersPosterior
 from bsmmr.sampling.schedule import Schedule
+
+
+def paper(**settings):
+    return ModelSettings(preset="paper", **settings)
 
 
 def dataset(region, x, y, *, pairs=(), weights=None, regions=None, family="gaussian", size=None, z=None):
@@ -54,17 +59,17 @@ def sample(data, model, omega, iterations, *, draws=200, burn_in=None, scaling=N
     schedule = Schedule(iterations, iterations if burn_in is None else burn_in, iterations // draws)
     chain = Chain(data, scaling, model, omega, schedule, (seed,))
     chain.run()
-    return Posterior(data, scaling, model, omega, chain.draws())
+    return LayersPosterior(data, scaling, model, omega, chain.draws())
 
 
-def level(layer, where):
+def level(surface, where):
     """The highest mark among the points at or below each location, else zero."""
-    at, marks = layer
+    at, marks = surface
     return np.max((at[None] <= where[:, None]).all(axis=2) * marks, axis=1, initial=0.0)
 
 
-def is_monotone(layer):
-    at, marks = layer
+def is_monotone(surface):
+    at, marks = surface
     return not ((at[:, None] <= at[None]).all(axis=2) & (marks[:, None] > marks[None])).any()
 
 
@@ -73,7 +78,7 @@ def penalty(first, second, p, q):
 
 
 def discrepancy(first, second, low, high, p, q):
-    """Both layers are constant on the cells of the grid through all their coordinates."""
+    """Both surfaces are constant on the cells of the grid through all their coordinates."""
     if (high <= low).any():
         return 0.0
     at = np.concatenate([first[0], second[0], [low, high]]).astype(float)
@@ -96,18 +101,29 @@ def subsets(covariates):
     return np.array(list(itertools.product([0, 1], repeat=covariates))[1:])
 
 
-def live_layers(chain):
+def prior_surface(rng, eta, mark_range, low, high, cap):
+    """By rejection: Poisson processes of rate 1 - 1/eta on each subset's box and the level range."""
+    masks = subsets(len(low))
+    means = (1 - 1 / eta) * mark_range * np.where(masks, high - low, 1).prod(axis=1)
+    while True:
+        mask = np.repeat(masks, rng.poisson(means), axis=0)
+        surface = rng.uniform(low, high, mask.shape) * mask, rng.uniform(0, mark_range, len(mask))
+        if len(mask) <= cap and is_monotone(surface):
+            return surface
+
+
+def live_surfaces(chain):
     points, covariates = chain.problem.engine.points, chain.problem.engine.prior.covariates
     slots = [slice(i * points.stride, i * points.stride + n) for i, n in enumerate(points.number)]
     return [(points.at[slot, :covariates], points.mark[slot]) for slot in slots]
 
 
-def stored_layers(draws):
-    """By draw, every layer as (locations, marks)."""
+def stored_surfaces(draws):
+    """By draw, every surface as (locations, marks)."""
     cuts = np.cumsum(draws.counts)[:-1]
-    layers = list(zip(np.split(draws.locations, cuts), np.split(draws.marks, cuts), strict=True))
+    surfaces = list(zip(np.split(draws.locations, cuts), np.split(draws.marks, cuts), strict=True))
     width = draws.counts[0].size
-    return [layers[i : i + width] for i in range(0, len(layers), width)]
+    return [surfaces[i : i + width] for i in range(0, len(surfaces), width)]
 
 
 def z_scores(chain_values, independent_values, weights=None, batches=40):

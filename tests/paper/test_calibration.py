@@ -7,46 +7,24 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.paper import problem
-from tests.kernel import prior_samplers, twin
+from tests.paper import twin
 
 RANGE, CAP, OMEGA, ROWS, REPLICATES, DRAWS = 4.0, 4, 1.0, 14, 200, 19
 REGION = np.arange(ROWS) * 2 // ROWS
 WHERE = np.array([[0.3, 0.6], [0.9, 0.8]])
 
 
-def default_truth(rng):
+def prior_draw(rng):
     """Each region's surface as a function, the baselines, their sd and the noise sd."""
-    nodes = problem.nodes(2)
-    while True:
-        layers = prior_samplers.default_layers(rng, 2, 2, RANGE, CAP)
-        loading = rng.normal(1, rng.gamma(0.5, 1 / 0.02) ** -0.5, (2, 4))
-        own = [sum(twin.level(layer, nodes) for layer in layers[4 * k : 4 * k + 4]) for k in (0, 1)]
-        energy = ((own[0] - own[1]) ** 2).mean() + 0.25 * ((loading[0] - loading[1]) ** 2).sum()
-        if rng.random() < np.exp(-OMEGA * energy):
-            break
-
-    def surface(k, x):
-        shared = np.maximum(loading[k], 0) @ [twin.level(layer, x) for layer in layers[8:]]
-        return shared + sum(twin.level(layer, x) for layer in layers[4 * k : 4 * k + 4])
-
-    sd = rng.gamma(0.5, 1 / 0.02) ** -0.5
-    covariance = sd**2 * np.linalg.inv([[1.5, -1.0], [-1.0, 1.5]])
-    baseline = rng.normal(0, 10) + np.linalg.cholesky(covariance) @ rng.normal(size=2)
-    return surface, baseline, sd, rng.gamma(8, 1 / rng.gamma(0.5, 8), 2) ** -0.5
-
-
-def paper_truth(rng):
     box = np.zeros(2), np.ones(2)
     while True:
-        layers = [prior_samplers.paper_layer(rng, 1.3, RANGE, *box, CAP) for _ in range(2)]
+        surfaces = [twin.prior_surface(rng, 1.3, RANGE, *box, CAP) for _ in range(2)]
         sd = rng.gamma(0.5, 1 / 0.02) ** -0.5
         gap = rng.normal(0, sd)
-        if rng.random() < np.exp(-OMEGA * twin.discrepancy(*layers, *box, 1, 1) - gap**2 / 800):
+        if rng.random() < np.exp(-OMEGA * twin.discrepancy(*surfaces, *box, 1, 1) - gap**2 / 800):
             baseline = rng.normal(0, 10) + np.array([gap, -gap]) / 2
             break
-    return lambda k, x: twin.level(layers[k], x), baseline, sd, rng.gamma(3, 1 / 0.5, 2) ** -0.5
+    return lambda k, x: twin.level(surfaces[k], x), baseline, sd, rng.gamma(3, 1 / 0.5, 2) ** -0.5
 
 
 def responses(rng, family, predictor, size, noise):
@@ -60,11 +38,11 @@ def responses(rng, family, predictor, size, noise):
     return rng.poisson(np.minimum(mean, 1e6))
 
 
-def ranks(rng, preset, family):
+def ranks(rng, family):
     """The truth's rank for predictors, a coefficient, the baselines' sd, the noise and the log likelihood."""
     size = np.ones(ROWS) if family == "gaussian" else 1.0 + np.arange(ROWS) % 3
     while True:
-        surface, baseline, sd, noise = (default_truth if preset == "default" else paper_truth)(rng)
+        surface, baseline, sd, noise = prior_draw(rng)
         x, z, coefficient = rng.random((ROWS, 2)), 0.1 * rng.normal(size=(ROWS, 1)), rng.normal(0, 5)
         noise = noise if family == "gaussian" else np.full(2, np.exp(rng.normal(1, 3)))
         predictor = np.concatenate([baseline[k] + surface(k, x[k == REGION]) for k in (0, 1)])
@@ -73,8 +51,7 @@ def ranks(rng, preset, family):
         if family == "gaussian" or 3 <= y.sum() <= (size.sum() - 3 if family == "binomial" else 1000):
             break
     data = twin.dataset(REGION, x, y, pairs=[(0, 1)], family=family, size=size, z=z)
-    paper = {"eta": 1.3, "noise_shape": 3.0, "noise_scale": 0.5} if preset == "paper" else {}
-    model = ModelSettings(preset=preset, max_points=CAP, **paper)
+    model = twin.paper(max_points=CAP, eta=1.3, noise_shape=3.0, noise_scale=0.5)
     scaling, seed = twin.plain_scaling(data, RANGE), int(rng.integers(2**31))
     fit = twin.sample(data, model, OMEGA, DRAWS * 800, draws=DRAWS, burn_in=5000, scaling=scaling, seed=seed)
 
@@ -91,19 +68,10 @@ def ranks(rng, preset, family):
     return np.concatenate([(draws < truth).sum(axis=0) for draws, truth in compared])
 
 
-@pytest.mark.parametrize(
-    ("preset", "family"),
-    [
-        ("default", "gaussian"),
-        ("default", "binomial"),
-        ("default", "negative-binomial"),
-        ("paper", "gaussian"),
-        ("paper", "poisson"),
-    ],
-)
-def test_ranks_are_uniform(preset, family):
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "negative-binomial"])
+def test_ranks_are_uniform(family):
     rng = np.random.default_rng(6)
-    table = np.array([ranks(rng, preset, family) for _ in range(REPLICATES)])
+    table = np.array([ranks(rng, family) for _ in range(REPLICATES)])
     p_values = [stats.chisquare(np.bincount(column // 4, minlength=5)).pvalue for column in table.T]
     # Bonferroni at 1% over the quantities of one case.
     assert min(p_values) > 0.01 / len(p_values), np.round(p_values, 4)

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bsmmr.model.settings import ModelSettings
-from tests.kernel import twin
+from tests.paper import twin
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
@@ -23,7 +22,7 @@ def test_known_posteriors(family, tied, large_map_order, monkeypatch):
     size = rows["trials"].to_numpy(float) if family == "binomial" else None
     x = rows[["x1", "x2"]].to_numpy()
     data = twin.dataset(rows["region"] == "B", x, rows["y"], pairs=[(0, 1)], family=family, size=size)
-    model = ModelSettings(preset="paper", baseline="none", **settings)
+    model = twin.paper(baseline="none", **settings)
     fit = twin.sample(data, model, omega, 3_000_000, draws=30_000, burn_in=10_000)
 
     where = expected[["x1", "x2"]].to_numpy()[:9]
@@ -35,5 +34,7 @@ def test_known_posteriors(family, tied, large_map_order, monkeypatch):
             expected["expected_points"].iloc[[0, -1]], rel=0.03
         )
     assert all(
-        twin.is_monotone(layer) for layers in twin.stored_layers(fit.draws.thinned(2000)) for layer in layers
+        twin.is_monotone(surface)
+        for surfaces in twin.stored_surfaces(fit.draws.thinned(2000))
+        for surface in surfaces
     )
