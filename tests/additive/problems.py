@@ -1,0 +1,159 @@
+"""Small problems for the default's sampler, with any choice of terms."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from unittest import mock
+
+import numpy as np
+
+from bsmmr.families import FAMILIES
+from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
+from bsmmr.model.additive import Additive, rows_of
+from bsmmr.model.scaling import Scaling, fit_scaling
+from bsmmr.model.settings import ModelSettings
+from bsmmr.model.terms.base import Sample
+from bsmmr.sampling.additive import chain
+from bsmmr.sampling.additive.cells import merge
+from bsmmr.sampling.additive.record import pack, unpack
+from bsmmr.sampling.additive.sampler import Sampler
+from bsmmr.sampling.additive.schedule import period
+from bsmmr.sampling.schedule import Schedule
+from tests.families.priors import simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    dataset: Dataset
+    scaling: Scaling
+    model: ModelSettings
+    omega: float
+    pairs: np.ndarray
+
+    @cached_property
+    def additive(self):
+        return Additive(self.dataset, self.scaling, self.model, self.pairs)
+
+    @cached_property
+    def cells(self):
+        return merge(self.dataset, self.scaling, self.model)
+
+    @cached_property
+    def nodes(self):
+        """Where neighbours' own steps are compared."""
+        return self.sampler().state.steps.neighbours.nodes.T
+
+    @property
+    def regions(self):
+        return len(self.dataset.graph.labels)
+
+    @property
+    def scales(self):
+        return len(self.additive.parameters.scale_sds)
+
+    def given(self, y):
+        return replace(self, dataset=replace(self.dataset, y=y))
+
+    def sampler(self):
+        return Sampler(self.dataset, self.scaling, self.model, self.omega, self.cells, self.additive)
+
+    def chain(self, draws, burn, each=1, seed=0, start=None):
+        """Lengths are in cycles. The pairs are the problem's, whatever its rows support."""
+        cycle = period(self.dataset)
+        schedule = Schedule(draws * each * cycle, burn * cycle, each * cycle)
+        with mock.patch.object(chain, "supported_pairs", return_value=self.pairs):
+            return chain.Chain(self.dataset, self.scaling, self.model, self.omega, schedule, (seed,), start)
+
+    def predictor(self, states, cells=False):
+        """(states, rows or cells): the standardised predictor, by the terms that predictions use."""
+        data, arrays = self.dataset, pack(states, "")
+        region = self.cells.region if cells else data.region
+        rows = self.cells.rows if cells else rows_of(self.scaling, data.x, data.z, data.context)
+        step_draw = np.repeat(np.arange(len(states)), arrays["step_counts"])
+        scales = np.exp(arrays["others"].T[: self.scales])
+        sample = Sample(np.array(arrays["x"].T, float), scales, arrays["steps"], step_draw)
+        h = np.zeros((len(region), len(states)))
+        for k in np.unique(region):
+            mine = rows._make(None if part is None else part[region == k] for part in rows)
+            h[region == k] = sum(term.effect(sample, k, mine) for term in self.additive.terms)
+        return h.T
+
+    def responses(self, states, rng):
+        """(states, rows), drawn from the likelihood."""
+        data, scaling = self.dataset, self.scaling
+        theta = np.array([state.others[self.scales :] for state in states])
+        rows = data.region, self.predictor(states), data.size, data.weight
+        return simulate(data.columns.family, rng, theta, *rows, scaling.centre, scaling.spread)
+
+    def log_likelihood(self, states, y):
+        """(states,), row by row and without the kernel."""
+        data, scaling, h = self.dataset, self.scaling, self.predictor(states)
+        theta = np.array([state.others[self.scales :] for state in states])
+        rate = data.family.link.inverse(scaling.centre + scaling.spread * h)
+        noise = data.family.noise(theta, data.region, h, scaling.spread)
+        return data.family.log_density(y, rate, data.size, data.weight, noise).sum(axis=1)
+
+
+def states_of(finished):
+    return unpack(finished.draws().to_arrays(), "")
+
+
+def graph_of(regions):
+    """A line with unequal links, and beyond four regions an island."""
+    first = np.arange(regions - 1 - (regions > 4))
+    labels = tuple(f"r{k:03}" for k in range(regions))
+    return Graph(labels, np.column_stack([first, first + 1]), 1.0 + 2.0 * (first % 2))
+
+
+def problem(
+    family="gaussian",
+    *,
+    regions=3,
+    rows=18,
+    covariates=2,
+    pairs=(),
+    context=False,
+    omega=0.0,
+    size=4.0,
+    ties=1,
+    **settings,
+):
+    """`context` adds a linear, a smooth, a group and a date column. Each row is there `ties` times."""
+    rng, traits = np.random.default_rng(0), FAMILIES[family]
+    region = np.arange(rows) * regions // rows
+    x = rng.random((rows, covariates)) ** np.linspace(1, 2, covariates)
+    x[:, 0] *= 1 - 0.3 * (region % 2)  # so that the regions' domains differ
+    days = 200.0 * rng.integers(6, size=rows)
+    table = np.column_stack([rng.normal(size=(rows, 2)), rng.integers(4, size=rows), days])
+    region, x, table = (np.repeat(part, ties, axis=0) for part in (region, x, table))
+    sizes = np.full(len(x), size if traits.size_role else 1.0)
+    weight = rng.choice([1.0, 1.0, 1.0, 0.5, 2.0], len(x)) if traits.takes_weight else np.ones(len(x))
+    h = x.mean(axis=1) + (x[:, 0] > 0.5) - 1
+    y = simulate(family, rng, traits.first_theta(regions), region, h, sizes, weight)
+
+    columns = Columns("y", "region", tuple(f"x{j}" for j in range(covariates)), family=family)
+    dataset = Dataset(columns, graph_of(regions), region, x, y, sizes, x[:, :0], weight=weight)
+    if context:
+        dataset = replace(
+            dataset,
+            columns=replace(columns, linear=("z",), smooth=("age",), group=("firm",), time="day"),
+            z=table[:, :1],
+            terms=(Term("z"),),
+            context=table[:, 1:],
+            categories=(tuple("abcd"),),
+            dated=True,
+        )
+    model = ModelSettings(**settings)
+    members = np.array(pairs, np.int64).reshape(-1, 2)
+    return Problem(dataset, fit_scaling(dataset, model), model, omega, members)
+
+
+def uninformed(**options):
+    """Rows that say nothing: no counts in no exposure."""
+    full = problem("poisson", **options)
+    nothing = np.zeros(len(full.dataset.y))
+    return replace(full, dataset=replace(full.dataset, y=nothing, size=nothing))
+
+
+def without_rows(*family, **options):
+    full = problem(*family, **options)
+    return replace(full, dataset=full.dataset.take(np.arange(0)))

@@ -1,0 +1,57 @@
+"""Where the rows say nothing, a whole chain, burn-in included, must reproduce the prior."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from bsmmr.kernel.constants import MOVES
+from bsmmr.model.additive import ROWS_FOR_A_SHAPE
+from tests.additive.compare import chain_scores, failures, statistics
+from tests.additive.plain import draw_prior
+from tests.additive.problems import states_of, uninformed, without_rows
+
+DRAWS = 3000
+CASES = {
+    "no rows": lambda: without_rows("negative-binomial", covariates=4),
+    "every term": lambda: uninformed(rows=3 * ROWS_FOR_A_SHAPE, covariates=3, pairs=[(0, 2)], context=True),
+    "omega": lambda: uninformed(omega=2.0),
+    "p, q and domain": lambda: uninformed(regions=5, rows=30, omega=1.0, p=2.0, q=0.5, domain="union"),
+    "eta, cap and levels": lambda: uninformed(regions=2, eta=4.0, max_points=1, levels=[0, 1]),
+}
+
+
+@functools.cache
+def reference(name):
+    case = CASES[name]()
+    return case, statistics(case, draw_prior(case, np.random.default_rng(0), DRAWS))
+
+
+def scores(name, chain):
+    case, expected = reference(name)
+    chain.run()
+    return chain_scores(expected, statistics(case, states_of(chain)))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_prior_is_recovered(name):
+    chain = reference(name)[0].chain(DRAWS, 200)
+    assert not failures(scores(name, chain))
+    accepted = dict(zip(MOVES, chain.draws().accepted[0], strict=True))
+    print("FIG", accepted, chain.draws().divergent)
+    if name == "every term":
+        assert min(accepted.values()) > 100
+    if name == "eta, cap and levels":
+        assert chain.draws().capped[0] > 100
+
+
+def test_wrong_ratios_are_found():
+    chain = reference("omega")[0].chain(DRAWS, 200)
+    sampler = chain.sampler
+    steps, prior = sampler.state.steps, sampler.target.prior
+    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.3))
+    prior.omega[:] *= 2  # as if each link were counted from both ends
+    prior.rank[prior.scale == sampler.additive.baselines.scale] += 1  # as if baselines did not sum to zero
+    found = failures(scores("omega", chain))
+    print("FIG", found)
+    assert {"shared steps", "scale: baseline_sd", "scale: heights of x0"} <= set(found)
