@@ -46,7 +46,7 @@ def statistics(problem, states):
 
 
 def _ranks(first, second):
-    """Each statistic's ranks in both sets together, which tames its tails; and their distance from the middle."""
+    """Each statistic's ranks in both sets together, which tame its tails, and their absolute values."""
     for name in first:
         both = np.append(first[name], second[name])
         assert np.isfinite(both).all(), name
@@ -72,5 +72,6 @@ def chain_scores(independent, chain):
 
 
 def failures(scores):
-    print("FIG", len(scores), sorted(((round(abs(z), 1), n) for n, z in scores.items()), reverse=True)[:2])
+    worst = max(scores, key=lambda name: abs(scores[name]))
+    print(f"The largest of {len(scores)} scores is {scores[worst]:.1f}, of {worst}.")
     return {name: round(float(score), 1) for name, score in scores.items() if not abs(score) < LIMIT}

@@ -26,7 +26,7 @@ CASES = {
 
 
 def visited(case, number):
-    """A sampler, and states with steps of every form and owner. The family's parameters are the same in all."""
+    """A sampler, and states with steps of every form and owner, and with one theta."""
     rng, sampler = np.random.default_rng(1), case.sampler()
     information = sampler.target.prior.information
     information[:] = 30 * rng.random(len(information))  # partly centred, as after burn-in

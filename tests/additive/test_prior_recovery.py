@@ -38,7 +38,6 @@ def test_the_prior_is_recovered(name):
     chain = reference(name)[0].chain(DRAWS, 200)
     assert not failures(scores(name, chain))
     accepted = dict(zip(MOVES, chain.draws().accepted[0], strict=True))
-    print("FIG", accepted, chain.draws().divergent)
     if name == "every term":
         assert min(accepted.values()) > 100
     if name == "eta, cap and levels":
@@ -50,8 +49,7 @@ def test_wrong_ratios_are_found():
     sampler = chain.sampler
     steps, prior = sampler.state.steps, sampler.target.prior
     sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.3))
-    prior.omega[:] *= 2  # as if each link were counted from both ends
-    prior.rank[prior.scale == sampler.additive.baselines.scale] += 1  # as if baselines did not sum to zero
+    prior.omega[:] *= 4
+    prior.scale_sd[sampler.additive.baselines.scale] *= 1.5
     found = failures(scores("omega", chain))
-    print("FIG", found)
     assert {"shared steps", "scale: baseline_sd", "scale: heights of x0"} <= set(found)

@@ -1,0 +1,78 @@
+"""Geweke's successive-conditional test, started afresh from the prior for every replicate.
+
+A draw from the prior is a draw from the posterior of the rows that it generates. Exact moves keep it one,
+however slowly they mix, so every statistic of state and rows has the same distribution before and after.
+"""
+
+import numpy as np
+
+from bsmmr.kernel.additive.form_moves import change_forms
+from bsmmr.kernel.additive.size_moves import change_sizes
+from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.cells import merge
+from bsmmr.sampling.additive.sampler import seeded
+from tests.additive.compare import paired_scores, statistics
+from tests.additive.plain import draw_prior
+
+
+def cycles(sampler, rng):
+    """One metric serves all replicates, so the step is drawn from a wide range."""
+    for _ in range(4):
+        step = 0.02 * 40 ** rng.random()
+        sampler.glide(step, min(2.0, 20 * step))
+        sampler.jump()
+
+
+def followed_sizes(sampler, rng, move=change_sizes):
+    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0)
+
+
+def local_sizes(sampler, rng, move=change_sizes):
+    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20)
+
+
+def forms(sampler, rng, move=change_forms):
+    for _ in range(6):
+        move(sampler.state, True)
+
+
+class Replicates:
+    def __init__(self, problem, number):
+        rng = np.random.default_rng(0)
+        self.problem, self.states = problem, draw_prior(problem, rng, number)
+        self.y = problem.responses(self.states, rng)
+        self.observed = [self._observed(y) for y in self.y]
+        self.before = self.statistics(self.states)
+
+    def _observed(self, y):
+        """The problem's rows must be distinct, so that its cells do not depend on y."""
+        problem = self.problem.given(y)
+        return merge(problem.dataset, problem.scaling, problem.model).observed
+
+    def statistics(self, states):
+        log_likelihood = self.problem.log_likelihood(states, self.y)
+        return statistics(self.problem, states) | {"log likelihood": log_likelihood}
+
+    def sampler(self):
+        """With a metric from the problem's own rows, which owes nothing to any replicate."""
+        pilot = self.problem.chain(1, 40)
+        pilot.run()
+        adapt(pilot.sampler, [pilot.sampler.here()], hold_scales=False)
+        pilot.sampler.state.rng[:], pilot.sampler.state.tally[:] = seeded((1,)), 0
+        return pilot.sampler
+
+    def moved(self, sampler, moves):
+        """The statistics after the moves."""
+        rng, states = np.random.default_rng(1), []
+        for state, observed in zip(self.states, self.observed, strict=True):
+            likelihood = sampler.target.likelihood._replace(observed=observed)
+            sampler.target = sampler.target._replace(likelihood=likelihood)
+            sampler.state = sampler.state._replace(likelihood=likelihood)
+            sampler.go_to(state)
+            moves(sampler, rng)
+            sampler.refresh()
+            states.append(sampler.here())
+        return self.statistics(states)
+
+    def scores(self, sampler, moves):
+        return paired_scores(self.before, self.moved(sampler, moves))

@@ -1,0 +1,152 @@
+"""With rows simulated from the model, every move keeps the posterior, and a wrong ratio does not."""
+
+import functools
+import inspect
+
+import numba
+import numpy as np
+import pytest
+
+from bsmmr.families import FAMILIES
+from bsmmr.kernel.additive import form_moves, size_moves
+from bsmmr.kernel.additive.state import accepts
+from bsmmr.kernel.constants import MOVES
+from bsmmr.kernel.jit import _OPTIONS, routine
+from bsmmr.model import additive
+from bsmmr.model.terms import baselines, linear
+from bsmmr.sampling.additive import arrays
+from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, local_sizes
+from tests.additive.compare import failures, paired_scores
+from tests.additive.problems import problem, states_of
+
+STEP_MOVES = {
+    followed_sizes: ("birth", "death", "resize"),
+    local_sizes: ("birth", "death", "resize"),
+    forms: ("split", "merge", "walk", "corner", "subset", "owner"),
+}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def sharper_tests():
+    """More steps, all terms on a few rows, and a predictor near zero, where one metric serves."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arrays, "STEP_ODDS", 0.7)
+        patch.setattr(additive, "ROWS_FOR_A_SHAPE", 6)
+        patch.setattr(baselines, "INTERCEPT_SD", 0.5)
+        patch.setattr(linear, "COEFFICIENT_SD", 0.3)
+        yield
+
+
+@functools.cache
+def stepped(number):
+    case = problem("binomial", rows=24, covariates=3, omega=0.3, size=10.0, max_points=6, levels=[0, 2.5])
+    return Replicates(case, number)
+
+
+def test_every_move_is_covered():
+    assert {"gradient"}.union(*STEP_MOVES.values()) == set(MOVES)
+
+
+@pytest.mark.parametrize("number", [3000, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("moves", STEP_MOVES)
+def test_each_kind_of_step_move_alone(moves, number):
+    """Births from the prior would hide the faults of the other moves."""
+    sampler = stepped(number).sampler()
+    assert not failures(stepped(number).scores(sampler, moves))
+    accepted = dict(zip(MOVES, sampler.state.tally[1].tolist(), strict=True))
+    assert min(accepted[move] for move in STEP_MOVES[moves]) > number / 4
+
+
+@pytest.mark.parametrize("number", [500, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_whole_cycles_with_every_term(family, number):
+    replicates = Replicates(problem(family, pairs=[(0, 1)], context=True, omega=1.0), number)
+    before, after = replicates.before, replicates.moved(replicates.sampler(), cycles)
+    assert not failures(paired_scores(before, after))
+    watched = [name for name in before if name.startswith(("theta", "scale"))]
+    for name in watched:  # a sampler that stood still would pass too
+        assert np.mean(before[name] != after[name]) > 0.7, name
+
+
+def odds_too_high(sampler):
+    steps = sampler.state.steps
+    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.2))
+
+
+def no_discrepancy(sampler):
+    sampler.state.steps.neighbours.weight[:] = 0.0
+
+
+def even_orders(sampler):
+    sampler.state.steps.order_prior[:] = 1 / len(sampler.state.steps.order_prior)
+
+
+@pytest.mark.parametrize(
+    ("fault", "moves"),
+    [
+        (odds_too_high, followed_sizes),
+        (odds_too_high, forms),
+        (no_discrepancy, local_sizes),
+        (even_orders, forms),
+    ],
+)
+def test_a_wrong_ratio_of_steps_is_found(fault, moves):
+    sampler = stepped(3000).sampler()
+    fault(sampler)
+    assert failures(stepped(3000).scores(sampler, moves))
+
+
+def test_a_wrong_jacobian_of_the_gradient_move_is_found():
+    """As if the baselines did not sum to zero."""
+    sampler = stepped(3000).sampler()
+    prior = sampler.target.prior
+    prior.rank[prior.scale == sampler.additive.baselines.scale] += 1
+    scores = stepped(3000).scores(sampler, lambda sampler, _: sampler.glide(0.15, 2.0))
+    assert "scale: baseline_sd" in failures(scores)
+
+
+@routine
+def biased_accepts(state, move, log_ratio):
+    return accepts(state, move, log_ratio + (1.0 if move == state.capped[1] else 0.0))
+
+
+@functools.cache
+def biased(module, name):
+    """A copy of the moves, in which the move `state.capped[1]` has e times its ratio."""
+    source = inspect.getsource(module).replace("@entry", "@uncached").replace(" accepts(", " biased_accepts(")
+    space = {"__name__": __name__, "uncached": numba.njit(**_OPTIONS), "biased_accepts": biased_accepts}
+    exec(source, space)
+    return space[name]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("move", MOVES[1:])
+def test_a_wrong_ratio_in_any_one_move_is_found(move):
+    if move in STEP_MOVES[forms]:
+        moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
+    else:
+        moves = functools.partial(followed_sizes, move=biased(size_moves, "change_sizes"))
+    sampler = stepped(3000).sampler()
+    sampler.state = sampler.state._replace(capped=np.array([0, MOVES.index(move)]))
+    assert failures(stepped(3000).scores(sampler, moves))
+
+
+@pytest.mark.slow
+def test_the_truth_has_a_uniform_rank_among_the_draws_of_a_whole_chain():
+    """Simulation-based calibration, from a flat start and through the adaptation."""
+    number, draws = 200, 19
+    case = problem("negative-binomial", pairs=[(0, 1)], context=True, omega=1.0)
+    replicates, kept = Replicates(case, number), []
+    for seed, y in enumerate(replicates.y):
+        chain = case.given(y).chain(draws, 60, each=4, seed=seed)
+        chain.run()
+        kept.append(states_of(chain))
+    found = [replicates.statistics(list(states)) for states in zip(*kept, strict=True)]
+    rng, scores = np.random.default_rng(2), {}
+    for name, truth in replicates.before.items():
+        values = np.array([each[name] for each in found])
+        rank = (values < truth).sum(axis=0) + rng.random(number) * (1 + (values == truth).sum(axis=0))
+        centred = rank / (draws + 1) - 0.5
+        scores[name] = centred.mean() * np.sqrt(12 * number)
+        scores[f"spread of {name}"] = (np.abs(centred).mean() - 0.25) * np.sqrt(48 * number)
+    assert not failures(scores)
