@@ -6,14 +6,10 @@ from functools import cache, wraps
 from typing import Any
 
 import pandas as pd
-from mlflow.exceptions import BAD_REQUEST, MlflowException
 
 from bsmmr.errors import InputError
 from bsmmr.fit import Fit, load
-
-
-class _BadRequest(MlflowException, InputError):
-    """MLflow's server passes on the message of its own errors only, and calls any other unexpected."""
+from bsmmr.tracking.mlflow.errors import BadRequest
 
 
 class _Predictor:
@@ -24,7 +20,7 @@ class _Predictor:
         try:
             return self._fit.predict(model_input, **(params or {}))
         except InputError as error:
-            raise _BadRequest(str(error), BAD_REQUEST) from None
+            raise BadRequest(str(error)) from None
 
 
 @cache
