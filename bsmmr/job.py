@@ -22,6 +22,7 @@ from bsmmr.model.limits import check_preset
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings, SamplerSettings, check_number, check_whole
 from bsmmr.progress import Display
+from bsmmr.sampling.compiling import on_compiling
 from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.storage.files import plain
@@ -57,6 +58,7 @@ class Job:
             raise InputError("seed is None; give a whole number, so that the fit can be repeated.")
         check_whole("seed", self.seed, 0, 2**32 - 1)
         object.__setattr__(self, "seed", int(self.seed))
+        check_preset(self.dataset, self.model)
         criterion = self.tuning.criterion or self.model.traits.criterion
         object.__setattr__(self, "tuning", replace(self.tuning, criterion=criterion))
 
@@ -106,7 +108,6 @@ class _Plan:
 
     def __init__(self, job: Job) -> None:
         self.job, self.engine = job, engine_of(job.model)
-        check_preset(job.dataset, job.model)
         self.scaling = fit_scaling(job.dataset, job.model)
         self.schedules = self.engine.final_schedules(job.dataset, job.model, job.sampler)
         self.space = search_space(job.dataset, self.scaling, job.model, job.tuning, job.omega)
@@ -120,8 +121,9 @@ class _Plan:
         self, executor: Executor, run: Run | None, folder: Folder | None, display: Display
     ) -> tuple[Posterior, dict[str, Any]]:
         job, final_work = self.job, self.job.sampler.chains * self.schedules[0].total
-        display.stage("Loading the sampler (the first run on a machine compiles it)")
-        self.engine.warm_up()
+        display.stage("Loading the sampler")
+        with on_compiling(lambda: display.stage("Compiling the sampler, which happens once on a machine")):
+            self.engine.warm_up()
 
         chosen, evaluations, outcome = self.space.start, [], None
         if self.validation is not None:
