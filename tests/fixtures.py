@@ -76,8 +76,8 @@ def start_for_module():
 
 
 @pytest.fixture(scope="session")
-def problem():
-    """Two short chains on two regions, with their undisturbed result."""
+def problem(request):
+    """Two short chains on two regions, with their undisturbed result. A parameter names another preset."""
     random = np.random.default_rng(2)
     x = random.random((60, 2))
     dataset = Dataset(
@@ -85,11 +85,11 @@ def problem():
         Graph(("007", "Bærum"), np.array([[0, 1]]), np.ones(1)),
         np.repeat([0, 1], 30),
         x,
-        x.sum(axis=1) + random.normal(0, 0.1, 60),
+        x.sum(axis=1) + (x[:, 0] > 0.5) + random.normal(0, 0.1, 60),
         np.ones(60),
         np.zeros((60, 0)),
     )
-    model, schedule = ModelSettings(), Schedule(6000, 1000, 200)
+    model, schedule = ModelSettings(preset=getattr(request, "param", "default")), Schedule(6000, 3000, 200)
     scaling = fit_scaling(dataset, model)
     arguments = (dataset, scaling, model, 1.0, [schedule], [(1, 0), (1, 1)])
     return SimpleNamespace(arguments=arguments, posterior=run_chains(SerialExecutor(), *arguments)[0])

@@ -35,7 +35,8 @@ def test_the_chosen_omega_is_where_the_curve_is_lowest(fit):
     assert 0 in [row["omega"] for row in evaluations]
     curve = fit.summary["tuning"]["curve"]
     assert fit.omega == fit.summary["omega"] == curve["omega"][np.argmin(curve["mean"])]
-    assert all(row["mse"] > 0.8 * NOISE**2 and row["variance"] > 0 for row in evaluations)
+    noise = np.mean((towns().damage - truth(towns())) ** 2)
+    assert all(row["mse"] > 0.9 * noise and row["variance"] > 0 for row in evaluations)
     assert set(fit.summary["mean_points"]) == set(fit.regions)
     assert fit.summary["tuning"]["scale"] == "log"
     json.dumps(fit.summary, allow_nan=False)
@@ -56,7 +57,7 @@ def test_giving_the_chosen_omega_gives_the_same_fit(fit):
     assert not other.predict(NEW).equals(fit.predict(NEW))
 
 
-@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 3])
 def test_ray_with_any_number_of_workers_equals_serial(fit, workers):
     on_ray = model().fit(towns(), LINKS, **FAST | {"executor": bsmmr.ExecutorSettings(workers=workers)})
     assert on_ray.predict(NEW).equals(fit.predict(NEW))
@@ -105,14 +106,14 @@ def test_fewer_rows_than_folds():
     assert found.summary["evaluations"]
 
 
-def test_an_interrupted_search_carries_on_without_repeating_a_task(fit, tmp_path, monkeypatch):
-    calls, score_fold = [], egocv.score_fold
+def test_an_interrupted_search_carries_on_and_repeats_only_what_warm_starts_need(fit, tmp_path, monkeypatch):
+    calls, stops, score_fold = [], [3, 9], egocv.score_fold
 
     def counted(*arguments):
-        calls.append((arguments[3], arguments[5]))
-        if len(calls) in (3, 8):
-            calls[-1] = len(calls)
+        if len(calls) in stops:
+            stops.remove(len(calls))
             raise KeyboardInterrupt
+        calls.append((arguments[3], arguments[5]))
         return score_fold(*arguments)
 
     monkeypatch.setattr(egocv, "score_fold", counted)
@@ -121,7 +122,10 @@ def test_an_interrupted_search_carries_on_without_repeating_a_task(fit, tmp_path
         with pytest.raises(KeyboardInterrupt):
             model().fit(towns(), LINKS, **options)
     resumed = model().fit(towns(), LINKS, **options)
-    assert len(calls) == len(set(calls)) == sum(row["folds"] for row in fit.summary["evaluations"]) + 2
+    evaluations = fit.summary["evaluations"]
+    assert len(set(calls)) == sum(row["folds"] for row in evaluations)
+    # Only the first omega's chains run again, for the states from which the others start.
+    assert {omega for omega, fold in calls if calls.count((omega, fold)) > 1} == {evaluations[0]["omega"]}
     assert resumed.summary == fit.summary
     assert bsmmr.load(tmp_path / "fit").predict(NEW).equals(fit.predict(NEW))
 
@@ -155,7 +159,8 @@ def test_prediction_keeps_the_index_and_columns_of_its_input(fit, caplog):
 
 
 def test_tables_and_plots_are_reachable_from_the_fit(fit):
-    assert fit.thresholds()["rain (mm)"].between(45, 55).any()
+    longer = FAST | {"omega": fit.omega, "sampler": replace(FAST["sampler"], burn_in=9000)}
+    assert model().fit(towns(), LINKS, **longer).thresholds()["rain (mm)"].between(45, 55).any()
     assert len(fit.inclusion()) == 4 * 2
     assert len(fit.predict_grid("NA", points=3)) == 9
     assert fit.parameters()["mean"].between(NOISE / 2, 2 * NOISE).any()

@@ -21,7 +21,7 @@ BSMMR = [sys.executable, "-m", "bsmmr"]
 ROLES = ["--region", "town", "--response", "damage", "--increasing", "rain (mm)", "--decreasing", "height"]
 BUDGET = [
     *("sampler.iterations=1500", "sampler.chains=2", "sampler.thin=30"),
-    *("tuning.folds=2", "tuning.max_evaluations=4", "tuning.iterations=500"),
+    *("tuning.folds=2", "tuning.repetitions=2", "tuning.max_evaluations=4", "tuning.iterations=500"),
 ]
 FIT = ["fit", "towns.csv", "--neighbours", "links.csv", *ROLES, *BUDGET]
 LIGHT = ["executor=serial", "tracking=none", "report=false"]
@@ -78,7 +78,7 @@ def test_fit_says_what_was_chosen_and_where_the_results_are(job):
     assert "bsmmr predict 'my fit'" in done.stdout
     assert "Choosing omega" in done.stderr and "Choosing omega" not in done.stdout
     assert "no rows" in done.stderr  # the notice about the region without data
-    assert summary["format_version"] == 1
+    assert summary["format_version"] == 2
     assert {"report.html", "thresholds.csv", "inclusion.csv"} <= set(os.listdir(folder / "my fit"))
     config = json.loads((folder / "my fit/config.json").read_text())
     assert (config["tuning"]["folds"], config["executor"]["kind"]) == (2, "ray")
@@ -169,6 +169,7 @@ def test_a_report_that_cannot_be_written_costs_no_fit(project, bsmmr_command, tm
         ([*FIT, "--increasing", "a", "b"], "Repeat a flag"),
         ([*FIT, "--decimal", ";"], "--decimal"),
         ([*FIT, "tuning.iterations=100000000", "tuning.thin=1"], "tuning.thin"),
+        ([*FIT, "--family", "student-t", "model=paper"], "model=paper cannot take --family student-t"),
         (["fit", "absent.csv", *ROLES], "absent.csv"),
         (["fit", "towns.csv"], "--response"),
         (["example", "iris"], "choose ames"),

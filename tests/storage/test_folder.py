@@ -8,9 +8,12 @@ from bsmmr.errors import InputError
 from bsmmr.execution import chains
 from bsmmr.execution.chains import run_chains
 from bsmmr.execution.executors import SerialExecutor
+from bsmmr.sampling.additive import chain as additive
+from bsmmr.sampling.paper import chain as paper
 from bsmmr.storage.folder import open_folder
 from tests.harness import checkpointed, wait_for
 
+SEGMENT = 1000  # iterations, of which the burn-in has 3,000
 JOB = {"model": {"eta": 2.0, "levels": (0, 1)}, "seed": 1, "data": {"neighbours": "ab12"}}
 
 
@@ -99,7 +102,17 @@ def test_two_processes_cannot_write_one_folder_but_a_dead_one_holds_no_lock(tmp_
 def sample(problem, tmp_path, monkeypatch):
     """Runs the chains in the shortest segments, up to a number of them. Gives draws and progress."""
     monkeypatch.setattr(chains, "LONGEST_SEGMENT", 0.0)
-    monkeypatch.setattr(chains.Chain, "advance", lambda chain, seconds: chain.run_to(chain.iteration + 900))
+    monkeypatch.setattr(
+        paper.Chain, "advance", lambda chain, seconds: chain.run_to(chain.iteration + SEGMENT)
+    )
+    cycle = additive.Chain.advance
+
+    def advance(chain, seconds):
+        end = chain.iteration + SEGMENT
+        while not chain.done and chain.iteration < end:
+            cycle(chain, 0.0)
+
+    monkeypatch.setattr(additive.Chain, "advance", advance)
 
     def run(segments=None):
         seen = []
@@ -111,17 +124,19 @@ def sample(problem, tmp_path, monkeypatch):
 
         with open_folder(tmp_path, JOB) as folder:
             try:
-                return run_chains(SerialExecutor(), *problem.arguments, folder, on_progress), seen
+                return run_chains(SerialExecutor(), *problem.arguments, folder, on_progress)[0].draws, seen
             except KeyboardInterrupt:
                 return None, seen
 
     return run
 
 
-def test_interrupted_chains_go_on_where_they_were(sample, same_draws):
-    _, before = sample(segments=7)
+@pytest.mark.parametrize("problem", ["default", "paper"], indirect=True)
+@pytest.mark.parametrize("segments", [3, 9], ids=["in burn-in", "after it"])
+def test_interrupted_chains_go_on_where_they_were(sample, same_draws, segments):
+    _, before = sample(segments)
     draws, after = sample()
-    assert after[0] == before[-1] == 7 * 900
+    assert after[0] == before[-1] == segments * SEGMENT
     same_draws(draws)
     draws, again = sample()
     assert again == [after[-1]]
@@ -137,7 +152,7 @@ def test_a_damaged_checkpoint_costs_one_segment(sample, same_draws, tmp_path, ca
     file.write_bytes(damage(file.read_bytes()))
     draws, seen = sample()
     assert "chain-0.npz is damaged" in caplog.text
-    assert seen[0] == 5 * 900
+    assert seen[0] == 5 * SEGMENT
     same_draws(draws)
 
 
@@ -150,7 +165,7 @@ def test_a_failed_write_leaves_the_last_checkpoint(sample, same_draws, tmp_path,
     with monkeypatch.context() as patch, pytest.raises(InputError, match=r"No space left.*free some space"):
         patch.setattr(os, "fsync", full)
         sample()
-    assert checkpointed(tmp_path) == 2 * 900
+    assert checkpointed(tmp_path) == 2 * SEGMENT
     assert not list(tmp_path.rglob("*.partial"))
     same_draws(sample()[0])
 
@@ -158,7 +173,7 @@ def test_a_failed_write_leaves_the_last_checkpoint(sample, same_draws, tmp_path,
 def test_a_finished_folder_gives_its_draws_and_mends_itself(sample, same_draws, problem, tmp_path, caplog):
     sample()
     with open_folder(tmp_path, JOB) as folder:
-        folder.save(problem.posterior, {}, {})
+        folder.save(problem.posterior, {"sampler": {"iterations": 6000}}, {})
     assert not list(tmp_path.rglob("chain-*"))
     draws, seen = sample()
     assert len(seen) == 1

@@ -31,6 +31,15 @@ def replace_draws(folder, **arrays):
     edit(folder / "fit.json", lambda manifest: manifest["sha256"].update({"draws.npz": checksum}))
 
 
+@pytest.mark.parametrize(
+    ("problem", "kind"), [("default", "terms"), ("paper", "layers")], indirect=["problem"]
+)
+def test_a_new_fit_has_format_two_and_names_its_kind_of_draws(saved, kind, same_draws):
+    manifest = json.loads((saved / "fit.json").read_text())
+    assert (manifest["format_version"], manifest["posterior"]["kind"]) == (2, kind)
+    same_draws(load_fit(saved).posterior.draws)
+
+
 def test_a_fit_opens_after_a_move_and_holds_only_plain_files(saved, same_draws):
     moved = saved.rename(saved.with_name("été 2"))
     fit = load_fit(moved)
@@ -40,7 +49,7 @@ def test_a_fit_opens_after_a_move_and_holds_only_plain_files(saved, same_draws):
     assert sorted(file.name for file in moved.iterdir()) == sorted(FIT_FILES)
     assert b"hunter2" not in b"".join(file.read_bytes() for file in moved.iterdir())
     with np.load(moved / "draws.npz", allow_pickle=False) as arrays:
-        np.testing.assert_array_equal(arrays["marks"], fit.posterior.draws.marks)
+        np.testing.assert_array_equal(arrays["steps"], fit.posterior.draws.steps)
 
 
 @pytest.mark.parametrize("name", FIT_FILES)
@@ -92,13 +101,18 @@ def test_a_pickle_is_refused_and_never_run(saved, tmp_path):
         def __reduce__(self):
             return Path.touch, (tmp_path / "ran",)
 
-    replace_draws(saved, marks=np.array([Touch()], dtype=object))
+    replace_draws(saved, steps=np.array([Touch()], dtype=object))
     with pytest.raises(InputError, match="plain arrays"):
         load_fit(saved)
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("name", ["counts", "locations", "marks", "baseline"])
+@pytest.mark.parametrize(
+    ("problem", "name"),
+    [("default", name) for name in ("x", "others", "step_counts", "steps", "pairs", "log_likelihood")]
+    + [("paper", name) for name in ("counts", "locations", "marks", "baseline")],
+    indirect=["problem"],
+)
 def test_arrays_that_do_not_fit_together_are_refused(saved, name):
     with np.load(saved / "draws.npz") as file:
         arrays = dict(file)

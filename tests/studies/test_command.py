@@ -76,6 +76,7 @@ def test_every_job_of_the_paper_composes_with_truth_inside_its_levels(paper):
         ("study.compare=[gcv]", "'gcv'"),
         ("study.simulation.neighbours=[[1,3]]", "from 1 to 2"),
         ("model.etta=2", "model.eta"),
+        ("-m study.simulation.family=gaussian,gamma", "family is 'gamma'; choose from"),
         ("seed=-1", "seed is -1"),
         ("--config-dir nowhere", "no folder"),
         ("tracking.uri=sqlite:///store.db?password=hunter22", "MLFLOW_TRACKING_URI"),
@@ -132,17 +133,29 @@ def test_a_sweep_shares_one_ray_and_one_parent_run(tmp_path):
     assert bsmmr.load(folder / "fit").omega == metrics["omega"]
 
 
-def test_the_manuals_own_study_runs(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("preset", ["paper", "default"])
+def test_the_manuals_own_study_runs(preset, tmp_path, monkeypatch, capsys):
     (example,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text("utf-8"), re.S)
     (tmp_path / "my conf" / "study").mkdir(parents=True)
     (tmp_path / "my conf" / "study" / "ramp.yaml").write_text(example)
     monkeypatch.chdir(tmp_path)
     cheap = ["omega=5", "executor=serial", "tracking=none", "study.gvc_iterations=50", "hydra.sweep.dir=out"]
-    main(["-m", "--config-dir", "my conf", "study=ramp", "vars.rows=0,30", *cheap, *SHORT])
+    main(["-m", "--config-dir", "my conf", "study=ramp", "vars.rows=0,30", f"model={preset}", *cheap, *SHORT])
     assert "ramp vars.rows=30" in capsys.readouterr().out
     assert [bsmmr.load(f"out/{job}/fit").summary["rows"] for job in (0, 1)] == [400, 430]
     errors = pd.read_csv("out/1/scores.csv").query("region == '1'").set_index("method")["mae"]
     assert errors["bsmmr"] < errors["gvc"] < errors["average"]
+
+
+@pytest.mark.parametrize("name", ["pq", "extrapolation", "claims"])
+def test_the_default_beats_the_average_in_each_kind_of_study(name, tmp_path):
+    cheap = ["omega=10", "sampler.iterations=2000", "sampler.thin=100", "sampler.chains=1"]
+    cheap += ["executor=serial", "tracking=none", "study.compare=[average]", f"hydra.run.dir={tmp_path}"]
+    main([f"study={name}", "model=default", *cheap])
+    scores = pd.read_csv(tmp_path / "scores.csv").query("region == '(all)'").set_index("method")
+    errors = scores["sse" if name == "claims" else "mae"]
+    assert errors["bsmmr"] < 0.7 * errors["average"]
+    assert bsmmr.load(tmp_path / "fit").config["model"]["preset"] == "default"
 
 
 def test_the_paper_command_skips_finished_jobs_and_rebuilds_its_tables(paper, tmp_path, capsys):

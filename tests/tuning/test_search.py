@@ -32,7 +32,7 @@ def test_the_units_of_the_error_do_not_matter(unit):
 
 def test_the_opening_is_one_round_that_covers_zero_and_small_values():
     _, rounds = searched(bowl, noise=0.01)
-    assert rounds[0] == [0.0, 2.05, 46.3, 1000.0]
+    assert rounds[0] == [46.3, 0.0, 2.05, 1000.0]  # the others start warm from the first
     assert {len(later) for later in rounds[1:]} == {1}
 
 
@@ -141,9 +141,11 @@ def test_a_failed_omega_is_left_out_and_never_chosen(axis, bad):
     json.dumps([search.evaluations(), search.outcome()], allow_nan=False)
 
 
-@pytest.mark.parametrize("axis", [LOG, PAPER])
-def test_stops_with_the_cause_if_all_fail(axis):
-    with pytest.raises(InputError, match=r"failed for all .* omega=0 in fold 1: the loss is nan.*--omega"):
+@pytest.mark.parametrize(("axis", "first"), [(LOG, 46.3), (PAPER, 0)])
+def test_stops_with_the_cause_if_all_fail(axis, first):
+    with pytest.raises(
+        InputError, match=rf"failed for all .* omega={first} in fold 1: the loss is nan.*--omega"
+    ):
         searched(lambda omega: math.nan, (axis,))
 
 

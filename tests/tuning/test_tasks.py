@@ -11,7 +11,7 @@ from bsmmr.errors import InputError
 from bsmmr.execution.executors import SerialExecutor, _SerialBatch
 from bsmmr.inputs.prepare import prepare
 from bsmmr.job import Job, run_job
-from bsmmr.model.presets import PRESETS
+from bsmmr.sampling.engines import engine_of
 from bsmmr.storage.folder import open_folder
 from bsmmr.tuning import task
 from bsmmr.tuning.settings import TuningSettings
@@ -20,7 +20,7 @@ from tests.api.towns import FAST, LINKS, model, towns
 JOB = Job(
     dataset=prepare(towns(60).assign(damage=np.random.default_rng(0).random(60)), LINKS, model()._columns),
     sampler=replace(FAST["sampler"], iterations=300),
-    tuning=TuningSettings(folds=3, repetitions=2, max_evaluations=5, iterations=200, burn_in=200),
+    tuning=TuningSettings(folds=3, repetitions=2, max_evaluations=5, iterations=600, burn_in=1200, thin=120),
 )
 
 
@@ -38,30 +38,23 @@ class Shuffled(SerialExecutor):
 
 def spy_on_chains(monkeypatch, before=lambda omega: None):
     """A list that gains (omega, the rows fitted, the start) for each chain."""
-    real, calls = task.Chain, []
+    engine, calls = engine_of(JOB.model), []
 
-    class Spy:
-        def __init__(self, train, scaling, settings, omega, schedule, seed, start=None):
+    class Spy(engine.chain):
+        def __init__(self, train, scaling, settings, omega, schedule, seed, start):
             before(omega)
             calls.append((omega, train.y, start))
-            self.state = {"omega": np.array(omega), "rows": train.y}
-            # A start changes the chain's course, as a real one does.
-            chain = real(train, scaling, settings, omega, schedule, (*seed[:-1], int(start is not None)))
-            self.run, self.draws = chain.run, chain.draws
+            self.origin = {"omega": np.array(omega), "rows": train.y}
+            super().__init__(train, scaling, settings, omega, schedule, seed, start)
 
         def warm_state(self):
-            return self.state
+            return super().warm_state() | self.origin
 
-    monkeypatch.setattr(task, "Chain", Spy)
+    monkeypatch.setattr(task, "engine_of", lambda model: engine._replace(chain=Spy))
     return calls
 
 
-@pytest.fixture
-def warm(monkeypatch):
-    monkeypatch.setitem(PRESETS, "default", replace(PRESETS["default"], warm_starts=True))
-
-
-def test_a_chain_starts_from_its_own_folds_state_at_the_anchor(warm, monkeypatch):
+def test_a_chain_starts_from_its_own_folds_state_at_the_anchor(monkeypatch):
     calls = spy_on_chains(monkeypatch)
     evaluations = run_job(JOB, SerialExecutor()).summary["evaluations"]
     anchor = evaluations[0]["omega"]
@@ -74,7 +67,7 @@ def test_a_chain_starts_from_its_own_folds_state_at_the_anchor(warm, monkeypatch
             assert start["omega"] == anchor and np.array_equal(start["rows"], rows)
 
 
-def test_neither_the_order_of_arrival_nor_a_resume_changes_a_warm_search(warm, monkeypatch, tmp_path):
+def test_neither_the_order_of_arrival_nor_a_resume_changes_a_warm_search(monkeypatch, tmp_path):
     begun = []
 
     def interrupt(omega):
@@ -98,7 +91,7 @@ def test_neither_the_order_of_arrival_nor_a_resume_changes_a_warm_search(warm, m
         assert (len(begun) == before) == repeated
 
 
-def test_a_failed_anchor_leaves_cold_starts_and_a_warning(warm, monkeypatch):
+def test_a_failed_anchor_leaves_cold_starts_and_a_warning(monkeypatch):
     omegas = []
 
     def fail_first(omega):

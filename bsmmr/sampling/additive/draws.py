@@ -56,6 +56,7 @@ class Draws:
         if not (
             len(draws) == len(draws.others) == len(draws.step_counts) == len(draws.log_likelihood)
             and draws.steps.shape == (draws.step_counts.sum(), STEP_WIDTH)
+            and draws.pairs.shape[2:] == (2,)
             and (draws.pairs == draws.pairs[:1]).all()
         ):
             raise ValueError("the arrays of the draws do not fit together")
