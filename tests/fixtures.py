@@ -108,7 +108,7 @@ def same_draws(problem):
 def reference(tmp_path_factory):
     """A fit's inputs and settings, with the result of the serial executor on this machine."""
     folder = tmp_path_factory.mktemp("reference")
-    command = [*write_inputs(folder), *budget(fold=100_000, final=1_500_000), "report=false"]
+    command = [*write_inputs(folder), *budget("paper", fold=100_000, final=1_500_000), "report=false"]
     with _starter() as start:
         start([*BSMMR, *command, "--out", "out", "executor=serial", "tracking=none"], folder).finish()
 

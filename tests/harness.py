@@ -40,17 +40,17 @@ def write_inputs(folder):
     return ["fit", str(folder / "data.csv"), "--neighbours", str(folder / "links.csv"), *FLAGS]
 
 
-def budget(fold=20_000, final=400_000):
+def budget(preset="default", fold=10_000, final=400_000):
     return [
         *(
-            "model=paper",
+            f"model={preset}",
             "tuning=quick",
             "tuning.folds=4",
             "tuning.repetitions=2",
             "tuning.max_evaluations=5",
         ),
-        *(f"tuning.iterations={fold}", "tuning.burn_in=200", f"tuning.thin={fold // 20}"),
-        *(f"sampler.iterations={final}", "sampler.burn_in=200", f"sampler.thin={final // 50}"),
+        *(f"tuning.iterations={fold}", "tuning.burn_in=5000", f"tuning.thin={fold // 20}"),
+        *(f"sampler.iterations={final}", "sampler.burn_in=20000", f"sampler.thin={final // 50}"),
         "sampler.chains=2",
     ]
 
