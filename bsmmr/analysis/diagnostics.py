@@ -91,11 +91,6 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
     return table.assign(rate=table["accepted"] / table["proposed"])
 
 
-def autocorrelation(values: np.ndarray) -> np.ndarray:
-    """(chains, lags) from (chains, draws); NaN for a chain that never moved."""
-    return import_arviz().autocorr(values)
-
-
 def to_arviz(posterior: Posterior) -> Any:
     """The parameters, the point counts and the linear predictor at random rows, as `arviz.InferenceData`."""
     dataset = posterior.dataset

@@ -1,68 +1,99 @@
-"""What a fit shows, in sentences for the top of the report."""
+"""What a fit shows, in sentences for the report."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.axes import axes_of
 from bsmmr.analysis.fit_warning import some_of
-from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.labels import counted
+from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View
-from bsmmr.report.words import number, settings_text, within
+from bsmmr.report.words import Finding, number, settings_text, within
 from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 
 LIKELY = 0.9
 MOST_THRESHOLDS = 4
-MOST_TERMS = 4
+MOST_SHOCKS = 3
 
 
-class Finding(NamedTuple):
-    headline: str
-    detail: str
-
-
-def solid_regions(view: View) -> np.ndarray:
-    """Those that may be named as the highest or lowest, which a region of a few rows would be by chance."""
-    solid = np.flatnonzero(row_counts(view.dataset) >= FEW_ROWS)
-    return solid if len(solid) >= max(2, len(view.labels) / 2) else np.arange(len(view.labels))
-
-
-def covariate_findings(view: View, inclusion: pd.DataFrame) -> Iterator[Finding]:
+def covariate_findings(view: View, profiles: Profiles, inclusion: pd.DataFrame) -> Iterator[Finding]:
     """The covariate with the largest effect first."""
-    regions = len(view.labels)
-    groups = sorted(
-        inclusion.groupby("covariate", sort=False), key=lambda group: -group[1]["effect"].median()
-    )
-    for name, rows in groups:
-        likely = rows[rows["probability"] > LIKELY]
-        chance = f"{rows['probability'].max():.2f}"
-        if likely.empty:
-            verdict = "shows no effect" if rows["probability"].max() < 0.5 else "has no clear effect"
-            bound = "" if regions == 1 else "at most "
-            yield Finding(f"{name} {verdict}.", f"The probability that it matters is {bound}{chance}.")
-            continue
-        where = f" in {len(likely):,} of {regions:,} regions" if len(likely) < regions else " in every region"
-        moves = view.response.does("fall" if name in view.dataset.columns.decreasing else "rise")
-        detail = f"From its low to its high values, {moves} by "
-        size, bare, effects = view.response.size, view.response.bare, likely["effect"]
-        named = effects[likely["region"].isin([view.labels[region] for region in solid_regions(view)])]
-        if len(named) > 2:
-            least, most = (likely.loc[row] for row in (named.idxmin(), named.idxmax()))
-            detail += (
-                f"{size(effects.median())} in a typical region; least in {least['region']} "
-                f"({bare(least['effect'])}) and most in {most['region']} ({bare(most['effect'])})"
-            )
-        elif regions > 1:
-            detail += some_of([f"{size(row.effect)} in {row.region}" for row in likely.itertuples()])
+    regions, response = len(view.labels), view.response
+    for profile in sorted(profiles.covariates, key=lambda profile: -abs(profile.change[0])):
+        name, falls = profile.name, profile.name in view.dataset.columns.decreasing
+        chances = inclusion.loc[inclusion["covariate"] == name, "probability"]
+        likely = int((chances > LIKELY).sum())
+        low, high = (view.value(name, end) for end in profile.span)
+        size = response.banded(-profile.change[[0, 2, 1]] if falls else profile.change)
+        detail = f"From {low} to {high}, {response.does('fall' if falls else 'rise')} by {size}"
+        if not likely:
+            verdict = "shows no effect" if chances.max() < 0.5 else "has no clear effect"
+            if np.abs(profile.change).min() > abs(profile.change[0]) / 2:  # a band well away from nothing
+                verdict = "has a small effect"
+            chance = f"{'at most ' if regions > 1 else ''}{chances.max():.2f}"
+            yield Finding(f"{name} {verdict}.", f"{detail}. The probability that it matters is {chance}.")
+        elif regions == 1:
+            yield Finding(f"{name} matters.", f"{detail}.")
         else:
-            detail += size(effects.median())
-        yield Finding(f"{name} matters{where if regions > 1 else ''}.", detail + ".")
+            where = f"{likely:,} of {regions:,} regions" if likely < regions else "every region"
+            yield Finding(f"{name} matters in {where}.", f"{detail}; {_regions(view, profiles, profile)}.")
+
+
+def _regions(view: View, profiles: Profiles, profile: Profile) -> str:
+    ends = profiles.unlike(profile)
+    if ends is None:
+        return "about the same in all regions"
+    least, most = (
+        f"{view.labels[r]} ({view.response.bare(abs(profile.regional_change[r, 0]))})" for r in ends
+    )
+    return f"least in {least} and most in {most}"
+
+
+def curve_findings(view: View, terms: list[TermCurve], noise: NoiseCurve | None) -> Iterator[Finding]:
+    unclear = []
+    for term in terms:
+        timed = term.column == view.dataset.columns.time
+        what = f"the {term.kind} in {term.column}" if timed else term.column
+        apart = (term.band[1] > 0) | (term.band[2] < 0)
+        if not (term.swing[1] > 0 and apart.any()):
+            unclear.append(what)
+        elif term.kind == "shocks":
+            largest = [at for at in np.argsort(-np.abs(term.band[0])) if apart[at]][:MOST_SHOCKS]
+            named = [f"{_place(view, term, at)} ({view.response.change(term.band[0, at])})" for at in largest]
+            yield Finding("Single periods stand out.", f"Most of all: {some_of(named)}.")
+        else:
+            low, high = (_place(view, term, at) for at in term.ends)
+            yield Finding(
+                f"{what[0].upper() + what[1:] if timed else what} has an effect.",
+                f"It is lowest at {low} and highest at {high}, where {view.response.does('differ')} "
+                f"by {view.response.banded(term.swing)}.",
+            )
+    if unclear:
+        yield Finding("No clear effect:", f"{some_of(unclear, len(unclear))}.")
+    if noise is not None:
+        sd, span = noise.sd[0], np.ptp(noise.levels)
+        least, most = (
+            f"{number(sd[at], grouped=1000)} where {within(noise.levels[at], span, 1000)} is expected"
+            for at in (sd.argmin(), sd.argmax())
+        )
+        yield Finding(
+            "The noise changes with the level.", f"A row's standard deviation is {least}, and {most}."
+        )
+
+
+def _place(view: View, term: TermCurve, at: int) -> str:
+    value = term.values[at]
+    if term.kind != "season":
+        return view.value(term.column, value)
+    day = date(1970, 1, 1) + timedelta(value)
+    return f"{day.day} {day:%B}"
 
 
 def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Finding]:
@@ -80,7 +111,7 @@ def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Find
         else:
             group.append(threshold)
     if not groups:
-        yield Finding("No clear threshold.", "No large, abrupt jump recurs in more than half of the draws.")
+        yield Finding("No clear threshold.", "No jump has a probability above one half.")
     groups.sort(key=lambda group: -len(group[1]))
     for _, members in groups[:MOST_THRESHOLDS]:
         names = list(dict.fromkeys(view.labels[member.region] for member in members))
@@ -100,25 +131,24 @@ def condition(view: View, threshold: Threshold) -> str:
     parts = []
     for j in np.flatnonzero(threshold.involved):
         side = "≤" if view.names[j] in view.dataset.columns.decreasing else "≥"
-        span = view.rulers[j].high - view.rulers[j].low
-        parts.append(f"{view.names[j]} {side} {within(threshold.position[j], span)}")
+        parts.append(f"{view.names[j]} {side} {view.value(view.names[j], threshold.position[j])}")
     return " and ".join(parts)
 
 
-def region_findings(view: View, typical: np.ndarray) -> Iterator[Finding]:
-    """`typical` is (regions, 3): the mean and its band at the overall medians."""
+def region_findings(view: View, profiles: Profiles) -> Iterator[Finding]:
+    typical = profiles.levels
     if len(typical) < 2:
         return
-    solid = solid_regions(view)
-    low, high = solid[typical[solid, 0].argmin()], solid[typical[solid, 0].argmax()]
     apart = typical[:, 1].max() > typical[:, 2].min()
     span = typical[:, 2].max() - typical[:, 1].min()
+    least, most = (
+        f"{within(typical[r, 0], span, 1000)} in {view.labels[r]}" for r in profiles.extremes(typical[:, 0])
+    )
     where = settings_text(view.dataset, view.typical) if len(view.names) <= 2 else "the covariates' medians"
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
-        f"At {where}, the expected {view.response.label} ranges from "
-        f"{within(typical[low, 0], span)} in {view.labels[low]} to {within(typical[high, 0], span)} in "
-        f"{view.labels[high]}{'' if apart else ', and all bands overlap'}.",
+        f"At {where}, predictions of {view.response.label} range from {least} to {most}"
+        f"{'' if apart else ', and all bands overlap'}.",
     )
 
 
@@ -129,21 +159,13 @@ def term_rows(view: View, parameters: pd.DataFrame) -> list[dict[str, Any]]:
         step = 1.0
         if term.level is None:
             step = 10 ** np.floor(np.log10(2.5 * values.std() or 1))
-            row["of"] = f"{number(step, grouped=1000)} more {term.column}"
+            step = step if (values % 1).any() else max(step, 1.0)
+            row["of"] = f"{term.column}: {number(step, grouped=1000)} more"
+        else:
+            row["of"] = f"{term.column}: {term.level} against {term.reference}"
         row |= {key: step * row[key] for key in ("mean", "lower", "upper")}
         row["clear"] = row["lower"] > 0 or row["upper"] < 0
     return rows
-
-
-def term_findings(view: View, terms: list[dict[str, Any]]) -> Iterator[Finding]:
-    if not terms:
-        return
-    clear = [f"{view.response.change(term['mean'])} for {term['of']}" for term in terms if term["clear"]]
-    verb = "has" if len(clear) == 1 else "have"
-    yield Finding(
-        f"{len(clear)} of {counted(len(terms), 'linear term')} {verb} a clear effect.",
-        f"All else equal, {view.response.does('change')} by {some_of(clear, MOST_TERMS)}." if clear else "",
-    )
 
 
 def omega_findings(view: View, summary: Mapping[str, Any]) -> Iterator[Finding]:

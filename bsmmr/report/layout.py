@@ -11,7 +11,7 @@ from bsmmr.analysis.lookup import spaced
 from bsmmr.inputs.dataset import Graph
 
 PIVOTS = 50
-MOST_REFINED = 600
+MOST_REFINED = 300
 
 
 def layout(graph: Graph) -> np.ndarray:

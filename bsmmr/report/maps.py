@@ -30,12 +30,12 @@ def plot_map(posterior: Posterior, *, at: Mapping[str, float] | None = None) -> 
     for name, value in (at or {}).items():
         check_number(f"at[{name!r}]", np.nan if value is None else value)
         x[position("monotone covariate", name, view.names)] = value
-    return map_figure(view, x)
+    values = [view.band(region, x[None]).mean[0] for region in range(len(view.labels))]
+    return map_figure(view, x, np.array(values))
 
 
-def map_figure(view: View, x: np.ndarray) -> Figure:
+def map_figure(view: View, x: np.ndarray, values: np.ndarray) -> Figure:
     graph = view.dataset.graph
-    values = np.array([view.band(region, x[None]).mean[0] for region in range(len(graph.labels))])
     places, outlines = _geometry(graph)
     placed = ~np.isnan(places[:, 0])
     mapped = bool(placed.any())
@@ -65,13 +65,13 @@ def map_figure(view: View, x: np.ndarray) -> Figure:
         axes.set_aspect(aspect, adjustable="datalim")
         axes.set_axis_off()
         plain_ticks(figure.colorbar(marks, ax=axes, shrink=0.8, label=view.response.label).ax.yaxis)
-        figure.suptitle(f"Expected {view.response.label} by region")
-        notes = [wrapped(f"at {settings_text(view.dataset, x)}", 110)]
+        axes.set_title(f"Expected {view.response.label} by region", fontweight="bold")
+        notes = [wrapped(f"At {settings_text(view.dataset, x)}.", 110)]
         notes += [] if mapped else ["Lines join neighbours; positions are not geographic."]
         notes += (
             [] if placed.all() else [f"Not shown, for want of a shape: {counted(np.sum(~placed), 'region')}."]
         )
-        axes.set_title("\n".join(notes), fontsize=9)
+        axes.annotate("\n".join(notes), (0.5, 0), xycoords="axes fraction", ha="center", va="top", size=9)
         if len(values) <= MOST_LABELLED:
             order = [region for region in np.argsort(-row_counts(view.dataset)) if placed[region]]
             names = [short(graph.labels[region], 26) for region in order]
@@ -118,7 +118,8 @@ def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, rad
         half = np.array([2.25 * len(name), 4.5])
         sides = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 0.7), (-1, 0.7), (1, -0.7), (-1, -0.7)]
         for shift in np.array(sides) * (half + radius) if radius else np.zeros((1, 2)):
-            if not any((np.abs(centre + shift - box[:2]) < half + box[2:]).all() for box in taken):
+            inside = centre[0] + shift[0] >= half[0]
+            if inside and not any((np.abs(centre + shift - box[:2]) < half + box[2:]).all() for box in taken):
                 taken.append((*(centre + shift), *half))
                 text = axes.annotate(name, place, tuple(shift), textcoords="offset points", fontsize=8)
                 text.set(color=INK, ha="center", va="center", path_effects=halo, zorder=4, in_layout=False)

@@ -11,7 +11,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from bsmmr.analysis.chain_warnings import answers
-from bsmmr.analysis.diagnostics import autocorrelation, diagnostics, traces
+from bsmmr.analysis.diagnostics import diagnostics, traces
 from bsmmr.analysis.lookup import spaced
 from bsmmr.errors import InputError
 from bsmmr.report.style import BLUE, GREY, INK, ORANGE, drawing, plain_ticks
@@ -68,7 +68,7 @@ def plot_tuning(summary: Mapping[str, Any]) -> Figure:
 
 
 def plot_traces(posterior: Posterior) -> Figure:
-    """Traces and autocorrelation of the worst and a typical quantity, the likelihood and the point count."""
+    """Traces and autocorrelation of the worst and a typical quantity, and of the likelihood."""
     return traces_figure(posterior, diagnostics(posterior))
 
 
@@ -77,7 +77,7 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
     ranked = judged.sort_values(["r_hat", "ess_bulk"], ascending=[False, True]).index
     levels = ranked[judged.loc[ranked, "quantity"] == "linear_predictor"]
     chosen = {levels[len(levels) // 2]: "Typical: ", ranked[0]: "Worst: "}
-    chosen |= dict.fromkeys(table.index[table["quantity"].isin(["log_likelihood", "points"])], "")
+    chosen |= dict.fromkeys(table.index[table["quantity"] == "log_likelihood"], "")
     every = traces(posterior)
     with drawing(0.4 + 1.55 * len(chosen)) as figure:
         grid = figure.subplots(len(chosen), 2, width_ratios=[3, 1], sharex="col", squeeze=False)
@@ -86,12 +86,12 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
             values = trace.values[spaced(len(trace.values), MOST_CHAINS)]
             left.plot(values.T, linewidth=0.6, alpha=0.85)
             right.axhline(0, color=GREY, linewidth=0.6)
-            right.plot(autocorrelation(values)[:, : LAGS + 1].T, linewidth=0.9)
+            right.plot(_autocorrelation(values)[:, : LAGS + 1].T, linewidth=0.9)
             right.set_ylim(-0.3, 1)
             left.yaxis.set_major_locator(ticker.MaxNLocator(4))
             plain_ticks(left.yaxis)
             where = f" in {short(trace.region)}" if trace.region and posterior.dataset.columns.region else ""
-            what = trace.quantity.replace("_", " ") + (
+            what = trace.quantity.replace("linear_predictor", "prediction").replace("_", " ") + (
                 f" of {short(trace.at)}" if trace.quantity == "coefficient" else ""
             )
             r_hat, effective = table.loc[row, ["r_hat", "ess_bulk"]]
@@ -101,3 +101,11 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
         grid[-1, 0].set_xlabel("draw (one colour a chain)")
         grid[-1, 1].set_xlabel("lag")
     return figure
+
+
+def _autocorrelation(values: np.ndarray) -> np.ndarray:
+    """(chains, lags) from (chains, draws); NaN for a chain that never moved."""
+    draws = values.shape[1]
+    power = np.abs(np.fft.rfft(values - values.mean(axis=1, keepdims=True), 2 * draws)) ** 2
+    covariance = np.fft.irfft(power)[:, :draws]
+    return covariance / np.where(covariance[:, :1] > 0, covariance[:, :1], np.nan)

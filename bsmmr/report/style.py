@@ -11,16 +11,18 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from bsmmr.report.words import number, within, wrapped
+from bsmmr.inputs.dataset import Rule
+from bsmmr.report.words import number, short, within, wrapped
 
-BLUE, ORANGE, GREY, INK = "#1f66a8", "#c8551b", "#8a929b", "#1d2630"
+BLUE, ORANGE, GREEN, GREY, INK = "#1f66a8", "#c8551b", "#2e7d4f", "#8a929b", "#1d2630"
 LEVELS, WIDTHS = "viridis", "Oranges"
 WIDTH = 10.0
+FEW_VALUES = 16
 # DejaVu Sans, which comes with matplotlib, lacks East Asian scripts.
 FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
 
@@ -67,17 +69,20 @@ def drawing(height: float, width: float = WIDTH) -> Iterator[Picture]:
         yield Picture(figsize=(width, height), layout="constrained")
 
 
-def panels(figure: Figure, count: int) -> list[Axes]:
-    """Axes for `count` covariates that share the response's axis, in rows of up to three."""
-    columns = 2 if count == 4 else min(count, 3)
-    grid = figure.subplots(panel_rows(count), columns, sharey=True, squeeze=False).ravel()
+def panels(figure: Figure, count: int, shared: bool = True) -> list[Axes]:
+    """`count` axes in rows, which may share their vertical axis."""
+    grid = figure.subplots(panel_rows(count), _panel_columns(count), sharey=shared, squeeze=False).ravel()
     for spare in grid[count:]:
         spare.remove()
     return list(grid[:count])
 
 
+def _panel_columns(count: int) -> int:
+    return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+
+
 def panel_rows(count: int) -> int:
-    return 1 if count <= 3 else 2
+    return -(-count // _panel_columns(count))
 
 
 def room(axes: Axes) -> int:
@@ -111,12 +116,25 @@ def _square(values: Any) -> Any:
 class Ruler:
     """A linear axis, or a logarithmic or square-root one if that would crowd most values into one end."""
 
-    def __init__(self, values: np.ndarray) -> None:
-        self.low, self.high = float(values.min()), float(values.max())
+    def __init__(self, values: np.ndarray, rule: Rule | None = None, linear: bool = False) -> None:
+        self.distinct, self.rule = np.unique(values), rule or Rule()
+        self.low, self.high = float(self.distinct[0]), float(self.distinct[-1])
+        self.whole = not (self.distinct % 1).any()
         crowded = self.low >= 0 and np.median(values) - self.low < 0.12 * (self.high - self.low)
+        linear = linear or self.rule.kind != "number" or len(self.distinct) <= FEW_VALUES
         self.kind = "linear"
-        if crowded and self.high > 30 * self.low:
+        if crowded and self.high > 30 * self.low and not linear:
             self.kind = "log" if self.low > 0 else "square-root"
+
+    def observable(self, points: int) -> np.ndarray:
+        """A grid, or the values themselves where they are few: no row says what lies between them."""
+        if len(self.distinct) <= FEW_VALUES:
+            return self.distinct
+        return np.unique(self.grid(points).round()) if self.whole else self.grid(points)
+
+    def share(self, values: np.ndarray) -> np.ndarray:
+        """How far along the axis the values lie, from 0 to 1."""
+        return np.interp(values, self.grid(200), np.linspace(0, 1, 200))
 
     def grid(self, points: int) -> np.ndarray:
         """Values that look evenly spaced."""
@@ -128,21 +146,35 @@ class Ruler:
 
     def dress(self, axes: Axes, which: str, label: str) -> None:
         """Give the x or y axis this scale, round ticks and a label."""
+        axis = axes.xaxis if which == "x" else axes.yaxis
+        if label:
+            label += "" if self.kind == "linear" else f" ({self.kind} scale)"
+            axis.set_label_text(wrapped(label, room(axes) + 4 if which == "x" else 40))
+        if self.rule.kind == "date":
+            locator = dates.AutoDateLocator(minticks=2, maxticks=max(5, room(axes) // 6))
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif labels := self.rule.labels:
+            most = max(4, room(axes) // len(labels))
+            axis.set_ticks(range(len(labels)), [short(label, most) for label in labels])
+        else:
+            self._dress_numbers(axes, which)
+
+    def _dress_numbers(self, axes: Axes, which: str) -> None:
         axis, set_scale = (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
         if self.kind == "log":
             set_scale("log")
             axis.set_major_locator(log_ticks(self.low, self.high))
         elif self.kind == "square-root":
             set_scale("function", functions=(_root, _square))
-            ticks = [float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 1])]
+            ticks = [
+                float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 0.9])
+            ]
             axis.set_major_locator(ticker.FixedLocator(ticks))
         else:
             longest = max(len(within(end, self.high - self.low)) for end in (self.low, self.high))
-            bins = 6 if which == "y" else int(np.clip(room(axes) // (longest + 3), 2, 8))
-            axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
+            bins = 7 if which == "y" else int(np.clip(room(axes) // (longest + 1), 2, 9))
+            axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=self.whole))
         plain_ticks(axis)
         if which == "x" and 1e6 <= max(-self.low, self.high) < 1e10:
             axis.set_major_formatter(ticker.FuncFormatter(_in_millions))
-        if label:
-            label += "" if self.kind == "linear" else f" ({self.kind} scale)"
-            axis.set_label_text(wrapped(label, room(axes) if which == "x" else 40))

@@ -80,7 +80,7 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
     dots = dots[spaced(len(dots), 1500)]
     others = [j for j in range(len(view.names)) if j not in pair]
     share = f"{view.question.interval * 100:g}% band"
-    width = f"upper over lower end of the {share}" if view.logarithmic else f"width of the {share}"
+    width = f"ratio of the {share}'s ends" if view.logarithmic else f"width of the {share}"
     sheets = [
         (f"Expected {view.response.label}", band.mean, style.LEVELS, "white"),
         (f"Uncertainty: {width}", view.spread(band), style.WIDTHS, INK),
@@ -89,9 +89,14 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
         for axes, (title, values, shades, ink) in zip(figure.subplots(1, 2), sheets, strict=True):
             norm = "log" if view.logarithmic else "linear"
             mesh = axes.pcolormesh(*grids, values, cmap=shades, norm=norm, shading="nearest")
-            bar = figure.colorbar(mesh, ax=axes).ax.yaxis
+            # An extrapolated corner would otherwise take most of the colours.
+            known = values[~band.outside] if (~band.outside).sum() > SHEET_POINTS else values
+            mesh.set_clim(known.min(), known.max())
+            bar = figure.colorbar(
+                mesh, ax=axes, extend="max" if known.max() < values.max() else "neither"
+            ).ax.yaxis
             if view.logarithmic:
-                bar.set_major_locator(log_ticks(values.min(), values.max()))
+                bar.set_major_locator(log_ticks(known.min(), known.max()))
             plain_ticks(bar)
             size = 4.0 if len(dots) < 300 else 2.5
             axes.plot(*dots.T, ".", color=ink, markersize=size, alpha=0.6, markeredgewidth=0)
@@ -110,6 +115,7 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
 def slices_figure(view: View, region: int) -> Figure:
     width = len(view.names)
     held = view.quantile(region, 0.5)
+    adjusted = width > 1 or view.dataset.terms or view.dataset.columns.context
     shown: list[np.ndarray] = []
     legend: dict[str, Any] = {}
     with drawing(0.7 + 3.1 * panel_rows(width)) as figure:
@@ -129,7 +135,7 @@ def slices_figure(view: View, region: int) -> Figure:
             legend |= {f"mean, {view.question.interval * 100:g}% band": (fill, line)}
             if len(x):
                 kind = "data" if view.response.additive else "binned data"
-                legend[kind + (", adjusted" if width > 1 or view.dataset.terms else "")] = dots
+                legend[kind + (", adjusted" if adjusted else "")] = dots
             shown += [band.lower, band.upper, y]
             for share in (0.1, 0.9) if width > 1 else ():
                 mean = view.slice(region, covariate, values, view.quantile(region, share)).mean
@@ -215,7 +221,7 @@ def _dress(view: View, grid: list[Axes], shown: np.ndarray) -> None:
     for covariate, axes in enumerate(grid):
         view.rulers[covariate].dress(axes, "x", view.names[covariate])
         axes.set_xlim(view.rulers[covariate].low, view.rulers[covariate].high)
-        first = covariate % (2 if len(grid) == 4 else 3) == 0
+        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         ruler.dress(axes, "y", view.response.label if first else "")
     margin = 0.04 * (ruler.high - ruler.low)
     if view.logarithmic:

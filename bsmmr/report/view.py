@@ -12,12 +12,13 @@ from bsmmr.analysis.lookup import reference_rows, region_index, rows_of, spaced
 from bsmmr.analysis.prediction import Question, extrapolated, summarise
 from bsmmr.analysis.residuals import residuals
 from bsmmr.report.style import Ruler
-from bsmmr.report.words import Response
+from bsmmr.report.words import Response, as_written
 from bsmmr.sampling.posterior import Posterior
 
 MOST_DOTS = 1500
 MOST_BINNED = 50_000
 BINS = 16
+LEAST_BIN = 0.02  # as a share of the information in all bins
 
 
 class Band(NamedTuple):
@@ -37,8 +38,19 @@ class View:
         self.names = self.dataset.columns.covariates
         self.labels = self.dataset.graph.labels
         self.response = Response(self.dataset)
-        self.rulers = [Ruler(column) for column in self.dataset.x.T]
+        self.rulers = [
+            Ruler(column, self.dataset.rules.get(name))
+            for name, column in zip(self.names, self.dataset.x.T, strict=True)
+        ]
         self.typical = np.quantile(self.dataset.x, 0.5, axis=0, method="nearest")
+
+    def value(self, name: str, value: float) -> str:
+        """Of a monotone covariate or a context column, as the table has it."""
+        dataset, columns = self.dataset, self.dataset.columns
+        if name in columns.group:
+            return dataset.categories[columns.group.index(name)][int(value)]
+        table, names = (dataset.x, self.names) if name in self.names else (dataset.context, columns.context)
+        return as_written(value, np.ptp(table[:, names.index(name)]), dataset.rules.get(name))
 
     def quantile(self, region: int, share: float) -> np.ndarray:
         """Observed values of a region's covariates; a higher share gives a higher response."""
@@ -70,7 +82,7 @@ class View:
         return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
 
     def data(self, region: int, covariate: int, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The region's rows moved onto a slice: each keeps its residual. Counts are averaged in bins."""
+        """The region's rows moved onto a slice: each keeps its residual. Under a link, means in bins."""
         own = rows_of(self.dataset, region)
         rows = own.start + spaced(own.stop - own.start, MOST_DOTS if self.response.additive else MOST_BINNED)
         values = self.dataset.x[rows, covariate]
@@ -81,11 +93,11 @@ class View:
         if self.response.additive:
             return values, on_slice + errors.working
         bins = np.digitize(values, self.rulers[covariate].grid(BINS + 1)[1:-1])
-        bins = np.unique(bins, return_inverse=True)[1]
+        bins = _merged(np.bincount(bins, errors.weight))[bins]
         size = self.dataset.size[rows]
         shift = np.bincount(bins, errors.weight * errors.working) / np.bincount(bins, errors.weight)
         centres, levels = (np.bincount(bins, size * v) / np.bincount(bins, size) for v in (values, on_slice))
-        most = self.response.factor if self.dataset.columns.family == "binomial" else np.inf
+        most = self.response.ceiling
         levels = np.clip(levels * (1 + (1 - levels / most) * shift), 0, most)
         return centres, np.where(np.bincount(bins, self.dataset.y[rows]) > 0, levels, 0)
 
@@ -96,9 +108,19 @@ class View:
             return False
         region = region_index(self.dataset, None)
         low, high = self.band(region, np.stack([self.quantile(region, share) for share in (0, 1)])).mean
-        probability = self.dataset.columns.family == "binomial" and self.response.factor == 1
-        return bool(high > 30 * low > 0 and not probability)
+        return bool(high > 30 * low > 0 and self.response.ceiling > 1)
 
     def spread(self, band: Band) -> np.ndarray:
         """How wide a band is: on a log scale, the ratio of its ends."""
         return band.upper / np.maximum(band.lower, 1e-300) if self.logarithmic else band.upper - band.lower
+
+
+def _merged(information: np.ndarray) -> np.ndarray:
+    """A new index for each bin, so that none says too little to be worth a dot."""
+    least, index, held = LEAST_BIN * information.sum(), [0], 0.0
+    for own, later in zip(information, information.sum() - information.cumsum(), strict=True):
+        held += own
+        full = held >= least and later >= least
+        index.append(index[-1] + full)
+        held *= not full
+    return np.array(index[:-1])

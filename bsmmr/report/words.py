@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.dataset import Dataset, Rule
 
 TIMES = "\N{MULTIPLICATION SIGN}"
+
+
+class Finding(NamedTuple):
+    headline: str
+    detail: str
 
 
 def number(value: float, digits: int = 3, *, grouped: float = 10_000) -> str:
@@ -29,11 +35,12 @@ def number(value: float, digits: int = 3, *, grouped: float = 10_000) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def within(value: float, span: float) -> str:
+def within(value: float, span: float, grouped: float = 10_000) -> str:
     """With enough digits to place it in a span of that length, however far that lies from zero."""
     if not 0 < span < abs(value) < math.inf:
-        return number(value)
-    return number(value, 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(span)))
+        return number(value, grouped=grouped)
+    digits = 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(span))
+    return number(value, digits, grouped=grouped)
 
 
 def short(name: str, most: int = 36) -> str:
@@ -46,45 +53,71 @@ def wrapped(name: str, width: int, lines: int = 3) -> str:
     return textwrap.fill(short(name, width * lines), width)
 
 
+def as_written(value: float, span: float, rule: Rule | None) -> str:
+    """A column's value as its table has it: a date, a label or a number."""
+    if rule and rule.kind == "date":
+        return str(np.datetime64(math.floor(value), "D"))
+    if rule and value in range(len(rule.labels)):
+        return short(rule.labels[int(value)])
+    return within(value, span)
+
+
 def settings_text(dataset: Dataset, x: np.ndarray, covariates: Iterable[int] | None = None) -> str:
     """Such as 'area = 1440, year = 1973'."""
     names = dataset.columns.covariates
     chosen = range(len(names)) if covariates is None else covariates
-    return ", ".join(f"{short(names[j], 80)} = {within(x[j], np.ptp(dataset.x[:, j]))}" for j in chosen)
+    values = {j: as_written(x[j], np.ptp(dataset.x[:, j]), dataset.rules.get(names[j])) for j in chosen}
+    return ", ".join(f"{short(names[j], 80)} = {value}" for j, value in values.items())
 
 
 class Response:
     """How the expected response and changes in the linear predictor are shown."""
 
     def __init__(self, dataset: Dataset) -> None:
-        columns = dataset.columns
-        self.additive = columns.family == "gaussian"
+        columns, link = dataset.columns, dataset.family.link
+        self.additive, self._odds = link.ratio_of is None, link.ratio_of == "odds"
         self.factor = 1.0
-        self.label = short(columns.response)
+        name = columns.response if columns.event is None else f"{columns.response} = {columns.event}"
+        self.label = short(name)
         unit = columns.trials or columns.exposure
         if unit:
             rate = dataset.y.sum() / dataset.size.sum()
             self.factor = 10.0 ** min(math.ceil(-math.log10(rate)), 9) if 0 < rate < 0.01 else 1.0
             self.label += f" per {'' if self.factor == 1 else f'{self.factor:,.0f} '}{short(unit)}"
-        elif columns.family == "binomial":
+        elif self._odds:
             self.label = f"probability of {self.label}"
-        kind = "odds" if columns.family == "binomial" else "rate"
-        self.changed = columns.response if self.additive else f"the {kind} of {columns.response}"
-        self.link = "" if self.additive else f"log {kind}"
+        self.ceiling = link.ceiling * self.factor
+        if self.additive:
+            self.changed, self.effect, self.link = name, f"change in {self.label}", ""
+        else:
+            kind = link.ratio_of if unit or self._odds else "mean"
+            self.changed, self.link = f"the {kind} of {name}", f"log {kind}"
+            self.effect = f"{'' if kind == 'mean' else f'{kind} '}ratio of {short(name)}"
+
+    def shown(self, amounts: np.ndarray) -> np.ndarray:
+        """Differences in the linear predictor as differences in the response, or as ratios."""
+        return amounts if self.additive else np.exp(np.clip(amounts, -100, 100))
 
     def bare(self, amount: float) -> str:
-        return self.change(amount).lstrip("+")
+        return self.change(amount).lstrip("+" + TIMES)
 
     def size(self, amount: float) -> str:
         """The size of a rise, to follow 'by' in a sentence."""
-        return self.bare(amount).replace(TIMES, "a factor of ")
+        return ("" if self.additive else "a factor of ") + self.bare(amount)
+
+    def banded(self, band: np.ndarray) -> str:
+        """Such as 'a factor of 2 (90% band 1.5 to 3)'."""
+        return f"{self.size(band[0])} (90% band {self.bare(band[1])} to {self.bare(band[2])})"
 
     def does(self, verb: str) -> str:
         """Such as 'price rises' or 'the odds of calls rise'."""
-        return f"{self.changed} {verb}{'' if self.link == 'log odds' else 's'}"
+        return f"{self.changed} {verb}{'' if self._odds else 's'}"
 
     def change(self, amount: float) -> str:
         """'+12' in the response's units, or a factor on the odds or the rate."""
         if self.additive:
             return f"{'+' if amount >= 0 else ''}{number(amount, grouped=1000)}"
-        return f"{TIMES}{number(math.exp(min(amount, 700)))}"
+        ratio = math.exp(min(amount, 700))
+        if 0.5 < ratio < 9.9:  # near 1, the digits that matter are the last
+            return f"{TIMES}{ratio:.{3 if abs(amount) < 0.03 else 2}f}"
+        return f"{TIMES}{number(ratio, grouped=1000)}"

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -16,20 +15,24 @@ from bsmmr.analysis.fit_warning import FitWarning
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.analysis.parameters import parameters
+from bsmmr.analysis.replication import Replication
 from bsmmr.analysis.thresholds import Threshold, find_thresholds, threshold_table
 from bsmmr.analysis.warnings import find_warnings
 from bsmmr.inputs.writing import write_csv
+from bsmmr.report.checks import Check
+from bsmmr.report.effects import effects_figure, terms_figure
 from bsmmr.report.maps import map_figure
-from bsmmr.report.page import TABLE_DRAWS, Results, render
+from bsmmr.report.page import Results, render
+from bsmmr.report.profiles import Profiles, noise_curve, term_curves
 from bsmmr.report.runs import plot_tuning, traces_figure
 from bsmmr.report.style import png
-from bsmmr.report.surfaces import DRAWS, regions_figure, slices_figure, surface_figure
+from bsmmr.report.surfaces import DRAWS, slices_figure, surface_figure
 from bsmmr.report.view import View
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.storage.files import atomic, writing
 
-# Each costs about half a second; the table of regions shows all the others in small.
-MOST_DETAILED = 4
+REGION_DRAWS = 100
+MOST_SLICED = 3  # covariates; more would only repeat the effects, at a cost
 
 
 def write_report(
@@ -55,9 +58,22 @@ def write_report(
     with writing(folder):
         (folder / "plots").mkdir(parents=True, exist_ok=True)
     written = [_save(folder / f"{name}.csv", _csv(frame)) for name, frame in tables.items()]
-    detailed = _detailed(posterior, thresholds)
-    pictures = {name: png(figure) for name, figure in _figures(posterior, summary, table, detailed)}
-    page = render(Results(posterior, summary, warnings, thresholds, tables, detailed, pictures))
+    view, replication = View(posterior, DRAWS), Replication(posterior)
+    results = Results(
+        posterior,
+        summary,
+        warnings,
+        thresholds,
+        tables,
+        view,
+        Profiles(view, View(posterior, REGION_DRAWS)),
+        list(term_curves(view)),
+        noise_curve(view, replication.rate.mean(axis=0)),
+        Check(view, replication),
+        _detailed(posterior, thresholds),
+    )
+    pictures = {name: png(figure) for name, figure in _figures(results)}
+    page = render(results, pictures)
     written += [_save(folder / "plots" / f"{name}.png", picture) for name, picture in pictures.items()]
     return [*written, _save(folder / "report.html", page.encode("utf-8", "replace"))]
 
@@ -74,28 +90,25 @@ def _save(path: Path, content: bytes) -> Path:
     return path
 
 
-def _detailed(posterior: Posterior, thresholds: list[Threshold]) -> list[int]:
-    """The regions with the most rows, but first the largest of those with a clear threshold."""
-    by_size = np.argsort(-row_counts(posterior.dataset), kind="stable").tolist()
-    jumping = {threshold.region for threshold in thresholds if threshold.occurrence > 0.5}
-    first = [region for region in by_size if region in jumping][: MOST_DETAILED // 2]
-    return list(dict.fromkeys(first + by_size))[:MOST_DETAILED]
+def _detailed(posterior: Posterior, thresholds: list[Threshold]) -> int:
+    """The region with the most rows, among those with a clear threshold if any has one."""
+    counts = row_counts(posterior.dataset)
+    jumping = [threshold.region for threshold in thresholds if threshold.occurrence > 0.5]
+    return max(jumping or range(len(counts)), key=lambda region: counts[region])
 
 
-def _figures(
-    posterior: Posterior, summary: Mapping[str, Any], table: pd.DataFrame, detailed: list[int]
-) -> Iterator[tuple[str, Figure]]:
-    """Files are numbered, since a label need not be a valid file name."""
-    graph = posterior.dataset.graph
-    rough, fine = View(posterior, TABLE_DRAWS), View(posterior, DRAWS)
-    if len(graph.labels) > 1:
-        yield "regions", regions_figure(rough, list(range(len(graph.labels))))
-        if len(graph.pairs) or graph.shapes:
-            yield "map", map_figure(rough, rough.typical)
-    for rank, region in enumerate(detailed, 1):
-        if len(fine.names) == 2:
-            yield f"surface-{rank}", surface_figure(fine, region, (0, 1))
-        yield f"slices-{rank}", slices_figure(fine, region)
+def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
+    view, summary, graph = results.view, results.summary, results.view.dataset.graph
+    yield "effects", effects_figure(view, results.profiles)
+    if results.curves or results.noise:
+        yield "terms", terms_figure(view, results.curves, results.noise)
+    yield "check", results.check.figure()
+    if len(graph.labels) > 1 and (len(graph.pairs) or graph.shapes):
+        yield "map", map_figure(view, view.typical, results.profiles.levels[:, 0])
+    if len(view.names) == 2:
+        yield "surface-1", surface_figure(view, results.detailed, (0, 1))
+    if len(view.names) <= MOST_SLICED:
+        yield "slices-1", slices_figure(view, results.detailed)
     if summary.get("tuning") and summary.get("evaluations"):
         yield "tuning", plot_tuning(summary)
-    yield "traces", traces_figure(posterior, table)
+    yield "traces", traces_figure(results.posterior, results.tables["diagnostics"])

@@ -83,6 +83,20 @@ class Posterior(ABC):
         """Trajectories after burn-in."""
         return 0
 
+    def shared_surface(self, unit: np.ndarray) -> np.ndarray:
+        """What all regions' surfaces have in common: unless the model says, their mean."""
+        regions = len(self.dataset.graph.labels)
+        return sum((self.surface(region, unit) for region in range(regions)), np.zeros(())) / regions
+
+    @property
+    def context_terms(self) -> list[tuple[str, str]]:
+        """The kind and column of each term without a direction or a slope."""
+        return []
+
+    def context_effect(self, kind: str, column: str, values: np.ndarray) -> np.ndarray:
+        """One of `context_terms` at values of its column, in units of the linear predictor."""
+        raise KeyError((kind, column))
+
     def thinned(self, most: int) -> Self:
         """About `most` draws, evenly spaced within every chain."""
         return self if len(self.draws) <= most else replace(self, draws=self.draws.thinned(most))

@@ -15,6 +15,7 @@ def summary():
     loss = 1 + (np.log1p(omega) - 2) ** 2 / 10
     return {
         "omega": 10.0,
+        "chosen": {"omega": 10.0},
         "credit": "Data: <b>made up</b>",
         "evaluations": [
             {"omega": w, "mse": v, "loss": v, "noise_variance": 0.001}
@@ -25,6 +26,8 @@ def summary():
             "scale": "log",
             "stopped": "The budget was used.",
             "at_bound": True,
+            "as_good": omega.tolist(),
+            "distinguishable": False,
             "curve": {"omega": omega.tolist(), "mean": loss.tolist(), "sd": [0.02] * 4},
         },
     }
@@ -36,7 +39,7 @@ def awkward():
     response = noisy(lambda unit: (unit[:, 0] > 0.5) + 0.5 * unit[:, 1], 0.1)
     frame = simulate(dict.fromkeys(LABELS, response), 2, 60).rename(columns=NAMES)
     dataset = dataset_of(frame, increasing=(NAMES["dose"],), decreasing=(NAMES["depth"],))
-    return sample(dataset, omega=10.0, iterations=2000, draws=50)
+    return sample(dataset, omega=10.0, iterations=4000, draws=50)
 
 
 @pytest.fixture(scope="session")

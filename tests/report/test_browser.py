@@ -23,11 +23,11 @@ addEventListener("load", () => {
     title: document.title,
     pictures: [...document.images].map(image => image.naturalWidth),
     overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
-    findings: document.querySelector("#findings li").getBoundingClientRect().bottom,
+    effects: document.querySelector("#effects img").getBoundingClientRect().top,
     regions: visible().map(row => row.cells[0].innerText),
   };
   document.querySelectorAll("#region-table th button")[3].click();
-  seen.sorted = visible().map(row => parseFloat(row.cells[3].innerText));
+  seen.sorted = visible().map(row => parseFloat(row.cells[3].innerText.replace(",", "")));
   const search = document.querySelector("input[type=search]");
   search.value = "PLAIN 3";
   search.dispatchEvent(new Event("input"));
@@ -63,8 +63,8 @@ def test_the_report_works_in_a_browser(awkward, folder, tmp_path):
 
     assert seen["errors"] == []
     assert seen["title"].startswith("y against <img")
-    assert len(seen["pictures"]) > 10 and all(seen["pictures"])
-    assert seen["overflow"] == 0 and seen["findings"] < 500
+    assert len(seen["pictures"]) >= 7 and all(seen["pictures"])
+    assert seen["overflow"] == 0 and seen["effects"] < 700
     assert seen["regions"] == list(awkward.dataset.graph.labels)
     assert seen["sorted"] == sorted(seen["sorted"], reverse=True) and len(set(seen["sorted"])) > 1
     assert seen["found"] == ["plain 3"]

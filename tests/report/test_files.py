@@ -1,18 +1,22 @@
 import csv
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from markupsafe import escape
 
+import bsmmr
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.inputs.writing import unguard
-from bsmmr.report import page, write
+from bsmmr.report import page
 from bsmmr.report.words import number, short, within
 from bsmmr.report.write import write_report
 from tests.analysis.simulated import dataset_of, noisy, sample, simulate
+from tests.report.reading import words_of
 
 
 def tags_of(text):
@@ -34,13 +38,35 @@ def test_the_page_is_self_contained_and_escapes_every_name(awkward, folder):
         assert str(escape(name)) in text
 
 
-def test_the_page_opens_with_the_findings_and_warnings(folder):
+def test_the_page_opens_with_warnings_and_effects(folder):
     text = (folder / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<section id="(\w+)"', text)[:2] == ["findings", "warnings"]
-    opening = text[: text.index('<section id="thresholds"')]
+    assert re.findall(r'<section id="(\w+)"', text)[:3] == ["warnings", "effects", "findings"]
+    opening = text[: text.index('<section id="check"')]
     place = re.search(r"A threshold at [^<]* ≥ ([\d,]+)", opening)[1]
     assert float(place.replace(",", "")) == pytest.approx(16_000, abs=1500)
-    assert "matters in every region" in opening and "tuning.upper" in opening
+    for words in (
+        "matters in every region",
+        "tuning.upper",
+        "have not converged",
+        "cannot tell omegas apart",
+    ):
+        assert words in opening
+
+
+def test_divergent_trajectories_are_told_at_the_top_and_with_the_chains(awkward):
+    draws = replace(awkward.draws, divergent=np.full_like(awkward.draws.divergent, 2))
+    diverged = replace(awkward, draws=draws)
+    opening, rest = words_of(diverged).split("Each effect is against")
+    assert re.search(rf"Warning\. {diverged.divergent} of \d+ trajectories diverged", opening)
+    assert f"{diverged.divergent} of the trajectories diverged" in rest
+
+
+@pytest.mark.parametrize("name", ["v1-default", "v1-paper"])
+def test_a_released_fit_gets_its_report(name, tmp_path):
+    bsmmr.load(Path(__file__).parents[1] / "data" / "saved" / name).save(tmp_path / "fit")
+    assert {"effects", "check", "map", "tuning"} <= {path.stem for path in tmp_path.glob("fit/plots/*")}
+    text = (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
+    assert "(90% band" in text and "Bærum" in text
 
 
 def test_tables_hold_no_formula_and_give_the_labels_back(awkward, folder):
@@ -52,12 +78,11 @@ def test_tables_hold_no_formula_and_give_the_labels_back(awkward, folder):
     table[["region", "covariate"]] = table[["region", "covariate"]].map(unguard)
     pd.testing.assert_frame_equal(table, inclusion(awkward), check_dtype=False)
     header = [unguard(name) for name in pd.read_csv(folder / "thresholds.csv")]
-    assert header == ["region", *awkward.dataset.columns.covariates, "jump", "occurrence"]
+    assert header[:5] == ["region", *awkward.dataset.columns.covariates, "jump", "occurrence"]
 
 
 def test_a_large_map_is_cut_short_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_LISTED", 30)
-    monkeypatch.setattr(write, "MOST_DETAILED", 1)
     response = noisy(lambda unit: unit[:, 0], 0.2)
     frame = simulate({f"r{index}": response for index in range(90)}, 1, 5)
     write_report(sample(dataset_of(frame), "paper", iterations=200, draws=10), {}, tmp_path)
@@ -65,7 +90,6 @@ def test_a_large_map_is_cut_short_and_says_so(tmp_path, monkeypatch):
     assert text.count("<polyline") == 30
     for words in (
         "the 30 regions with the most rows",
-        "1 of the 90 regions",
         "monitored in 60 of the regions",
     ):
         assert words in text
@@ -74,28 +98,14 @@ def test_a_large_map_is_cut_short_and_says_so(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "negative-binomial"])
-def test_a_degenerate_fit_still_gets_a_report(family, tmp_path, monkeypatch):
+def test_a_degenerate_fit_still_gets_a_report(family, tmp_path):
     """Three rows, an empty region, a constant response, a binary covariate and a single draw."""
-    monkeypatch.setattr(write, "MOST_DETAILED", 2)
     frame = pd.DataFrame({"area": "a", "dose": [0, 1, 1], "y": [0, 1, 1] if family == "binomial" else 2})
     posterior = sample(dataset_of(frame, [("a", "b")], family=family), iterations=5, draws=1, chains=1)
     written = write_report(posterior, {}, tmp_path)
     assert all(path.stat().st_size for path in written)
     text = re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "No clear threshold" in text and not re.search(r"\b(nan|inf)\b", text)
-
-
-def test_findings_follow_each_covariates_direction_and_units(tmp_path, monkeypatch):
-    monkeypatch.setattr(write, "MOST_DETAILED", 0)
-    frame = simulate({"a": lambda unit, rng: rng.poisson(np.exp(3 + unit[:, 1]))}, 2, 600)
-    frame["income"] = np.random.default_rng(1).uniform(0, 40_000, 600)
-    frame["y"] = np.random.default_rng(2).binomial(frame["y"], 0.8 ** (frame["income"] / 10_000))
-    write_report(sample(dataset_of(frame, family="poisson", linear=("income",))), {}, tmp_path)
-    text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    fall = re.search(r"depth matters.*the rate of y falls by a factor of (\d\.?\d*)", text)[1]
-    assert float(fall) == pytest.approx(np.exp(0.95), rel=0.15)
-    assert float(re.search(r"([\d.]+) for 10,000 more income", text)[1]) == pytest.approx(0.8, abs=0.03)
-    assert "dose shows no effect" in text
 
 
 def test_numbers_and_names_read_well():

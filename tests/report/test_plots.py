@@ -37,7 +37,7 @@ def test_names_are_drawn_as_they_are(awkward):
 
 def test_three_covariates_are_shown_as_slices_and_rates_on_a_log_scale():
     frame = simulate({"a": lambda unit, rng: rng.poisson(np.exp(6 * unit[:, 0] - 1))}, 3, 200).assign(n=1e5)
-    posterior = sample(dataset_of(frame, family="poisson", exposure="n"), iterations=2000)
+    posterior = sample(dataset_of(frame, family="poisson", exposure="n"), iterations=2000, draws=20)
     figure = plot_surface(posterior)
     assert [axes.get_xlabel() for axes in figure.axes] == ["dose", "year", "depth"]
     assert figure.axes[0].get_ylabel() == "y per 10,000 n (log scale)"

@@ -73,6 +73,13 @@ class AdditivePosterior(Posterior):
         predictor += self.scaling.centre
         return predictor.T
 
+    def shared_surface(self, unit: np.ndarray) -> np.ndarray:
+        return self.surface(None, unit)
+
+    @property
+    def context_terms(self) -> list[tuple[str, str]]:
+        return list(self.additive.context)
+
     def context_effect(self, kind: str, column: str, values: np.ndarray) -> np.ndarray:
         """One of `additive.context` at values of its column, in units of the linear predictor."""
         context = np.repeat(np.asarray(values, float)[:, None], len(self.dataset.columns.context), axis=1)
