@@ -160,9 +160,13 @@ class Fit:
             logger.warning(found.doubt)
         return found.table()
 
-    def thresholds(self, *, min_jump: float | None = None, min_occurrence: float = 0.25) -> pd.DataFrame:
-        """Where each region's surface jumps, by how much, and in what share of the draws."""
-        return thresholds.thresholds(self._posterior, min_jump=min_jump, min_occurrence=min_occurrence)
+    def thresholds(
+        self, *, min_jump: float | None = None, min_occurrence: float = 0.25, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Where each region's surface jumps and by how much, with bands, and in what share of the draws."""
+        return thresholds.thresholds(
+            self._posterior, min_jump=min_jump, min_occurrence=min_occurrence, interval=interval
+        )
 
     def inclusion(self, *, min_effect: float | None = None) -> pd.DataFrame:
         """For each region and covariate, the probability that it matters and the size of its effect."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.scaling import Scaling
 
 # Rows left out at either end of a covariate's span, as a share and at most: monotone fits spike at the edges.
 TRIM_SHARE = 0.025
@@ -53,6 +54,18 @@ class Axis:
         """The index of the last observed value before `place`, or of the first one."""
         return np.maximum(np.searchsorted(self.places, place) - 1, 0)
 
+    def around(self, low: float, high: float) -> np.ndarray:
+        """The observed values that enclose two places, in rising order."""
+        return np.sort(self.value(np.array([self.below(low), self.above(high)])))
+
 
 def axes_of(dataset: Dataset) -> list[Axis]:
     return [Axis(column, sign) for column, sign in zip(dataset.x.T, signs(dataset), strict=True)]
+
+
+def unit_axes(dataset: Dataset, scaling: Scaling) -> list[Axis]:
+    """With places on the model's own unit scale, where its steps lie."""
+    axes = axes_of(dataset)
+    for axis, knots in zip(axes, scaling.knots, strict=True):
+        axis.places = np.interp(axis.keys, knots, np.linspace(0, 1, len(knots)))
+    return axes

@@ -1,7 +1,7 @@
 """Finding the places where a region's surface rises abruptly in most draws.
 
 A cliff crosses one covariate at one value, wherever the other covariates are past its corner. Only the
-summed surface is read, because the default model may split one jump over several points and layers.
+summed surface is read, because the draws may split one jump over several points and layers.
 Positions are places on the covariates' `Axis`.
 """
 
@@ -33,6 +33,7 @@ class Cliff:
     involved: np.ndarray  # the covariates that set a condition
     jump: float
     occurrence: float
+    sizes: np.ndarray  # of the jump, in the draws that are abrupt there
 
 
 class Samples(NamedTuple):
@@ -83,6 +84,15 @@ class Search:
                 )
         return [cliff for cliff in found if cliff.jump >= self.least]
 
+    def places(self, cliff: Cliff, axis: int) -> np.ndarray:
+        """For each draw, where along a covariate half of its rise around the cliff is done."""
+        scale, start = self.axes[axis], cliff.corner[axis]
+        indices = np.arange(int(scale.below(start - 2 * NEAR)), int(scale.above(start + 2 * NEAR)) + 1)
+        indices = indices[spaced(len(indices), 41)]
+        probe = np.maximum((cliff.corner + cliff.end) / 2, np.minimum(cliff.corner + 2 * NEAR, self.high))
+        levels = self._levels(self.samples.tally, axis, probe[None], indices[:, None])[..., 0]
+        return scale.places[indices[(levels >= (levels[:, :1] + levels[:, -1:]) / 2).argmax(axis=1)]]
+
     def _candidates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each side of each point of a few draws: the covariate it crosses, a probe on it, its mean jump."""
         seeds = self.samples.seeds
@@ -118,12 +128,12 @@ class Search:
         face[:, axis] = corner[axis] = self._centre(axis, face)
         jump, sharp, level = (values.mean(axis=1) for values in self._cross(self.samples.tally, axis, face))
         present = (sharp > 0) & (jump >= self.least)
-        size = 0.0
+        size, sizes = 0.0, jump[present]
         if present.any():
-            size = float(np.median(jump[present]))
+            size = float(np.median(sizes))
             present &= (jump >= size / 2) & (np.abs(level - np.median(level[present])) <= size / 2)
         corner = np.where(involved, corner, self.low)
-        return Cliff(self.region, axis, corner, end, involved, size, float(present.mean()))
+        return Cliff(self.region, axis, corner, end, involved, size, float(present.mean()), sizes)
 
     def _centre(self, axis: int, probes: np.ndarray) -> float:
         """The place near the probes by which half of the rise is done."""

@@ -25,6 +25,7 @@ class StepDraws(NamedTuple):
     shared: np.ndarray  # (steps,) bool
     corner_step: np.ndarray  # (corners,) an index into the above
     corner: np.ndarray  # (corners, covariates) on the unit scale; 0 in those that the step does not have
+    form: np.ndarray  # (steps, STEP_WIDTH), for `raised`
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,8 @@ class AdditivePosterior(Posterior):
         """Without a region, the shared steps."""
         draw, steps = self.additive.steps.acting(self.sample, region)
         corners = corners_of(steps, self.dataset.x.shape[1])
-        return StepDraws(draw, self.scaling.spread * steps[:, SIZE], steps[:, OWNER] == SHARED, *corners)
+        size = self.scaling.spread * steps[:, SIZE]
+        return StepDraws(draw, size, steps[:, OWNER] == SHARED, *corners, steps)
 
     def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
         steps = self.steps(region)
