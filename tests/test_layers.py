@@ -1,10 +1,13 @@
-"""Imports go one way, be they at the top, in a function, for types alone or by `import_module`."""
+"""Imports go one way, wherever they stand, and families and presets keep their cases to themselves."""
 
 import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+from bsmmr.families import FAMILIES
+from bsmmr.model.presets import PRESETS
 
 PACKAGE = Path(__file__).parents[1] / "bsmmr"
 # From the top. The package's own __init__ is outside: it names the public classes without loading them.
@@ -67,3 +70,16 @@ def test_imports_point_down(imports):
 
 def test_there_is_no_circle(imports):
     assert set(TopologicalSorter(imports).static_order()) == imports.keys()  # a CycleError names the circle
+
+
+def test_only_their_own_files_compare_a_family_or_preset_with_a_name():
+    own = ("families/", "kernel/families/", "kernel/paper/", "sampling/paper/")
+    asking = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Compare | ast.MatchValue):
+                names = {*FAMILIES, *(PRESETS if "preset" in ast.unparse(node) else ())}
+                if any(isinstance(part, ast.Constant) and part.value in names for part in ast.walk(node)):
+                    asking.add(path.relative_to(PACKAGE).as_posix())
+    # A study file asks for the preset itself, through ${if_paper:A,B}.
+    assert {name for name in asking if not name.startswith(own)} == {"cli/study.py"}
