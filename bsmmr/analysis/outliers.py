@@ -37,7 +37,9 @@ def outliers(posterior: Posterior) -> np.ndarray:
     excess = max(_robust_sd(standard), 1.0)
     found = improbable & (standard > GROSS * excess * min(excess, 2.0))
     if family.link.ratio_of is None and len(y) >= FEWEST_ROWS:
-        found |= _masked(error * np.sqrt(weight)) & (standard > GROSS / 2) | _masked(y - np.median(y))
+        masked = _masked(error * np.sqrt(weight)) & (standard > GROSS / 2) | _masked(y - np.median(y))
+        # A fit that such rows have bent is no measure of the others.
+        found = masked if masked.any() else found
     rows = np.flatnonzero(found)
     return rows[np.argsort(-standard[rows], kind="stable")]
 

@@ -105,7 +105,7 @@ def test_observation_bands_match_the_mixture_over_every_draw(family):
     table = predict(posterior, rows, observation=True, exceed=8.5)
     rate = posterior.expected(0, rows[["dose"]].to_numpy())
     if family == "gaussian":
-        law, step = stats.norm(rate, posterior.noise_sd), 0
+        law, step = stats.norm(rate, posterior.noise(0, rate)["noise_sd"]), 0
     elif family == "negative-binomial":
         r = posterior.dispersion[:, None]
         law, step = stats.nbinom(r, r / (r + 50 * rate)), 1

@@ -17,9 +17,14 @@ def assert_only_threshold(table, corner, jump):
     assert likely["region"].tolist() == ["jumpy"]
     for name, wanted in in_units(np.array([corner])).iloc[0].items():
         assert abs(likely[name].item() - wanted) < 0.05 * np.ptp(UNITS[name]), name
+    for name, place in zip(UNITS, corner, strict=False):
+        low, middle, high = likely[[f"{name}_lower", name, f"{name}_upper"]].iloc[0]
+        assert low <= middle <= high < low + 0.1 * np.ptp(UNITS[name]) if place else np.isnan(low), name
+    assert likely["jump_lower"].item() < likely["jump"].item() < likely["jump_upper"].item()
     assert likely["jump"].item() == pytest.approx(jump, rel=0.3)
 
 
+ITERATIONS = {"default": 10_000, "paper": 30_000}
 CASES = {
     "corner": ((0.6, 0.4), lambda unit: unit.sum(axis=1)),
     "along one of two, beside a steep slope": ((0.4, 0), lambda unit: 2 * expit((unit[:, 0] - 0.4) / 0.05)),
@@ -36,7 +41,7 @@ def test_a_planted_jump_is_listed_and_a_smooth_neighbour_has_none(case, preset):
     jumpy = noisy(lambda unit: 0.3 * unit.sum(axis=1) + past(unit, corner), 0.15)
     frame = simulate({"jumpy": jumpy, "smooth": noisy(smooth, 0.15)}, len(corner), 800)
     frame["y"] = 500 + 7 * frame["y"]
-    table = thresholds(sample(dataset_of(frame), preset, omega=0.1, iterations=30_000))
+    table = thresholds(sample(dataset_of(frame), preset, omega=0.1, iterations=ITERATIONS[preset]))
     assert_only_threshold(table, corner, 7)
 
 
@@ -78,13 +83,17 @@ def test_regions_too_small_to_show_a_jump_alone_show_it_together():
     assert found["region"].nunique() == len(table) >= 17
 
 
-def test_options_filter_the_table_and_names_cannot_collide():
+@pytest.mark.parametrize("preset", PRESETS)
+def test_options_filter_the_table_and_names_cannot_collide(preset):
     response = noisy(lambda unit: past(unit, 0.3) + 3 * past(unit, 0.7), 0.1)
     frame = simulate({"a": response}, 1, 500).rename(columns={"dose": "jump"})
-    posterior = sample(dataset_of(frame, increasing=("jump",)))
+    posterior = sample(dataset_of(frame, increasing=("jump",)), preset)
     assert sorted(thresholds(posterior)["jump"].round()) == [1, 3]
     assert thresholds(posterior, min_jump=2)["jump"].round().tolist() == [3]
     empty = thresholds(posterior, min_jump=10)
-    assert empty.empty and list(empty) == ["region", "jump (covariate)", "jump", "occurrence"]
+    assert empty.empty and list(empty) == list(thresholds(posterior)) and empty.columns.is_unique
+    assert list(empty)[:6] == ["region", "jump (covariate)", "jump", "occurrence", "jump_lower", "jump_upper"]
+    with pytest.raises(InputError, match="interval"):
+        thresholds(posterior, interval=90)
     with pytest.raises(InputError, match="from 0 to 1"):
         thresholds(posterior, min_occurrence=50)

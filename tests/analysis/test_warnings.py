@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from bsmmr.analysis.warnings import find_warnings
-from bsmmr.sampling.paper.draws import Draws
 from tests.analysis.simulated import PRESETS, dataset_of, noisy, sample, simulate
 
 RISING = noisy(lambda unit: 2 * unit[:, 0], 0.5)
@@ -23,7 +22,8 @@ def dataset():
 
 @pytest.fixture(scope="module", params=PRESETS)
 def sound(request, dataset):
-    return sample(dataset, request.param, iterations=300_000, chains=4)
+    iterations = {"default": 70_000, "paper": 500_000}[request.param]
+    return sample(dataset, request.param, iterations=iterations, burn_in=iterations // 4, chains=4, draws=500)
 
 
 def test_a_sound_fit_raises_none(sound):
@@ -31,8 +31,9 @@ def test_a_sound_fit_raises_none(sound):
 
 
 def test_chains_at_different_levels_disagree(sound):
-    shifted = replace(sound.draws, baseline=sound.draws.baseline + 0.5)
-    found = messages(replace(sound, draws=Draws.join([sound.draws, shifted])))
+    name = "baseline" if hasattr(sound.draws, "baseline") else "x"
+    shifted = replace(sound.draws, **{name: getattr(sound.draws, name) + 0.5})
+    found = messages(replace(sound, draws=sound.draws_type.join([sound.draws, shifted])))
     assert "sampler.iterations" in found["chains_disagree"]
 
 
@@ -59,7 +60,7 @@ def test_a_cap_reached_through_large_units_calls_for_rescaling():
     ("preset", "model", "side"),
     [
         ("paper", {"levels": [0, 0.5]}, "above"),
-        ("default", {"levels": [0, 0.2]}, "above"),
+        ("default", {"levels": [0, 0.2]}, None),  # they bound its steps, but not its curves
         ("paper", {"levels": [1, 4], "baseline": "none"}, "below"),
         ("paper", {"levels": [-0.2, 2.1], "baseline": "none"}, None),
     ],

@@ -1,0 +1,47 @@
+"""Thresholds and inclusion on the tables where a rule in the response's units went wrong, and on their kin."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bsmmr
+from tests.analysis.planted import HARD, fit_of
+
+SAMPLER = bsmmr.SamplerSettings(iterations=10_000, burn_in=20_000, chains=2, thin=100)
+
+
+@pytest.mark.parametrize(("name", "family"), [("step_binary", "binomial"), ("step_counts", "poisson")])
+def test_one_step_in_each_region(name, family):
+    table = fit_of(HARD / f"{name}.csv", family, sampler=SAMPLER).thresholds()
+    assert list(table["region"]) == ["r00", "r01", "r02"] and (table["occurrence"] > 0.9).all()
+    assert list(table["x"]) == pytest.approx([40] * 3, abs=1.5)
+    assert (table["x_lower"] < 40).all() and (table["x_upper"] > 40).all()
+
+
+def test_a_staircase_of_nine_lists_nine():
+    longer = bsmmr.SamplerSettings(iterations=20_000, burn_in=40_000, chains=2, thin=200)
+    table = fit_of(HARD / "stairs.csv", sampler=longer).thresholds().sort_values("x")
+    assert list(table["x"]) == pytest.approx(range(10, 100, 10), abs=0.3)
+    assert list(table["jump"]) == pytest.approx([1] * 9, abs=0.1) and (table["occurrence"] > 0.9).all()
+
+
+def test_a_covariate_that_triples_a_rare_risk_matters_and_an_idle_one_does_not():
+    frame = pd.read_csv(HARD / "rare_event.csv")
+    frame["idle"] = np.random.default_rng(0).random(len(frame))
+    short = bsmmr.SamplerSettings(iterations=2000, burn_in=2000, chains=1, thin=40)
+    table = fit_of(frame, "binomial", sampler=short, increasing=["x", "idle"]).inclusion()
+    probability = table.groupby("covariate")["probability"]
+    assert probability.min()["x"] > 0.9 and probability.max()["idle"] < 0.5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_small_effect_in_many_rows_matters(family):
+    """Of six standard errors: a tenth of one row's noise, and a twentieth of the other effect."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(8, size=(50_000, 3)) / 7, columns=["x", "small", "idle"])
+    h = 3.2 * (frame["x"] - 0.5) + 0.18 * frame["small"]
+    frame["y"] = rng.normal(h, 2.2) if family == "gaussian" else rng.binomial(1, expit(h))
+    fit = fit_of(frame.assign(region="a"), family, sampler=SAMPLER, increasing=["x", "small", "idle"])
+    probability = fit.inclusion().set_index("covariate")["probability"]
+    assert probability.drop("idle").min() > 0.95 and probability["idle"] < 0.5
