@@ -14,6 +14,7 @@ from bsmmr.sampling.additive.posterior import AdditivePosterior
 PROBES, BINS = 512, 16
 NEAR = 0.04  # the share of the probes on which a step may differ from its cluster
 SEEDS_A_STEP, MOST_SEEDS = 24, 512  # places to start from, for each step of an average draw
+MOST_CENTRES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,8 @@ class Clusters:
         while len(seeds) and (counts := (near & free).sum(axis=1)).max() >= max(least * draws, 1):
             best = int(counts.argmax())
             members = np.flatnonzero(near[best] & free)
-            for _ in range(2):
-                centre = members[np.argmin(patterns[members] @ (1 - 2 * patterns[members].mean(axis=0)))]
-                members = np.flatnonzero(alike(patterns[centre, None], patterns)[0] & free)
+            centre = members[_densest(patterns[members])]
+            members = np.flatnonzero(alike(patterns[centre, None], patterns)[0] & free)
             members = members[np.argsort(members != centre, kind="stable")]
             free[members] = False
             near[best], near[~free[seeds]] = False, False
@@ -62,8 +62,19 @@ class Clusters:
 def alike(centres: np.ndarray, patterns: np.ndarray) -> np.ndarray:
     """(centres, patterns). Near an edge the reach shrinks, or steps in different covariates would match."""
     own, probes = centres.sum(axis=1, keepdims=True), centres.shape[1]
-    apart = own + patterns.sum(axis=1) - 2 * centres @ patterns.T
-    return apart <= np.minimum(NEAR * probes, np.minimum(own, probes - own) / 2)
+    return _apart(centres, patterns) <= np.minimum(NEAR * probes, np.minimum(own, probes - own) / 2)
+
+
+def _apart(centres: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """(centres, patterns): on how many probes they differ."""
+    return centres.sum(axis=1, keepdims=True) + patterns.sum(axis=1) - 2 * centres @ patterns.T
+
+
+def _densest(patterns: np.ndarray) -> int:
+    """A mode, because a mean could fall between two jumps."""
+    tried = spaced(len(patterns), MOST_CENTRES)
+    closeness = np.maximum(1 - _apart(patterns[tried], patterns) / (NEAR * PROBES), 0)
+    return int(tried[closeness.sum(axis=1).argmax()])
 
 
 def _probes(unit: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Thresholds and inclusion on the tables where a rule in the response's units went wrong, and on their kin."""
+"""Thresholds and inclusion on tables that defeat a rule in the response's units."""
 
 import numpy as np
 import pandas as pd
