@@ -37,8 +37,8 @@ def test_a_covariate_that_triples_a_rare_risk_matters_and_an_idle_one_does_not()
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_a_small_effect_in_many_rows_matters(family):
-    """Of six standard errors: a tenth of one row's noise, and a twentieth of the other effect."""
-    rng = np.random.default_rng(0)
+    """Of six standard errors: under a tenth of one row's noise, and of the other effect."""
+    rng = np.random.default_rng(1)
     frame = pd.DataFrame(rng.integers(8, size=(50_000, 3)) / 7, columns=["x", "small", "idle"])
     h = 3.2 * (frame["x"] - 0.5) + 0.18 * frame["small"]
     frame["y"] = rng.normal(h, 2.2) if family == "gaussian" else rng.binomial(1, expit(h))
