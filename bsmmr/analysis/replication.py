@@ -134,13 +134,14 @@ class Replication:
         if not len(above):
             return np.ones(1)
         low, middle, high = np.quantile(above, [0.001, 0.5, 0.999])
+        bins = min(BINS, 2 + round(len(y) ** 0.5))
         skewed = lowest == 0 and high > 8 * middle
         if self.family.whole:
             low = max(1, round(low))
             if not skewed:
-                return np.arange(low, high + 2, np.ceil((high - low + 1) / BINS))
-            return np.unique(np.geomspace(low, high + 1, BINS).round())
-        edges = np.unique((np.geomspace if skewed else np.linspace)(low, high, BINS))
+                return np.arange(low, high + 2, np.ceil((high - low + 1) / bins))
+            return np.unique(np.geomspace(low, high + 1, bins).round())
+        edges = np.unique((np.geomspace if skewed else np.linspace)(low, high, bins))
         return edges if len(above) == len(y) else np.append(above.min(), edges[1:])
 
     def statistics(self) -> Iterator[tuple[str, Comparison]]:

@@ -9,13 +9,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bsmmr.analysis.fit_warning import some_of
 from bsmmr.analysis.lookup import spaced
 from bsmmr.analysis.replication import Comparison, Replication
 from bsmmr.report.style import BLUE, GREY, INK, ORANGE, Ruler, drawing, panels, plain_ticks, room
 from bsmmr.report.view import View
 from bsmmr.report.words import Finding, number, within, wrapped
 
+MOST_FLAWS = 2
 TAIL_DOTS = 100  # residuals drawn one by one at each end
 
 
@@ -35,7 +35,11 @@ class Check:
     def _texts(self, name: str, found: Comparison) -> list[str]:
         """Observed, replicated, and the band's ends."""
         span = 30 * float(found.upper - found.lower)
-        return [f"{v:.1%}" if name.startswith("share") else within(float(v), span, 1000) for v in found[:4]]
+        percent = ".2%" if found.upper < 0.005 else ".1%"
+        return [
+            format(float(v), percent) if name.startswith("share") else within(float(v), span, 1000)
+            for v in found[:4]
+        ]
 
     def finding(self) -> Finding:
         flaws = [
@@ -43,7 +47,8 @@ class Check:
             for row in self.table()
             if row["departs"]
         ]
-        sentences = [f"Observed against replicated, {some_of(flaws, 2)}."] if flaws else []
+        more = ", and more statistics depart" if len(flaws) > MOST_FLAWS else ""
+        sentences = [f"Observed against replicated, {', '.join(flaws[:MOST_FLAWS])}{more}."] if flaws else []
         if not flaws and self.histogram.departs.any():
             sentences.append("The response is distributed otherwise than its replicates.")
         if self.calibration.departs.any():
@@ -102,7 +107,7 @@ class Check:
             axes.set(ylim=(0, 2 * ruler.high), ylabel="rows (log scale)")
             plain_ticks(axes.yaxis)
         else:
-            ruler.kind = "square-root"
+            ruler.kind = "square-root" if ruler.high > 100 else "linear"
             ruler.dress(axes, "y", "rows")
             axes.set_ylim(0, 1.1 * ruler.high)
         axes.set_title("Distribution", loc="left", fontweight="bold")

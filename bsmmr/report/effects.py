@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bsmmr.analysis.lookup import spaced
+from bsmmr.analysis.lookup import row_counts, spaced
 from bsmmr.inputs.labels import counted
 from bsmmr.model.terms.time import YEAR
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
@@ -32,7 +32,7 @@ TITLES = {
 
 def effects_figure(view: View, profiles: Profiles) -> Figure:
     regions, width = len(view.labels), len(view.names)
-    named = list(range(regions)) if 1 < regions <= MOST_NAMED else []
+    named = np.flatnonzero(row_counts(view.dataset)).tolist() if 1 < regions <= MOST_NAMED else []
     palette = colormaps["tab10"]([1, 2, 3, 4, 5, 6])
     with drawing(0.5 + (3.3 if width <= 3 else 2.6) * panel_rows(width)) as figure:
         grid = panels(figure, width)

@@ -21,6 +21,7 @@ from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 LIKELY = 0.9
 MOST_THRESHOLDS = 4
 MOST_SHOCKS = 3
+MOST_NAMED = 4
 
 
 def covariate_findings(view: View, profiles: Profiles, inclusion: pd.DataFrame) -> Iterator[Finding]:
@@ -50,9 +51,7 @@ def _regions(view: View, profiles: Profiles, profile: Profile) -> str:
     ends = profiles.unlike(profile)
     if ends is None:
         return "about the same in all regions"
-    least, most = (
-        f"{view.labels[r]} ({view.response.bare(abs(profile.regional_change[r, 0]))})" for r in ends
-    )
+    least, most = (f"{view.name(r)} ({view.response.bare(abs(profile.regional_change[r, 0]))})" for r in ends)
     return f"least in {least} and most in {most}"
 
 
@@ -84,12 +83,14 @@ def curve_findings(view: View, terms: list[TermCurve], noise: NoiseCurve | None)
             for at in (sd.argmin(), sd.argmax())
         )
         yield Finding(
-            "The noise changes with the level.", f"A row's standard deviation is {least}, and {most}."
+            "The noise changes with the level.", f"A typical row's standard deviation is {least}, and {most}."
         )
 
 
 def _place(view: View, term: TermCurve, at: int) -> str:
     value = term.values[at]
+    if term.kind == "group":
+        return f'"{view.value(term.column, value)}"'
     if term.kind != "season":
         return view.value(term.column, value)
     day = date(1970, 1, 1) + timedelta(value)
@@ -104,7 +105,8 @@ def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Find
         if threshold.occurrence <= 0.5:
             break
         places = [axis.place(value) for axis, value in zip(axes, threshold.position, strict=True)]
-        place = np.where(threshold.involved, places, -1)
+        # The points of a slanted boundary are one finding, wherever they lie.
+        place = np.where(threshold.involved, 2.0 if threshold.slanted else places, -1)
         group = next((members for first, members in groups if np.abs(first - place).max() <= 0.05), None)
         if group is None:
             groups.append((place, [threshold]))
@@ -114,12 +116,16 @@ def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Find
         yield Finding("No clear threshold.", "No jump has a probability above one half.")
     groups.sort(key=lambda group: -len(group[1]))
     for _, members in groups[:MOST_THRESHOLDS]:
-        names = list(dict.fromkeys(view.labels[member.region] for member in members))
-        jump = view.response.size(float(np.median([member.jump for member in members])))
+        names = list(dict.fromkeys(view.name(member.region) for member in members))
+        among = (
+            some_of(names) if len(names) <= MOST_NAMED else f"{len(names):,} of {len(view.labels):,} regions"
+        )
+        jump = view.response.banded(np.median([[m.jump, *m.jump_band] for m in members], axis=0))
+        where = "along a slanted boundary, as at" if members[0].slanted else "at"
         share = np.median([member.occurrence for member in members])
         yield Finding(
-            f"A threshold at {condition(view, members[0])}.",
-            f"{f'In {some_of(names)},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
+            f"A threshold {where} {condition(view, members[0])}.",
+            f"{f'In {among},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
             f"by {jump}; {share:.0%} of the draws have it.",
         )
     if len(groups) > MOST_THRESHOLDS:
@@ -135,6 +141,15 @@ def condition(view: View, threshold: Threshold) -> str:
     return " and ".join(parts)
 
 
+def place_band(view: View, threshold: Threshold) -> str:
+    """Such as '28 to 31; 1.5 to 2', in the order of `condition`."""
+    ends = (
+        dict.fromkeys(view.value(view.names[j], end) for end in threshold.position_band[j])
+        for j in np.flatnonzero(threshold.involved)
+    )
+    return "; ".join(" to ".join(pair) for pair in ends)
+
+
 def region_findings(view: View, profiles: Profiles) -> Iterator[Finding]:
     typical = profiles.levels
     if len(typical) < 2:
@@ -142,7 +157,7 @@ def region_findings(view: View, profiles: Profiles) -> Iterator[Finding]:
     apart = typical[:, 1].max() > typical[:, 2].min()
     span = typical[:, 2].max() - typical[:, 1].min()
     least, most = (
-        f"{within(typical[r, 0], span, 1000)} in {view.labels[r]}" for r in profiles.extremes(typical[:, 0])
+        f"{within(typical[r, 0], span, 1000)} in {view.name(r)}" for r in profiles.extremes(typical[:, 0])
     )
     where = settings_text(view.dataset, view.typical) if len(view.names) <= 2 else "the covariates' medians"
     yield Finding(

@@ -111,6 +111,7 @@ def _box_area(ring: np.ndarray) -> float:
 def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, radius: float) -> None:
     """Each name on the first side of its dot where it covers no dot or earlier name. Sizes are in points."""
     figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # another pass would move the dots under their names
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     centres = axes.transData.transform(places) * 72 / figure.dpi
     taken = [(*centre, 0.8 * radius, 0.8 * radius) for centre in centres if radius]

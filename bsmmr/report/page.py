@@ -94,7 +94,9 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
             results.check.finding(),
             *findings.omega_findings(view, results.summary),
         ],
-        thresholds=[(t, findings.condition(view, t)) for t in frequent[:MOST_THRESHOLDS]],
+        thresholds=[
+            (t, findings.condition(view, t), findings.place_band(view, t)) for t in frequent[:MOST_THRESHOLDS]
+        ],
         threshold_count=len(frequent),
         typical=settings_text(dataset, view.typical),
         regions=region_rows(view, listed, profiles, tables["inclusion"]),

@@ -87,7 +87,7 @@ def panel_rows(count: int) -> int:
 
 def room(axes: Axes) -> int:
     """About how many characters fit across the axes, once a legend or colour bar has its share."""
-    return 92 // axes.get_gridspec().ncols  # type: ignore[union-attr]
+    return round(92 * axes.figure.get_figwidth() / WIDTH) // axes.get_gridspec().ncols  # type: ignore[union-attr]
 
 
 def plain_ticks(axis: Axis) -> None:

@@ -44,6 +44,11 @@ class View:
         ]
         self.typical = np.quantile(self.dataset.x, 0.5, axis=0, method="nearest")
 
+    def name(self, region: int) -> str:
+        """For a sentence, in which a bare number would read as a value."""
+        label = self.labels[region]
+        return f"region {label}" if label.isdigit() else label
+
     def value(self, name: str, value: float) -> str:
         """Of a monotone covariate or a context column, as the table has it."""
         dataset, columns = self.dataset, self.dataset.columns

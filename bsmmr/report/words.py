@@ -119,5 +119,5 @@ class Response:
             return f"{'+' if amount >= 0 else ''}{number(amount, grouped=1000)}"
         ratio = math.exp(min(amount, 700))
         if 0.5 < ratio < 9.9:  # near 1, the digits that matter are the last
-            return f"{TIMES}{ratio:.{3 if abs(amount) < 0.03 else 2}f}"
+            return f"{TIMES}{ratio:.{3 if 0.0005 < abs(amount) < 0.03 else 2}f}"
         return f"{TIMES}{number(ratio, grouped=1000)}"

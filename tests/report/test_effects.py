@@ -84,7 +84,7 @@ def test_each_term_is_put_into_words(every_term):
     text, _, storm = every_term
     assert figures_after("From low to high, y rises by #", text) == pytest.approx([6], abs=0.2)
     assert figures_after("age has an effect. It is lowest at #", text) == pytest.approx([50], abs=7)
-    assert figures_after("lowest at p and highest at u, where y differs by #", text) == pytest.approx(
+    assert figures_after("lowest at .p. and highest at .u., where y differs by #", text) == pytest.approx(
         [2], abs=0.2
     )
     figures_after(r"season in day has an effect. It is lowest at # \w+ and highest at # (?:Ju|Aug)", text)

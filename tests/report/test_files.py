@@ -11,8 +11,9 @@ from markupsafe import escape
 
 import bsmmr
 from bsmmr.analysis.inclusion import inclusion
+from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.writing import unguard
-from bsmmr.report import page
+from bsmmr.report import page, write
 from bsmmr.report.words import number, short, within
 from bsmmr.report.write import write_report
 from tests.analysis.simulated import dataset_of, noisy, sample, simulate
@@ -42,8 +43,6 @@ def test_the_page_opens_with_warnings_and_effects(folder):
     text = (folder / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<section id="(\w+)"', text)[:3] == ["warnings", "effects", "findings"]
     opening = text[: text.index('<section id="check"')]
-    place = re.search(r"A threshold at [^<]* ≥ ([\d,]+)", opening)[1]
-    assert float(place.replace(",", "")) == pytest.approx(16_000, abs=1500)
     for words in (
         "matters in every region",
         "tuning.upper",
@@ -51,6 +50,21 @@ def test_the_page_opens_with_warnings_and_effects(folder):
         "cannot tell omegas apart",
     ):
         assert words in opening
+
+
+def test_thresholds_in_one_place_are_one_finding_with_their_bands(awkward, monkeypatch):
+    def jump(region, position, involved, **more):
+        position, involved = np.array(position), np.array(involved)
+        band = np.where(involved[:, None], position[:, None] * [0.95, 1.05], np.nan)
+        return Threshold(region, position, involved, 2.0, 0.9, band, np.array([1.5, 2.5]), **more)
+
+    found = [jump(region, [16_000, 0.01], [True, False]) for region in range(5)]
+    found += [jump(7, at, [True, True], slanted=True) for at in ([5000, 0.0085], [25_000, 0.0095])]
+    monkeypatch.setattr(write, "find_thresholds", lambda posterior: found)
+    text = words_of(awkward)
+    assert text.count("A threshold at") == text.count("A threshold along a slanted boundary") == 1
+    assert "≥ 16,000. In 5 of 14 regions, y jumps by 2 (90% band 1.5 to 2.5); 90% of the draws" in text
+    assert "≥ 16,000 15,200 to 16,800 +2 +1.5 to +2.5 90%" in text and "≤ 0.0085 (on a slant)" in text
 
 
 def test_divergent_trajectories_are_told_at_the_top_and_with_the_chains(awkward):
