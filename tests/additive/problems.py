@@ -63,14 +63,17 @@ class Problem:
         with mock.patch.object(chain, "supported_pairs", return_value=self.pairs):
             return chain.Chain(self.dataset, self.scaling, self.model, self.omega, schedule, (seed,), start)
 
-    def predictor(self, states, cells=False):
-        """(states, rows or cells): the standardised predictor, by the terms that predictions use."""
-        data, arrays = self.dataset, pack(states, "")
-        region = self.cells.region if cells else data.region
-        rows = self.cells.rows if cells else rows_of(self.scaling, data.x, data.z, data.context)
+    def sample(self, states):
+        arrays = pack(states, "")
         step_draw = np.repeat(np.arange(len(states)), arrays["step_counts"])
         scales = np.exp(arrays["others"].T[: self.scales])
-        sample = Sample(np.array(arrays["x"].T, float), scales, arrays["steps"], step_draw)
+        return Sample(np.array(arrays["x"].T, float), scales, arrays["steps"], step_draw)
+
+    def predictor(self, states, cells=False):
+        """(states, rows or cells): the standardised predictor, by the terms that predictions use."""
+        data, sample = self.dataset, self.sample(states)
+        region = self.cells.region if cells else data.region
+        rows = self.cells.rows if cells else rows_of(self.scaling, data.x, data.z, data.context)
         h = np.zeros((len(region), len(states)))
         for k in np.unique(region):
             mine = rows._make(None if part is None else part[region == k] for part in rows)

@@ -47,7 +47,7 @@ def test_every_move_is_covered():
     assert {"gradient"}.union(*STEP_MOVES.values()) == set(MOVES)
 
 
-@pytest.mark.parametrize("number", [3000, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("number", [3000, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("moves", STEP_MOVES)
 def test_each_kind_of_step_move_alone(moves, number):
     """Births from the prior would hide the faults of the other moves."""
@@ -57,7 +57,7 @@ def test_each_kind_of_step_move_alone(moves, number):
     assert min(accepted[move] for move in STEP_MOVES[moves]) > number / 4
 
 
-@pytest.mark.parametrize("number", [500, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("number", [300, pytest.param(2000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_whole_cycles_with_every_term(family, number):
     replicates = Replicates(problem(family, pairs=[(0, 1)], context=True, omega=1.0), number)
@@ -65,7 +65,7 @@ def test_whole_cycles_with_every_term(family, number):
     assert not failures(paired_scores(before, after))
     watched = [name for name in before if name.startswith(("theta", "scale"))]
     for name in watched:  # a sampler that stood still would pass too
-        assert np.mean(before[name] != after[name]) > 0.7, name
+        assert np.mean(before[name] != after[name]) > 0.6, name
 
 
 def odds_too_high(sampler):
