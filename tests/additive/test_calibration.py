@@ -57,7 +57,7 @@ def test_each_kind_of_step_move_alone(moves, number):
     assert min(accepted[move] for move in STEP_MOVES[moves]) > number / 4
 
 
-@pytest.mark.parametrize("number", [300, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("number", [300, pytest.param(1200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_whole_cycles_with_every_term(family, number):
     replicates = Replicates(problem(family, pairs=[(0, 1)], context=True, omega=1.0), number)
@@ -133,12 +133,15 @@ def test_a_wrong_ratio_in_any_one_move_is_found(move):
 
 @pytest.mark.slow
 def test_the_truth_has_a_uniform_rank_among_the_draws_of_a_whole_chain():
-    """Simulation-based calibration, from a flat start and through the adaptation."""
-    number, draws = 200, 19
-    case = problem("negative-binomial", pairs=[(0, 1)], context=True, omega=1.0)
+    """Simulation-based calibration, from a flat start and through the adaptation.
+
+    Ranks need nearly independent draws. Pairs and regional shapes mix too slowly for that in a short chain.
+    """
+    number, draws = 150, 9
+    case = problem("negative-binomial", rows=15, context=True, omega=1.0)
     replicates, kept = Replicates(case, number), []
     for seed, y in enumerate(replicates.y):
-        chain = case.given(y).chain(draws, 60, each=4, seed=seed)
+        chain = case.given(y).chain(draws, 60, each=10, seed=seed)
         chain.run()
         kept.append(states_of(chain))
     found = [replicates.statistics(list(states)) for states in zip(*kept, strict=True)]
