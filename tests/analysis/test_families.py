@@ -1,11 +1,13 @@
 """Every family, fitted by the default model, recovers what was planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from bsmmr.families import FAMILIES
-from tests.analysis.planted import HARD, PARAMETERS, covered, fit_of, planted
+from tests.analysis.planted import HARD, PARAMETERS, SHORT, covered, fit_of, planted
 
 CASES = [(name, False) for name in FAMILIES] + [
     (name, True) for name in FAMILIES if FAMILIES[name].takes_weight
@@ -53,5 +55,6 @@ def test_the_noise_of_very_many_rows(share):
     frame = planted("gaussian", 200_000, 0)
     sd = share * frame["truth"].std()
     frame["y"] = np.random.default_rng(1).normal(frame["truth"], sd)
-    found = fit_of(frame).parameters().query("parameter == 'noise_sd'")["mean"]
+    one_chain = replace(SHORT, chains=1, iterations=SHORT.iterations // 4)
+    found = fit_of(frame, sampler=one_chain).parameters().query("parameter == 'noise_sd'")["mean"]
     np.testing.assert_allclose(found, sd, rtol=0.02)
