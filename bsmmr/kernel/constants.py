@@ -5,10 +5,11 @@ MOST_STEP_FACTOR = 2.0
 DIVERGENCE = 1000.0  # an error in a trajectory's energy
 
 # A step is a row of numbers. Its owner is a region, or SHARED. It has ORDER covariates, listed from COVARIATE
-# on, and CORNERS corners, whose positions follow one another from POSITION on.
+# on, and CORNERS corners, whose positions follow one another from POSITION on. It is raised where all of its
+# covariates are past their edges or, if EITHER is 1, where any is.
 SHARED = -1
 MOST_ORDER, MOST_CORNERS = 4, 6
-OWNER, SIZE, MEAN, ORDER, CORNERS, COVARIATE = range(6)
+OWNER, SIZE, MEAN, ORDER, CORNERS, EITHER, COVARIATE = range(7)
 POSITION = COVARIATE + MOST_ORDER
 STEP_WIDTH = POSITION + 2 * MOST_CORNERS
 

@@ -11,6 +11,7 @@ from bsmmr.kernel.constants import (
     CORNER,
     CORNERS,
     COVARIATE,
+    EITHER,
     MERGE,
     MOST_CORNERS,
     ORDER,
@@ -31,9 +32,11 @@ TURNS = (4, 16)  # of a step in one covariate, and in more
 
 
 @routine
-def _put(state: State, step: np.ndarray, size: float, h: np.ndarray) -> None:
-    prior.centred(state.steps, step)
+def _put(state: State, step: np.ndarray, size: float, h: np.ndarray) -> bool:
+    """Returns whether the step has enough rows on each side."""
+    allowed = prior.centred(state.steps, step)
     prior.add_shape(state.steps, int(step[OWNER]), size, state.now.factor, h)
+    return allowed
 
 
 @routine
@@ -108,6 +111,8 @@ def _add_or_drop_covariate(steps: prior.Steps, step: np.ndarray, rng: np.ndarray
         for c in range(pick(rng, order), order - 1):
             step[COVARIATE + c], step[POSITION + c] = step[COVARIATE + c + 1], step[POSITION + c + 1]
     step[ORDER] = after = order + (1 if adding else -1)
+    if min(order, after) == 1:
+        step[EITHER] = pick(rng, 2) if adding else 0
     one_corner = ((after == 2) - (order == 2)) * -math.log(prior.corner_weights())
     return math.log(steps.order_prior[after - 1] / steps.order_prior[order - 1]) + one_corner
 
@@ -128,8 +133,8 @@ def _reshape(state: State, step: np.ndarray, turns: int, subset: bool) -> None:
         proposed = -math.inf
         if log_prior_and_proposal > -math.inf:
             _copy_cells(state, owner, state.trial.h, without)
-            _put(state, step, step[SIZE], state.trial.h)
-            proposed = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
+            if _put(state, step, step[SIZE], state.trial.h):
+                proposed = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
         if accepts(state, move, proposed - value + log_prior_and_proposal):
             value = proposed
         else:
@@ -158,8 +163,10 @@ def _split_or_merge(state: State, owner: int) -> None:
     keeper[SIZE], other[SIZE] = kept - passed, given + passed
     _copy_cells(state, owner, state.trial.h, state.now.h)
     _put(state, keeper, -passed, state.trial.h)
-    _put(state, other, passed, state.trial.h)
-    after = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
+    allowed = _put(state, other, passed, state.trial.h)
+    after = (
+        log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner) if allowed else -math.inf
+    )
 
     more = mine + splitting
     log_split = (
@@ -201,8 +208,12 @@ def _change_owner(state: State, step: np.ndarray) -> None:
     copy(state.trial.h, state.now.h)
     _put(state, step, -size, state.trial.h)
     step[OWNER], step[SIZE] = new, size * stretch
-    _put(state, step, step[SIZE], state.trial.h)
-    after = log_likelihood(state, SHARED, state.trial) - prior.discrepancy(steps, region)
+    allowed = _put(state, step, step[SIZE], state.trial.h)
+    after = (
+        log_likelihood(state, SHARED, state.trial) - prior.discrepancy(steps, region)
+        if allowed
+        else -math.inf
+    )
     if accepts(state, REOWN, after - before + log_prior_change + log_proposal_ratio):
         copy(state.now.h, state.trial.h)
     else:

@@ -1,11 +1,14 @@
-"""One Hamiltonian move of all smooth parameters, scales and family parameters together."""
+"""One Hamiltonian move of all smooth parameters, scales, family parameters and steps' sizes together."""
 
 import math
 
 import numpy as np
 
+from bsmmr.kernel.additive import sizes
 from bsmmr.kernel.additive.metric import Metric, project, pull, push
-from bsmmr.kernel.additive.target import Point, Target, evaluate
+from bsmmr.kernel.additive.ridge import Ridge
+from bsmmr.kernel.additive.state import State
+from bsmmr.kernel.additive.target import Target, evaluate
 from bsmmr.kernel.additive.vectors import add, copy, dot
 from bsmmr.kernel.constants import DIVERGENCE
 from bsmmr.kernel.jit import entry, loop
@@ -38,33 +41,41 @@ def _drift(metric: Metric, velocity: np.ndarray, time: float, q: np.ndarray, wor
 
 @entry
 def glide(
+    state: State,
     target: Target,
     metric: Metric,
-    now: Point,
-    trial: Point,
+    ridge: Ridge,
+    moving: sizes.Sizes,
     work: np.ndarray,
-    rng: np.ndarray,
     step: float,
     leaps: int,
 ) -> tuple[float, bool]:
     """Returns the error in the energy, infinite for a divergent trajectory, and whether the chain moved."""
-    velocity, force, spare = work[0], work[1], work[2]
+    steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
+    number = sizes.choose(state, ridge, moving, metric.width)
+    velocity, force, spare = work[0][: smooth + number], work[1][: smooth + number], work[2]
     for i in range(len(velocity)):
-        velocity[i] = normal(rng)
+        velocity[i] = normal(state.rng)
     project(metric, velocity[: len(metric.width)])
-    energy, error = 0.5 * dot(velocity, velocity) - now.value[0], 0.0
+    energy, error = 0.5 * dot(velocity, velocity) - now.value[0] - sizes.log_prior(steps), 0.0
     copy(trial.q, now.q)
     _force(metric, now.gradient, force, spare)
+    sizes.force(steps, moving, now, force[smooth:])
     for _ in range(leaps):
         add(velocity, 0.5 * step, force)
         _drift(metric, velocity, step, trial.q, spare)
+        arrived = sizes.drift(steps, moving, velocity[smooth:], step, trial.q)
         evaluate(target, trial)
         _force(metric, trial.gradient, force, spare)
+        sizes.force(steps, moving, trial, force[smooth:])
         add(velocity, 0.5 * step, force)
-        error = 0.5 * dot(velocity, velocity) - trial.value[0] - energy
-        if not error < DIVERGENCE:
-            return math.inf, False
-    moved = math.log(uniform(rng)) < -error
+        error = 0.5 * dot(velocity, velocity) - trial.value[0] - sizes.log_prior(steps) - energy
+        if not (arrived and error < DIVERGENCE):
+            error = math.inf
+            break
+    moved = math.log(uniform(state.rng)) < -error
     if moved:
         copy(now.whole, trial.whole)
+    else:
+        sizes.resize(steps, moving, moving.first[:number], trial.q)
     return error, moved

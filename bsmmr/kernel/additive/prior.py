@@ -23,7 +23,8 @@ class Prior(NamedTuple):
     on_map: np.ndarray  # (blocks,) bool: one value a region, tied to the neighbours'
     omega: np.ndarray  # (blocks,) the weight of its squared differences between neighbours
     information: np.ndarray  # (blocks,) the precision that does not come with the scale; it sets the width
-    scale_sd: np.ndarray  # (scales,) of their half-normal priors
+    scale_sd: np.ndarray  # (scales,) the root mean square under their priors
+    scale_shape: np.ndarray  # (scales,) the degrees of freedom of their chi priors
     edges: np.ndarray  # (pairs, 2) uint32
     edge_weight: np.ndarray  # (pairs,) with mean 1
     tether: np.ndarray  # (regions,)
@@ -52,8 +53,8 @@ def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gra
     value, pull = 0.0, prior.work
     for s in range(len(prior.scale_sd)):
         ratio = math.exp(2.0 * q[len(x) + s]) / prior.scale_sd[s] ** 2
-        value += q[len(x) + s] - 0.5 * ratio
-        gradient[len(x) + s] = 1.0 - ratio
+        value += prior.scale_shape[s] * (q[len(x) + s] - 0.5 * ratio)
+        gradient[len(x) + s] = prior.scale_shape[s] * (1.0 - ratio)
     for b in range(len(prior.scale)):
         first, end, stiffness = prior.start[b], prior.start[b + 1], prior.stiffness[b]
         mine, slope, size = x[first:end], gradient[first:end], width[first]

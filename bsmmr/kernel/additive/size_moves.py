@@ -1,61 +1,23 @@
-"""Birth, death and resizing: moves that change one step's size, from or to zero for the first two.
-
-The smooth terms may hold part of a jump, so a step alone seldom fits. Where a move `follows`, it shifts them
-by what best makes up for the change. That shift is linear in the change and is worked out at the metric's
-fixed reference point, so the reverse move undoes it and the Jacobian is 1.
-"""
+"""Birth, death and resizing: moves that change one step's size, from or to zero for the first two."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.metric import Metric, pull, push
+from bsmmr.kernel.additive.ridge import Ridge, along, left_over, weigh
 from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
-from bsmmr.kernel.additive.target import Point, Target, Terms, backward, evaluate
-from bsmmr.kernel.additive.vectors import add, copy, dot, fill
+from bsmmr.kernel.additive.target import Point, Target, evaluate
+from bsmmr.kernel.additive.vectors import add, copy, dot
 from bsmmr.kernel.constants import BIRTH, DEATH, OWNER, RESIZE, SHARED, SIZE
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import normal, pick, uniform
-
-LEAST_PRECISION = 1.0  # of a proposed size: about the prior's
-
-
-class Ridge(NamedTuple):
-    reference: Terms  # at the parameters where the metric was made
-    metric: Metric
-    shift: np.ndarray  # (parameters,) of x for a step of size -1
-    work: np.ndarray  # (parameters,)
-
-
-@loop
-def _precision(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
-    """About the posterior precision of the size of the step in `steps.shape`. Sets the ridge's shift."""
-    steps, change, result = state.steps, state.trial.h, 0.0
-    low, high = prior.reach(steps, owner)
-    fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
-    prior.add_shape(steps, owner, 1.0, ridge.reference.factor, change)
-    for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
-        result += state.information[i] * change[i] * change[i]
-        change[i] *= state.information[i]
-    if follows:
-        backward(ridge.reference, change, ridge.shift)
-        pull(ridge.metric, ridge.shift, ridge.work)
-        push(ridge.metric, ridge.work, ridge.shift)
-        result -= dot(ridge.work, ridge.work)
-    return max(result, 0.0) + LEAST_PRECISION
 
 
 @loop
 def _slope(state: State, ridge: Ridge, owner: int, follows: bool, point: Point) -> float:
     """The derivative of the log posterior in the size, without the steps' own prior."""
-    steps, result = state.steps, 0.0
-    low, high = prior.reach(steps, owner)
-    for k in range(low, high):
-        along = dot(point.slope[steps.start[k] : steps.start[k + 1]], steps.shape[steps.start[k] :])
-        result += along * point.factor[k] if owner == SHARED else along
+    result = along(state.steps, owner, state.steps.shape, point.factor, point.slope)
     if follows:
         for i in range(uint64(len(ridge.shift))):
             result -= ridge.shift[i] * point.gradient[i] / point.width[i]
@@ -77,8 +39,12 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
     low, high = prior.reach(steps, owner)
     first, end = steps.start[low], steps.start[high]
     sums, shape = target.terms.steps[0 if owner == SHARED else 1][first:end], steps.shape[first:end]
-    prior.centred(steps, step)
-    precision = _precision(state, ridge, owner, follows)
+    if not prior.centred(steps, step) and move == BIRTH:
+        prior.remove(steps, s)
+        return
+    information = weigh(state, ridge, owner, follows)
+    explained = dot(ridge.whitened, ridge.whitened) if follows else 0.0
+    precision = left_over(steps, ridge, owner, information, explained)
     before = now.value[0] if follows else log_likelihood(state, owner, now)
     centre = max(0.0, old + _slope(state, ridge, owner, follows, now) / precision)
     new = 0.0 if move == DEATH else abs(centre + normal(state.rng) / math.sqrt(precision))
@@ -145,9 +111,6 @@ def change_sizes(state: State, target: Target, ridge: Ridge, shared: int, own: i
     steps, regions = state.steps, len(state.now.factor)
     for turn in range(shared + own):
         _birth_or_death(state, target, ridge, SHARED if turn < shared else pick(state.rng, regions), True)
-    number = steps.number[0]
-    for _ in range(min(number, 2 * shared)):
-        _change_size(state, target, ridge, pick(state.rng, number), RESIZE, True)
     for _ in range(local):
         owner = pick(state.rng, regions)
         _birth_or_death(state, target, ridge, owner, False)

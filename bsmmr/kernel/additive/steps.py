@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.additive.vectors import add, copy, fill, total
+from bsmmr.kernel.additive.vectors import add, copy, dot, fill, total
 from bsmmr.kernel.constants import (
     CORNERS,
     COVARIATE,
+    EITHER,
     MEAN,
     MOST_CORNERS,
     ORDER,
@@ -21,7 +22,6 @@ from bsmmr.kernel.constants import (
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import pick, uniform
 
-SIZE_SDS = (0.3, 1.2)  # an even mixture of two half-normals
 CORNER_ODDS = 0.5  # of one more corner
 
 
@@ -41,7 +41,12 @@ class Steps(NamedTuple):
     number: np.ndarray  # (1,) of rows in use
     start: np.ndarray  # (regions + 1,) each region's first cell
     position: np.ndarray  # (covariates, cells) float32
-    log_odds: float  # of one more step
+    log_odds: np.ndarray  # (2,) of one more shared step, and of one more of a region
+    crowd: np.ndarray
+    size_sds: np.ndarray
+    size_power: float
+    repeats: np.ndarray  # (cells,) the rows in each
+    rows_in: np.ndarray  # (regions + 1, 2): the fewest and the most rows that an owner's step may raise
     order_prior: np.ndarray  # the probability of 1, 2, ... covariates
     largest: float
     neighbours: Neighbours
@@ -51,12 +56,13 @@ class Steps(NamedTuple):
 @loop
 def raised(step: np.ndarray, position: np.ndarray, first: int, end: int, out: np.ndarray) -> None:
     """1 where the step is raised, else 0. Several corners are joined by straight lines."""
+    either = step[EITHER]
     if step[CORNERS] == 1:
-        fill(out[first:end], 1.0)
+        fill(out[first:end], 1.0 - either)
         for c in range(int(step[ORDER])):
             along, edge = position[int(step[COVARIATE + c])], step[POSITION + c]
             for i in range(uint64(first), uint64(end)):
-                out[i] = out[i] if along[i] >= edge else 0.0
+                out[i] = either if (along[i] >= edge) == (either > 0.0) else out[i]
         return
     along, up, corner = position[int(step[COVARIATE])], position[int(step[COVARIATE + 1])], step[POSITION:]
     fill(out[first:end], corner[1])
@@ -65,9 +71,9 @@ def raised(step: np.ndarray, position: np.ndarray, first: int, end: int, out: np
         fall = (corner[c + 3] - corner[c + 1]) / run
         for i in range(uint64(first), uint64(end)):
             out[i] += fall * min(max(along[i] - left, 0.0), run)
-    left = corner[0]
+    edge = corner[2 * int(step[CORNERS]) - 2 if either else 0]
     for i in range(uint64(first), uint64(end)):
-        out[i] = 1.0 if (along[i] >= left) & (up[i] >= out[i]) else 0.0
+        out[i] = either if (along[i] >= edge) == (either > 0.0) else 1.0 if up[i] >= out[i] else 0.0
 
 
 @routine
@@ -77,14 +83,19 @@ def reach(steps: Steps, owner: int) -> tuple[int, int]:
 
 
 @loop
-def centred(steps: Steps, step: np.ndarray) -> None:
-    """Set `steps.shape` in the owner's cells to the step of size 1 less its mean, which the step keeps."""
+def centred(steps: Steps, step: np.ndarray) -> bool:
+    """Set `steps.shape` in the owner's cells to the step of size 1 less its mean, which the step keeps.
+
+    Returns whether the step has enough rows on each side.
+    """
     low, high = reach(steps, int(step[OWNER]))
     first, end, shape = steps.start[low], steps.start[high], steps.shape
     raised(step, steps.position, first, end, shape)
+    rows, bounds = dot(shape[first:end], steps.repeats[first:end]), steps.rows_in[int(step[OWNER])]
     step[MEAN] = mean = total(shape[first:end]) / max(1, end - first)
     for i in range(uint64(first), uint64(end)):
         shape[i] -= mean
+    return bounds[0] <= rows <= bounds[1]
 
 
 @routine
@@ -136,17 +147,23 @@ def remove(steps: Steps, s: int) -> None:
 @routine
 def log_arrival(steps: Steps, owner: int, kind: int) -> float:
     """The prior's factor for an owner's step that joins `kind` others of its kind, apart from its form."""
-    return steps.log_odds + math.log((kind + 1) / (1 if owner == SHARED else len(steps.start) - 1))
+    own = int(owner != SHARED)
+    return steps.log_odds[own] + math.log(
+        (steps.crowd[own] * kind + 1) / (len(steps.start) - 1 if own else 1)
+    )
+
+
+@routine
+def log_size_density(steps: Steps, size: float) -> float:
+    density, k = 0.0, steps.size_power
+    for sd in steps.size_sds:
+        density += math.exp(-0.5 * (size / sd) ** 2) / sd * (size / sd) ** k
+    return math.log(density / len(steps.size_sds) / 2 ** ((k - 1) / 2)) - math.lgamma((k + 1) / 2)
 
 
 @routine
 def log_size_prior(steps: Steps, size: float) -> float:
-    if not 0.0 < size < steps.largest:
-        return -math.inf
-    density = 0.0
-    for sd in SIZE_SDS:
-        density += math.exp(-0.5 * (size / sd) ** 2) / (sd * math.sqrt(2.0 * math.pi))
-    return math.log(density)
+    return log_size_density(steps, size) if 0.0 < size < steps.largest else -math.inf
 
 
 @routine
@@ -177,6 +194,7 @@ def draw_form(steps: Steps, step: np.ndarray, owner: int, rng: np.ndarray) -> No
             room *= uniform(rng) ** (1.0 / (corners - i))
             step[POSITION + i * order + c] = 1.0 - room if c == 0 else room
     step[OWNER], step[ORDER], step[CORNERS] = owner, order, corners
+    step[EITHER] = pick(rng, 2) if order > 1 else 0
 
 
 @routine
@@ -194,15 +212,32 @@ def _levels(steps: Steps, owner: int, out: np.ndarray) -> bool:
 @routine
 def discrepancy(steps: Steps, owner: int) -> float:
     """omega times the sum of d * D over a region's neighbours."""
+    return weighted_discrepancy(steps, owner, 1.0)
+
+
+@routine
+def restraint(steps: Steps, owner: int) -> float:
+    """About the precision that the discrepancy gives the size of a step."""
+    near = steps.neighbours
+    if owner == SHARED:
+        return 0.0
+    return total(near.weight[near.start[owner] : near.start[owner + 1]]) * near.nodes.shape[1]
+
+
+@routine
+def weighted_discrepancy(steps: Steps, owner: int, share: float) -> float:
+    """In which the neighbours that have steps count with this share."""
     near, result = steps.neighbours, 0.0
     if owner == SHARED or near.start[owner] == near.start[owner + 1]:
         return result
     mine, theirs = near.work[0], near.work[1]
     stepped = _levels(steps, owner, mine)
     for link in range(near.start[owner], near.start[owner + 1]):
-        if _levels(steps, near.other[link], theirs) or stepped:
+        both = _levels(steps, near.other[link], theirs)
+        if both or stepped:
             inside = near.domain[min(link, len(near.domain) - 1)]
-            result += near.weight[link] * _distance(mine, theirs, inside, near.p, near.q)
+            weight = near.weight[link] * (share if both else 1.0)
+            result += weight * _distance(mine, theirs, inside, near.p, near.q)
     return result
 
 

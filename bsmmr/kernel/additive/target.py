@@ -52,13 +52,18 @@ class Point(NamedTuple):
     slope: np.ndarray  # of the log likelihood in h
 
 
+@routine
+def tabulate(terms: Terms, x: np.ndarray) -> None:
+    curves.tabulate(terms.curves, x)
+    pairs.tabulate(terms.pairs, terms.curves, x)
+
+
 @loop
 def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
     start = terms.start
     linear.forward(terms.linear, start, x, h)
-    curves.tabulate(terms.curves, x)
+    tabulate(terms, x)
     curves.forward(terms.curves, start, h)
-    pairs.tabulate(terms.pairs, terms.curves, x)
     pairs.forward(terms.pairs, terms.curves, start, h)
     shared, own = terms.steps[0], terms.steps[1]
     for k in range(len(start) - 1):
@@ -72,7 +77,7 @@ def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
 
 @loop
 def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray) -> None:
-    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `forward`."""
+    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `tabulate`."""
     start = terms.start
     fill(gradient, 0.0)
     linear.backward(terms.linear, start, slope, gradient)

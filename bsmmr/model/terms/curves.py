@@ -8,6 +8,7 @@ from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
 ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.25, 0.5
+DECAY = 1.0
 
 
 class Curves(Term):
@@ -25,12 +26,12 @@ class Curves(Term):
         self.at = np.full((len(names), 3), -1)
         for at, name in zip(self.at, names, strict=True):
             at[0] = parameters.singles([1.0]).start
-            parameters.singles(1 / modes, parameters.scale(f"roughness of {name}", ROUGHNESS_SD))
+            parameters.singles(modes**-DECAY, parameters.scale(f"roughness of {name}", ROUGHNESS_SD))
             if self.regions > 1:
                 at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_HEIGHT_SD)).start
             if own_modes:
                 scale = parameters.scale(f"shapes of {name}", OWN_SHAPE_SD)
-                at[2] = parameters.fields(1 / modes[:own_modes], scale).start
+                at[2] = parameters.fields(modes[:own_modes] ** -DECAY, scale).start
         hats = [interpolation(*self.hats(column), segments + 1) for column in position.T]
         self.weight = np.array([hat.sum(axis=0) for hat in hats]) / max(1, len(position))
 

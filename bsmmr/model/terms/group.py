@@ -31,8 +31,7 @@ class Group(Term):
         effects, seen = np.zeros((len(levels), len(sample))), np.isin(levels, self.seen)
         if self.at >= 0:
             effects[seen] = sample.x[self.at + np.searchsorted(self.seen, levels[seen])]
+        sd = sample.scales[self.scale] * np.sqrt(1 + 1 / max(1, len(self.seen)))  # about the mean of the seen
         for place in np.flatnonzero(~seen):
-            effects[place] = sample.scales[self.scale] * sample.unseen(
-                self.scale, int(levels.view(np.int64)[place])
-            )
+            effects[place] = sd * sample.unseen(self.scale, int(levels.view(np.int64)[place]))
         return effects[index]

@@ -9,6 +9,7 @@ from scipy.special import expit
 from bsmmr.kernel.constants import (
     CORNERS,
     COVARIATE,
+    EITHER,
     MEAN,
     MOST_STEP_FACTOR,
     ORDER,
@@ -30,23 +31,35 @@ class Corners(NamedTuple):
 
 
 def corners_of(steps: np.ndarray, covariates: int) -> Corners:
+    """The lowest points at which each step is raised. Where either edge raises it, that edge is one."""
     number = steps[:, CORNERS].astype(int)
     step = np.repeat(np.arange(len(steps)), number)
     corner = np.arange(len(step)) - np.repeat(np.cumsum(number) - number, number)
     order, position = steps[step, ORDER].astype(int), np.zeros((len(step), covariates))
+    either, owners, edges = steps[step, EITHER] > 0, [], []
     for place in range(order.max(initial=0)):
         has = np.flatnonzero(order > place)
         covariate = steps[step[has], COVARIATE + place].astype(int)
         position[has, covariate] = steps[step[has], POSITION + corner[has] * order[has] + place]
-    return Corners(step, position)
+        outer = either[has] & (corner[has] == (0 if place else number[step[has]] - 1))
+        owners.append(step[has[outer]])
+        edges.append(position[has[outer]] * np.eye(covariates)[covariate[outer]])
+    inner = ~either | (number[step] > 1)
+    step, position = np.concatenate([step[inner], *owners]), np.vstack([position[inner], *edges])
+    ordered = np.argsort(step, kind="stable")
+    return Corners(step[ordered], position[ordered])
 
 
 def raised(steps: np.ndarray, position: np.ndarray) -> np.ndarray:
     """(steps, positions): where each step is raised. Several corners are joined by straight lines."""
-    along, result = np.clip(position, 0, 1).T, np.ones((len(steps), len(position)), bool)
+    along, either = np.clip(position, 0, 1).T, steps[:, EITHER, None] > 0
+    # With either edge, the step is down where all of the conditions fail.
+    result = np.ones((len(steps), len(position)), bool)
+    last = np.where(either[:, 0], 2 * steps[:, CORNERS] - 2, 0).astype(int)
     for place in range(int(steps[:, ORDER].max(initial=0))):
         has = np.flatnonzero((steps[:, ORDER] > place) & ((steps[:, CORNERS] == 1) | (place == 0)))
-        result[has] &= along[steps[has, COVARIATE + place].astype(int)] >= steps[has, POSITION + place, None]
+        edge = steps[has, POSITION + place + last[has], None]
+        result[has] &= (along[steps[has, COVARIATE + place].astype(int)] >= edge) != either[has]
     bent = np.flatnonzero(steps[:, CORNERS] > 1)
     across, up = (along[steps[bent, COVARIATE + place].astype(int)] for place in (0, 1))
     boundary = np.repeat(steps[bent, POSITION + 1, None], len(position), axis=1)
@@ -54,8 +67,8 @@ def raised(steps: np.ndarray, position: np.ndarray) -> np.ndarray:
         has = np.flatnonzero(steps[bent, CORNERS] > corner)
         left, top, right, bottom = steps[bent[has], POSITION + 2 * corner - 2 :].T[:4, :, None]
         boundary[has] += (bottom - top) / (right - left) * np.clip(across[has] - left, 0, right - left)
-    result[bent] &= up >= boundary
-    return result
+    result[bent] &= (up >= boundary) != either[bent]
+    return result != either
 
 
 class Steps(Term):

@@ -32,11 +32,13 @@ def _family_precision(sampler: Sampler) -> np.ndarray:
 def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
     """Fit the metric to these states, and leave the sampler at the last."""
     geometry, prior, scales = sampler.geometry, sampler.target.prior, len(sampler.target.prior.scale_sd)
-    parts, informations = [], []
-    for state in _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE)):
+    anchors = _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE))
+    information, factor = np.zeros(len(sampler.now.h)), np.zeros(sampler.regions)
+    for state in anchors:
         sampler.go_to(state)
-        informations.append(sampler.information())
-        parts.append(geometry.measure(sampler.target.terms, sampler.now.x.copy(), informations[-1]))
+        information += sampler.information() / len(anchors)
+        factor += sampler.now.factor / len(anchors)
+    parts = [geometry.measure(sampler.target.terms, state.x.copy(), information) for state in anchors]
     curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
     x, others = (np.mean([state[part] for state in states], axis=0) for part in (0, 1))
     sampler.width_at(others)
@@ -49,7 +51,7 @@ def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
     settled = prior.information * metric.width[prior.start[:-1]] ** 2
     by_scale = np.bincount(prior.scale + 1, prior.rank * settled * (1 + settled), scales + 1)[1:]
     sampler.go_to(states[-1])
-    precision = np.concatenate([1 + by_scale, _family_precision(sampler)])
+    precision = np.concatenate([prior.scale_shape + by_scale, _family_precision(sampler)])
     if len(states) >= FEWEST_GRADIENTS and not hold_scales:
         # A gradient's mean square is the mean second derivative.
         gradients = []
@@ -60,6 +62,9 @@ def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
             gradients.append(gradient)
         precision = np.maximum(precision, np.var(gradients, axis=0))
     metric.sd[:] = precision**-0.5
-    metric.sd[: scales * hold_scales] = 0.0
-    sampler.use(metric, x, np.mean(informations, axis=0))
+    if hold_scales:
+        # Where regions have a noise of their own, what they share would take up the misfit of the start.
+        shared = sampler.family.shared_parameters
+        metric.sd[: scales + shared * (len(others) > scales + shared)] = 0.0
+    sampler.use(metric, np.array([state.x for state in anchors]), factor, information)
     sampler.go_to(states[-1])

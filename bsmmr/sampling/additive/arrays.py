@@ -1,7 +1,5 @@
 """The default model as the kernel's arrays."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import laplacian
@@ -23,6 +21,8 @@ TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
 NODES = 128
+OWN_ODDS, CROWD, SIZE_SDS, SIZE_POWER, FEWEST_ROWS, LEAST_SHARE = 1 / 3, (1.0, 0.0), (0.3, 1.2), 0.0, 5, 0.02
+SHAPE = lambda name: 1.0
 
 
 def terms_of(additive: Additive, cells: Cells) -> Terms:
@@ -84,19 +84,6 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
     )
 
 
-def twin_of(terms: Terms) -> Terms:
-    """The same map, with its own memory of the last parameters."""
-
-    def own(arrays: Curves | Pairs, first: str) -> dict[str, Any]:
-        return {name: getattr(arrays, name).copy() for name in arrays._fields[arrays._fields.index(first) :]}
-
-    curves, pairs = (
-        terms.curves._replace(**own(terms.curves, "share")),
-        terms.pairs._replace(**own(terms.pairs, "table")),
-    )
-    return terms._replace(curves=curves, pairs=pairs, steps=terms.steps.copy(), factor=terms.factor.copy())
-
-
 def map_laplacian(prior: Prior) -> csr_array:
     links = coo_array((prior.edge_weight, tuple(prior.edges.T)), shape=(len(prior.tether),) * 2)
     return csr_array(laplacian(links + links.T))
@@ -117,6 +104,7 @@ def prior_of(additive: Additive, graph: Graph, omega: float) -> Prior:
         omega=np.array([omega * typical_weight * block.pooled for block in blocks]),
         information=np.zeros(len(blocks)),
         scale_sd=np.array(parameters.scale_sds),
+        scale_shape=np.array([SHAPE(n) for n in parameters.scale_names]),
         edges=np.ascontiguousarray(graph.pairs, np.uint32),
         edge_weight=np.array(weights, float),
         tether=tether,
@@ -165,12 +153,19 @@ def _neighbours(
 
 def steps_of(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float) -> Steps:
     order_prior = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
+    rows = np.append(np.bincount(cells.region, cells.repeats, len(graph.labels)), cells.repeats.sum())
+    fewest = np.maximum(FEWEST_ROWS, LEAST_SHARE * rows) * (rows[-1] > 0)
     return Steps(
         rows=np.zeros((min(model.point_cap * (len(graph.labels) + 1), 50_000), STEP_WIDTH)),
         number=np.zeros(1, np.int64),
         start=cells.observed.start,
         position=np.ascontiguousarray(cells.rows.position.T, np.float32),
-        log_odds=float(np.log(STEP_ODDS * (1 - 1 / (model.eta or np.inf)))),
+        log_odds=np.log(np.array([STEP_ODDS, OWN_ODDS]) * (1 - 1 / (model.eta or np.inf))),
+        crowd=np.array(CROWD),
+        size_sds=np.array(SIZE_SDS),
+        size_power=SIZE_POWER,
+        repeats=cells.repeats,
+        rows_in=np.column_stack([fewest, rows - fewest]),
         order_prior=order_prior / order_prior.sum(),
         largest=float(scaling.mark_range),
         neighbours=_neighbours(cells, graph, scaling, model, omega),

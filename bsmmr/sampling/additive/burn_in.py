@@ -11,6 +11,7 @@ from bsmmr.sampling.additive.sampler import Sampler
 FIRST_STEP, ACCEPTANCE = 0.3, 0.88
 FIRST_METRICS = (0, 2, 5, 10, 18)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
+QUIET = 8
 HELD = 0.25  # share of the burn-in
 
 
@@ -49,6 +50,8 @@ class BurnIn:
             self.log_step + gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding,
         )
         sampler.state.cap[0] = min(self.most_steps, 1 + cycle**2 // 100) if holding else self.most_steps
-        for _ in range(4 if holding and len(sampler.steps) else 2 if holding else 1):
+        for _ in range(
+            0 if holding and cycle < QUIET else 4 if holding and len(sampler.steps) else 2 if holding else 1
+        ):
             sampler.jump(own=not holding)
         self.recent.append(sampler.here())

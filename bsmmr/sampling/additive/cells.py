@@ -16,6 +16,7 @@ class Cells(NamedTuple):
     region: np.ndarray
     rows: Rows
     observed: Observed
+    repeats: np.ndarray  # the rows in each
 
 
 def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
@@ -41,6 +42,5 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
     observed = family.observe(
         *response, cell, start, scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
     )
-    return Cells(
-        region, rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first]), observed
-    )
+    rows = rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first])
+    return Cells(region, rows, observed, np.bincount(cell, minlength=len(first)).astype(float))

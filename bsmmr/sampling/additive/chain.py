@@ -24,7 +24,7 @@ from bsmmr.sampling.additive.screen import supported_pairs
 from bsmmr.sampling.schedule import Schedule
 
 Arrays = dict[str, np.ndarray]
-SHORTEST_TIME, LONGEST_TIME = 1.0, 3.5  # of a trajectory; a normal posterior is circled in 2 pi
+SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
 SHORTEST_STEP = 0.6  # as a share of the tuned one
 
 
@@ -136,7 +136,8 @@ class Chain:
         values = {
             **self._live(),
             **counters,
-            "anchor": sampler.anchor,
+            "anchors": sampler.ridge.anchors,
+            "factor": sampler.ridge.factor,
             "log_likelihood": self._log_likelihood,
         }
         values |= {f"metric_{name}": array for name, array in sampler.metric._asdict().items()}
@@ -153,7 +154,7 @@ class Chain:
         self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
         self._burn_in.recent = unpack(snapshot, "recent_")
         metric = Metric(*(np.array(snapshot[f"metric_{name}"], order="C") for name in Metric._fields))
-        self.sampler.use(metric, np.array(snapshot["anchor"]), np.array(snapshot["information"]))
+        self.sampler.use(metric, *(np.array(snapshot[name]) for name in ("anchors", "factor", "information")))
         self.sampler.refresh()
 
     def draws(self) -> Draws:

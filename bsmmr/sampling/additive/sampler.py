@@ -9,10 +9,12 @@ from bsmmr.kernel.additive.form_moves import change_forms
 from bsmmr.kernel.additive.hamiltonian import glide
 from bsmmr.kernel.additive.metric import Metric
 from bsmmr.kernel.additive.prior import natural
-from bsmmr.kernel.additive.size_moves import Ridge, change_sizes
+from bsmmr.kernel.additive.ridge import Ridge
+from bsmmr.kernel.additive.size_moves import change_sizes
+from bsmmr.kernel.additive.sizes import Sizes
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.steps import add_up
-from bsmmr.kernel.additive.target import Likelihood, Target, evaluate, probe
+from bsmmr.kernel.additive.target import Likelihood, Target, evaluate
 from bsmmr.kernel.constants import GRADIENT, MOVES, STEP_WIDTH
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
@@ -23,6 +25,8 @@ from bsmmr.sampling.additive.curvature import Geometry
 from bsmmr.sampling.additive.record import Kept
 
 MOST_LEAPS = 100
+MOST_SIZES = 12  # of steps, in one trajectory
+TRUST = 0.99
 SHARED_JUMPS, OWN_JUMPS = 4, 1  # births or deaths in a cycle that the smooth terms follow
 
 
@@ -43,7 +47,7 @@ class Sampler:
         terms, prior = arrays.terms_of(additive, cells), arrays.prior_of(additive, dataset.graph, omega)
         likelihood = Likelihood(cells.observed, *self.family.kernel(), self.scales.stop)
         self.target = Target(terms, prior, likelihood)
-        self.reference = arrays.twin_of(terms)
+        self._stepless = terms._replace(steps=np.zeros_like(terms.steps))
         theta = self.family.first_theta(self.regions, cells.observed)
         now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
         self.now, now.q[self.theta] = now, theta
@@ -60,7 +64,12 @@ class Sampler:
             spare=np.zeros(STEP_WIDTH),
         )
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
-        self._work = np.zeros((3, len(now.q)))
+        self._work = np.zeros((3, len(now.q) + MOST_SIZES))
+        by_step = [
+            np.zeros((MOST_SIZES, n))
+            for n in (len(cells.region), self.size, self.size, MOST_SIZES, MOST_SIZES)
+        ]
+        self._sizes = Sizes._make([*by_step, np.zeros(MOST_SIZES), np.zeros(MOST_SIZES), terms.steps])
 
     @property
     def steps(self) -> np.ndarray:
@@ -90,25 +99,24 @@ class Sampler:
         """About each cell's predictor, here."""
         return self.family.information(self.cells.observed, self.now.h, self.now.q[self.theta])
 
-    def use(self, metric: Metric, x: np.ndarray, information: np.ndarray) -> None:
-        """Take on a metric, with the parameters and the cells' information at which it was made."""
-        self.state.information[:], self.anchor = information, x
-        nothing = np.zeros((0, self.size))
-        probe(
-            self.reference,
-            x.copy(),
-            np.zeros((0, 2), np.int64),
-            information,
-            np.zeros((2, len(information))),
-            nothing,
+    def use(self, metric: Metric, anchors: np.ndarray, factor: np.ndarray, information: np.ndarray) -> None:
+        """Take on a metric, with the parameters, steps' factors and cells' information at which it was made."""
+        self.state.information[:], self.metric = information, metric
+        self.ridge = Ridge(
+            self._stepless,
+            anchors,
+            metric=metric,
+            factor=factor,
+            shift=np.zeros(self.size),
+            whitened=np.zeros(self.size),
+            trust=TRUST,
         )
-        self.metric, self.ridge = metric, Ridge(self.reference, metric, *np.zeros((2, self.size)))
 
     def glide(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""
         state, leaps = self.state, min(MOST_LEAPS, math.ceil(time / step))
         error, moved = glide(
-            self.target, self.metric, self.now, state.trial, self._work, state.rng, step, leaps
+            state, self.target, self.metric, self.ridge, self._sizes, self._work, step, leaps
         )
         state.tally[:, GRADIENT] += (1, moved)
         return error

@@ -1,0 +1,70 @@
+"""How the smooth terms best make up for a change in a step's size.
+
+They may hold part of a jump, so a step seldom fits if it changes alone. The shift that goes with it is linear
+in the change, and is worked out at fixed anchors: the reverse move undoes it, with Jacobian 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.metric import Metric, pull, push
+from bsmmr.kernel.additive.state import State
+from bsmmr.kernel.additive.target import Terms, backward, tabulate
+from bsmmr.kernel.additive.vectors import add, dot, fill
+from bsmmr.kernel.jit import loop, routine
+
+LEAST_PRECISION = 1.0  # of a size: about the prior's
+
+
+class Ridge(NamedTuple):
+    terms: Terms  # without steps
+    anchors: np.ndarray  # (any, parameters) at which the metric was made
+    factor: np.ndarray  # (regions,) of the shared steps, there
+    metric: Metric
+    shift: np.ndarray  # (parameters,) of x for a step of size -1
+    whitened: np.ndarray  # (parameters,) the same in the metric's coordinates
+    trust: float  # the share of a step's information that the shift is taken to explain, at most
+
+
+@loop
+def weigh(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
+    """The information about the size of the step in `steps.shape`, with all else held still.
+
+    Leaves the step times the cells' information in `trial.h`, and sets the shift if the smooth terms follow.
+    """
+    steps, change, result = state.steps, state.trial.h, 0.0
+    low, high = prior.reach(steps, owner)
+    fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
+    prior.add_shape(steps, owner, 1.0, ridge.factor, change)
+    for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
+        result += state.information[i] * change[i] * change[i]
+        change[i] *= state.information[i]
+    if follows:
+        fill(ridge.shift, 0.0)
+        for a in range(len(ridge.anchors)):
+            tabulate(ridge.terms, ridge.anchors[a])
+            backward(ridge.terms, change, ridge.whitened)
+            add(ridge.shift, 1.0 / len(ridge.anchors), ridge.whitened)
+        pull(ridge.metric, ridge.shift, ridge.whitened)
+        push(ridge.metric, ridge.whitened, ridge.shift)
+    return result
+
+
+@routine
+def left_over(steps: prior.Steps, ridge: Ridge, owner: int, information: float, explained: float) -> float:
+    """About the posterior precision of a size, of whose information other parameters explain a part."""
+    left = max(information - explained, (1.0 - ridge.trust) * information)
+    return left + LEAST_PRECISION + prior.restraint(steps, owner)
+
+
+@routine
+def along(steps: prior.Steps, owner: int, shape: np.ndarray, factor: np.ndarray, values: np.ndarray) -> float:
+    """The sum over cells of `values` times what a step of size 1 adds to the predictor."""
+    (low, high), result = prior.reach(steps, owner), 0.0
+    for k in range(low, high):
+        part = dot(values[steps.start[k] : steps.start[k + 1]], shape[steps.start[k] :])
+        result += part * factor[k] if owner < 0 else part
+    return result
