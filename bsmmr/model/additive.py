@@ -16,9 +16,11 @@ from bsmmr.model.terms.smooth import Smooth
 from bsmmr.model.terms.steps import Steps
 from bsmmr.model.terms.time import Season, Shocks, Trend
 
+FINE, COARSE = (24, 8), (12, 5)
 NO_PAIRS = np.zeros((0, 2), np.int64)
 ROWS_FOR_A_SHAPE = 50  # of an average region
 FEW_REGIONS = 4
+SEASON_DAYS = 550  # in fewer, a season cannot be told from a trend
 
 
 class Additive:
@@ -29,7 +31,7 @@ class Additive:
     ) -> None:
         regions, names = len(dataset.graph.labels), dataset.columns.covariates
         position, each = scaling.to_unit(dataset.x), len(dataset.y) / regions
-        segments, modes = (24, 8) if len(names) <= 2 else (12, 5)
+        segments, modes = FINE if len(names) <= 2 else COARSE
         rich, few = regions > 1 and each >= ROWS_FOR_A_SHAPE, regions <= FEW_REGIONS
         # A region with its own shapes needs its own table of every pair, which must not outweigh its rows.
         shaped = rich and (few or each >= len(pairs) * segments**2)
@@ -68,7 +70,7 @@ def _context_terms(parameters: Parameters, dataset: Dataset) -> dict[tuple[str, 
             terms["group", name] = Group(*arguments)
         else:
             terms["trend", name] = Trend(*arguments, drift=0.5 * (dataset.family.link.name == "log"))
-            if dataset.dated:
+            if dataset.dated and len(dataset.y) and np.ptp(arguments[-1]) > SEASON_DAYS:
                 terms["season", name] = Season(*arguments)
             terms["shocks", name] = Shocks(*arguments)
     return terms

@@ -7,7 +7,7 @@ from bsmmr.model.scaling import END
 from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
-ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.25, 0.5
+ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.5, 0.5
 DECAY = 1.0
 
 

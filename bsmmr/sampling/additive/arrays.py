@@ -21,7 +21,8 @@ TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
 NODES = 128
-OWN_ODDS, CROWD, SIZE_SDS, SIZE_POWER, FEWEST_ROWS, LEAST_SHARE = 1 / 3, (1.0, 0.0), (0.3, 1.2), 0.0, 5, 0.02
+OWN_ODDS, CROWD, SIZE_SDS, SIZE_POWER = 1 / 3, (1.0, 0.0), (0.25, 0.9), 1.0
+FEWEST_ROWS, LEAST_SHARE = 5, 0.02
 SHAPE = lambda name: 1.0
 
 
@@ -89,12 +90,12 @@ def map_laplacian(prior: Prior) -> csr_array:
     return csr_array(laplacian(links + links.T))
 
 
-def prior_of(additive: Additive, graph: Graph, omega: float) -> Prior:
+def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarray) -> Prior:
     parameters, blocks = additive.parameters, additive.parameters.blocks
     typical_weight = graph.weights.mean() if len(graph.weights) else 1.0
     weights = graph.weights / typical_weight
     degree = np.bincount(graph.pairs.ravel(), np.repeat(weights, 2), parameters.regions)
-    tether = np.where(degree > 0, TETHER, 1.0)
+    tether = np.where((degree > 0) & has_rows, TETHER, 1.0)
     return Prior(
         start=np.array([block.start for block in blocks] + [parameters.size]),
         scale=np.array([block.scale for block in blocks]),

@@ -53,5 +53,5 @@ class BurnIn:
         for _ in range(
             0 if holding and cycle < QUIET else 4 if holding and len(sampler.steps) else 2 if holding else 1
         ):
-            sampler.jump(own=not holding)
+            sampler.jump(own=not holding or cycle >= 2 * QUIET)
         self.recent.append(sampler.here())

@@ -20,11 +20,12 @@ from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.additive.record import Kept, pack, unpack
 from bsmmr.sampling.additive.sampler import Sampler, seeded
 from bsmmr.sampling.additive.schedule import WARM_SHARE, cycles
-from bsmmr.sampling.additive.screen import supported_pairs
+from bsmmr.sampling.additive.screen import Structure, screen
 from bsmmr.sampling.schedule import Schedule
 
 Arrays = dict[str, np.ndarray]
 SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
+WARINESS = 6.0
 SHORTEST_STEP = 0.6  # as a share of the tuned one
 
 
@@ -48,10 +49,11 @@ class Chain:
         cells = merge(dataset, scaling, model)
         problem = dataset, scaling, model, omega, cells
         if start is None:
-            self.pairs = supported_pairs(Sampler(*problem, Additive(dataset, scaling, model)))
+            self.structure = screen(Sampler(*problem, Additive(dataset, scaling, model)))
         else:
-            self.pairs = np.array(start["pairs"])
-        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, model, self.pairs))
+            self.structure = Structure(np.array(start["pairs"]), float(start["excess"]))
+        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, model, self.structure.pairs))
+        sampler.state.steps.log_odds[:] -= WARINESS * self.structure.excess
         sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
@@ -109,7 +111,7 @@ class Chain:
         self.advance(math.inf)
 
     def warm_state(self) -> Arrays:
-        values = {"pairs": self.pairs, "warm": np.array(True), "log_step": np.array(self._burn_in.log_step)}
+        values = {"pairs": self.structure.pairs, "excess": np.array(self.structure.excess), "warm": np.array(True), "log_step": np.array(self._burn_in.log_step)}
         return values | pack([self.sampler.here()], "here_")
 
     def _live(self) -> Arrays:
@@ -162,7 +164,7 @@ class Chain:
         return Draws(
             **pack(self._kept, ""),
             log_likelihood=np.array(self._log_likelihood),
-            pairs=self.pairs[None],
+            pairs=self.structure.pairs[None],
             proposed=state.tally[:1].copy(),
             accepted=state.tally[1:].copy(),
             capped=state.capped.copy(),

@@ -44,7 +44,7 @@ class Sampler:
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
         self.scales = slice(self.size, self.size + len(additive.parameters.scale_sds))
         self.theta = slice(self.scales.stop, None)
-        terms, prior = arrays.terms_of(additive, cells), arrays.prior_of(additive, dataset.graph, omega)
+        terms, prior = arrays.terms_of(additive, cells), arrays.prior_of(additive, dataset.graph, omega * (model.p != 0), np.diff(cells.observed.start) > 0)
         likelihood = Likelihood(cells.observed, *self.family.kernel(), self.scales.stop)
         self.target = Target(terms, prior, likelihood)
         self._stepless = terms._replace(steps=np.zeros_like(terms.steps))

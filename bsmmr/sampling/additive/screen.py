@@ -1,9 +1,14 @@
-"""Which pairs of covariates get a smooth interaction: those in which an additive fit leaves a pattern."""
+"""What the residuals of a quick additive fit say of the model: its pairs, and how wary its steps must be.
+
+Cells with the same covariates count as one in both: where regions share their weather, they share its luck too.
+"""
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from bsmmr.model.additive import NO_PAIRS
@@ -12,16 +17,21 @@ from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.burn_in import flat_start
 from bsmmr.sampling.additive.sampler import Sampler, seeded
 
-MOST_PAIRS, MOST_CELLS = 3, 50_000
+MOST_PAIRS, MOST_CELLS, FEWEST_CLUSTERS = 3, 50_000, 50
 LEVEL = 0.1  # of the test; a needless pair costs time, but its scale shrinks to nothing
+PRODUCTS = ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))  # of waves
 ROUNDS, MOVES_A_ROUND = 4, 3
 
 
-def supported_pairs(sampler: Sampler) -> np.ndarray:
+class Structure(NamedTuple):
+    pairs: np.ndarray  # (pairs, 2) covariates
+    excess: float  # of the residuals' variance over what the family allows, as a share of that
+
+
+def screen(sampler: Sampler) -> Structure:
     """From a sampler without pairs. Its seed is fixed, so that all chains of the same rows agree."""
-    position = sampler.cells.rows.position
-    if position.shape[1] < 2 or not len(position):
-        return NO_PAIRS
+    if not len(sampler.cells.region):
+        return Structure(NO_PAIRS, 0.0)
     sampler.state.rng[:] = seeded((0,))
     sampler.go_to(flat_start(sampler, np.random.default_rng(0)))
     step = 0.3
@@ -30,24 +40,35 @@ def supported_pairs(sampler: Sampler) -> np.ndarray:
         for _ in range(MOVES_A_ROUND):
             step *= 1.0 if sampler.glide(step, math.pi / 2) < 1 else 0.5
 
-    some = slice(None, None, 1 + len(position) // MOST_CELLS)
-    root = np.sqrt(sampler.information()[some])
-    residual = np.divide(sampler.now.slope[some], root, out=np.zeros_like(root), where=root > 0)
-    bases = [waves(column, 3) for column in position[some].T.astype(float)]
+    some = slice(None, None, 1 + len(sampler.cells.region) // MOST_CELLS)
+    position, score, information = sampler.cells.rows.position[some], sampler.now.slope[some], sampler.information()[some]
+    key = position.astype(float) @ np.random.default_rng(0).random(position.shape[1])
+    first, cluster = np.unique(key, return_index=True, return_inverse=True)[1:]
+    if len(first) >= FEWEST_CLUSTERS:  # or else what they share is the shape of the surface
+        position, score, information = position[first], np.bincount(cluster, score), np.bincount(cluster, information)
+    root = np.sqrt(information)
+    residual = np.divide(score, root, out=np.zeros_like(root), where=root > 0)
+    weight = np.minimum(information, np.quantile(information, 0.9)) + 1e-300
+    excess = np.average(residual**2, weights=weight) - 1
+    return Structure(_pairs(position.astype(float), residual, root), float(max(0.0, excess)))
+
+
+def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Score tests of the product of two lines, and of waves, whose variance comes from the residuals."""
+    bases = [waves(column, 3) for column in position.T]
     main = np.linalg.qr(np.column_stack([np.ones(len(root)), *bases]) * root[:, None])[0]
+    residual = residual - main @ (main.T @ residual)
     chances = {}
     for one, two in itertools.combinations(range(len(bases)), 2):
-        products = np.column_stack(
-            [bases[one][:, a] * bases[two][:, b] for a, b in ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))]
-        )
-        products *= root[:, None]
-        products -= main @ (main.T @ products)
-        explained = [
-            residual @ part @ np.linalg.lstsq(part, residual, rcond=1e-8)[0]
-            for part in (products[:, :1], products)
-        ]
-        chances[one, two] = min(chdtrc(1, explained[0]), chdtrc(5, explained[1])), -explained[1]
-    best = [
-        pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
-    ]
+        products = np.column_stack([bases[one][:, a] * bases[two][:, b] * root for a, b in PRODUCTS])
+        scores = (products - main @ (main.T @ products)) * residual[:, None]
+        line, every = (_explained(part) for part in (scores[:, :1], scores))
+        chances[one, two] = min(chdtrc(1, line), chdtrc(len(PRODUCTS), every)), -every
+    best = [pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)]
+    DEBUG and print({k:(float(f"{v[0]:.1g}"),round(-v[1])) for k,v in chances.items()})
     return np.array(sorted(best[:MOST_PAIRS]), np.int64).reshape(-1, 2)
+
+
+def _explained(scores: np.ndarray) -> float:
+    return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)), rcond=1e-8)[0])
+DEBUG=0
