@@ -20,9 +20,8 @@ LEAST_PRECISION = 1.0  # of a size: about the prior's
 
 
 class Ridge(NamedTuple):
-    terms: Terms  # without steps
+    terms: Terms  # with the steps, and their factors, as they were
     anchors: np.ndarray  # (any, parameters) at which the metric was made
-    factor: np.ndarray  # (regions,) of the shared steps, there
     metric: Metric
     shift: np.ndarray  # (parameters,) of x for a step of size -1
     whitened: np.ndarray  # (parameters,) the same in the metric's coordinates
@@ -38,7 +37,7 @@ def weigh(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
     steps, change, result = state.steps, state.trial.h, 0.0
     low, high = prior.reach(steps, owner)
     fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
-    prior.add_shape(steps, owner, 1.0, ridge.factor, change)
+    prior.add_shape(steps, owner, 1.0, ridge.terms.factor, change)
     for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
         result += state.information[i] * change[i] * change[i]
         change[i] *= state.information[i]

@@ -5,11 +5,12 @@ import math
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.places import draw_place, log_place
 from bsmmr.kernel.additive.ridge import Ridge, along, left_over, weigh
 from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
 from bsmmr.kernel.additive.target import Point, Target, evaluate
 from bsmmr.kernel.additive.vectors import add, copy, dot
-from bsmmr.kernel.constants import BIRTH, DEATH, OWNER, RESIZE, SHARED, SIZE
+from bsmmr.kernel.constants import BIRTH, DEATH, ORDER, OWNER, RESIZE, SHARED, SIZE
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import normal, pick, uniform
 
@@ -39,6 +40,8 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
     low, high = prior.reach(steps, owner)
     first, end = steps.start[low], steps.start[high]
     sums, shape = target.terms.steps[0 if owner == SHARED else 1][first:end], steps.shape[first:end]
+    informed = follows and step[ORDER] == 1
+    log_place_proposal = draw_place(state, step, now.slope) if informed and move == BIRTH else 0.0
     if not prior.centred(steps, step) and move == BIRTH:
         prior.remove(steps, s)
         return
@@ -64,12 +67,15 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
     after = trial.value[0] if follows else log_likelihood(state, owner, trial)
     back = max(0.0, new + _slope(state, ridge, owner, follows, trial) / precision)
 
-    log_ratio = after - before - discrepancy_change
+    if informed and move == DEATH:
+        log_place_proposal = -log_place(state, step, trial.slope)
+
+    log_ratio = after - before - discrepancy_change - log_place_proposal
     if move != DEATH:
         log_ratio += prior.log_size_prior(steps, new) - _log_proposal(new, centre, precision)
     if move != BIRTH:
         log_ratio -= prior.log_size_prior(steps, old) - _log_proposal(old, back, precision)
-    if move != RESIZE:  # the form comes from its prior and cancels; a death picks one of the owner's steps
+    if move != RESIZE:  # the rest of the form cancels with its prior; a death picks one of the owner's steps
         mine, kind = prior.count(steps, owner)
         log_ratio += (prior.log_arrival(steps, owner, kind - 1) - math.log(mine)) * (
             1 if move == BIRTH else -1

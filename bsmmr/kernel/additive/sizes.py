@@ -48,7 +48,7 @@ def choose(state: State, ridge: Ridge, sizes: Sizes, width: np.ndarray) -> int:
         for i in range(uint64(len(width))):
             sizes.shift[k, i] = ridge.shift[i] / width[i]
         for j in range(k):
-            shared = along(steps, int(rows[j, OWNER]), sizes.shape[j], ridge.factor, state.trial.h)
+            shared = along(steps, int(rows[j, OWNER]), sizes.shape[j], ridge.terms.factor, state.trial.h)
             shared -= dot(ridge.whitened, sizes.whitened[j])
             lower[k, j] = (shared - dot(lower[k, :j], lower[j])) / lower[j, j]
         explained = dot(ridge.whitened, ridge.whitened) + dot(lower[k, :k], lower[k])

@@ -22,6 +22,7 @@ class State(NamedTuple):
     rng: np.ndarray
     tally: np.ndarray  # (2, moves) proposed and accepted
     capped: np.ndarray  # (1,) births that a cap refused
+    bins: np.ndarray  # (3, any) over the unit scale
     spare: np.ndarray  # (STEP_WIDTH,)
 
 

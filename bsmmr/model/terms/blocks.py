@@ -32,10 +32,12 @@ class Parameters:
     blocks: list[Block] = field(default_factory=list)
     scale_names: list[str] = field(default_factory=list)
     scale_sds: list[float] = field(default_factory=list)
+    bends: list[int] = field(default_factory=list)  # the scales of shapes that could mimic a jump
     size: int = 0
 
-    def scale(self, name: str, sd: float) -> int:
+    def scale(self, name: str, sd: float, bends: bool = False) -> int:
         """A standard deviation that is learned, with a half-normal prior."""
+        self.bends += [len(self.scale_sds)] * bends
         self.scale_names.append(name)
         self.scale_sds.append(sd)
         return len(self.scale_sds) - 1

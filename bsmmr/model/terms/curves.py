@@ -26,11 +26,13 @@ class Curves(Term):
         self.at = np.full((len(names), 3), -1)
         for at, name in zip(self.at, names, strict=True):
             at[0] = parameters.singles([1.0]).start
-            parameters.singles(modes**-DECAY, parameters.scale(f"roughness of {name}", ROUGHNESS_SD))
+            parameters.singles(
+                modes**-DECAY, parameters.scale(f"roughness of {name}", ROUGHNESS_SD, bends=True)
+            )
             if self.regions > 1:
                 at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_HEIGHT_SD)).start
             if own_modes:
-                scale = parameters.scale(f"shapes of {name}", OWN_SHAPE_SD)
+                scale = parameters.scale(f"shapes of {name}", OWN_SHAPE_SD, bends=True)
                 at[2] = parameters.fields(modes[:own_modes] ** -DECAY, scale).start
         hats = [interpolation(*self.hats(column), segments + 1) for column in position.T]
         self.weight = np.array([hat.sum(axis=0) for hat in hats]) / max(1, len(position))

@@ -37,9 +37,11 @@ class Pairs(Term):
         self.weight = np.zeros((len(members), self.knots**2))
         for pair, (one, two) in enumerate(members):
             name = f"{names[one]} with {names[two]}"
-            self.at[pair, 0] = parameters.singles(_sds(modes), parameters.scale(name, PAIR_SD)).start
+            self.at[pair, 0] = parameters.singles(
+                _sds(modes), parameters.scale(name, PAIR_SD, bends=True)
+            ).start
             if own_modes:
-                scale = parameters.scale(f"shapes of {name}", OWN_PAIR_SD)
+                scale = parameters.scale(f"shapes of {name}", OWN_PAIR_SD, bends=True)
                 self.at[pair, 1] = parameters.fields(_sds(own_modes), scale).start
             self.weight[pair] = self._design(pair, position).sum(axis=0) / max(1, len(position))
 

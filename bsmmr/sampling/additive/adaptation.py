@@ -4,7 +4,7 @@ import numpy as np
 
 from bsmmr.sampling.additive.curvature import Curvature
 from bsmmr.sampling.additive.record import Kept
-from bsmmr.sampling.additive.sampler import Sampler
+from bsmmr.sampling.additive.sampler import Anchors, Sampler
 
 STATES_A_CURVATURE, MOST_CURVATURES = 10, 4
 FEWEST_GRADIENTS, MOST_GRADIENTS = 10, 40
@@ -29,16 +29,23 @@ def _family_precision(sampler: Sampler) -> np.ndarray:
     return np.maximum(np.abs(result), 1.0)
 
 
+def _anchors(sampler: Sampler, states: list[Kept]) -> Anchors:
+    """A few of the states, all with the steps of the last and their factors. Leaves the sampler at the last."""
+    chosen = _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE))
+    information, x = np.zeros(len(sampler.now.h)), np.array([state.x for state in chosen])
+    for state in reversed(chosen):
+        sampler.go_to(state)
+        information += sampler.information() / len(chosen)
+    if (first := sampler.additive.steps.at) >= 0:
+        x[:, first : first + sampler.regions] = x[0, first : first + sampler.regions]
+    return Anchors(x, sampler.target.terms.steps.copy(), sampler.now.factor.copy(), information)
+
+
 def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
     """Fit the metric to these states, and leave the sampler at the last."""
     geometry, prior, scales = sampler.geometry, sampler.target.prior, len(sampler.target.prior.scale_sd)
-    anchors = _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE))
-    information, factor = np.zeros(len(sampler.now.h)), np.zeros(sampler.regions)
-    for state in anchors:
-        sampler.go_to(state)
-        information += sampler.information() / len(anchors)
-        factor += sampler.now.factor / len(anchors)
-    parts = [geometry.measure(sampler.target.terms, state.x.copy(), information) for state in anchors]
+    anchors = _anchors(sampler, states)
+    parts = [geometry.measure(sampler.target.terms, x.copy(), anchors.information) for x in anchors.x]
     curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
     x, others = (np.mean([state[part] for state in states], axis=0) for part in (0, 1))
     sampler.width_at(others)
@@ -66,5 +73,5 @@ def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
         # Where regions have a noise of their own, what they share would take up the misfit of the start.
         shared = sampler.family.shared_parameters
         metric.sd[: scales + shared * (len(others) > scales + shared)] = 0.0
-    sampler.use(metric, np.array([state.x for state in anchors]), factor, information)
+    sampler.use(metric, anchors)
     sampler.go_to(states[-1])

@@ -9,9 +9,10 @@ from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Sampler
 
 FIRST_STEP, ACCEPTANCE = 0.3, 0.88
-FIRST_METRICS = (0, 2, 5, 10, 18)  # cycles; the noise may shrink a hundredfold in these
+FIRST_METRICS = (0, 2, 5, 10, 18, 28, 38)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
-QUIET = 8
+QUIET, ROUNDS, GROWTH, STIFF, LEAST_STEP = 4, 3, 2, 0.1, 0.002
+WARM_METRICS = (0.5,)
 HELD = 0.25  # share of the burn-in
 
 
@@ -25,33 +26,42 @@ def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
 
 
 class BurnIn:
-    """From a flat start, scales are held at first and steps come one at a time, the shared ones before the
-    regions' own. Otherwise a curve would bend to take a jump, or several steps would each take a piece of it.
+    """From a flat start, scales are held at first, those of the surfaces' bends low and slowly rising.
+
+    A step that stands in for a bend melts away as the surface softens, but a surface that has bent to take
+    a jump seldom gives it up. Steps come one at a time, lest several each take a piece of one jump.
     """
 
     def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
         self.sampler, self.cycles, self.held = sampler, cycles, 0 if warm else int(HELD * cycles)
-        first, later = ((0,), (0.5,)) if warm else (FIRST_METRICS, LATER_METRICS)
-        self.metrics = (
-            {0} | {cycle for cycle in first if cycle < self.held} | {int(s * cycles) for s in later}
-        )
+        first, later = ((), WARM_METRICS) if warm else (FIRST_METRICS, LATER_METRICS)
+        self.metrics = {
+            0,
+            *(cycle for cycle in first if cycle < self.held),
+            *(int(s * cycles) for s in later),
+        }
         self.log_step, self.recent = math.log(FIRST_STEP), [sampler.here()]
         self.most_steps = int(sampler.state.cap[0])
 
     def run(self, cycle: int, time: float) -> None:
         sampler, holding = self.sampler, cycle < self.held
+        if holding:
+            self._soften(cycle)
         if cycle in self.metrics:
-            adapt(sampler, self.recent[-1:] if holding else self.recent[len(self.recent) // 4 :], holding)
+            states = [sampler.here()] if holding else self.recent[len(self.recent) // 4 :]
+            adapt(sampler, states, holding)
             self.recent = []
         error = sampler.glide(math.exp(self.log_step), min(time, math.pi / 2) if holding else time)
         gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
-        self.log_step = min(
-            0.0,
-            self.log_step + gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding,
-        )
-        sampler.state.cap[0] = min(self.most_steps, 1 + cycle**2 // 100) if holding else self.most_steps
-        for _ in range(
-            0 if holding and cycle < QUIET else 4 if holding and len(sampler.steps) else 2 if holding else 1
-        ):
-            sampler.jump(own=not holding or cycle >= 2 * QUIET)
+        self.log_step += gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding
+        self.log_step = min(0.0, max(self.log_step, math.log(LEAST_STEP)))
+        sampler.state.cap[:] = min(self.most_steps, 1 + cycle // GROWTH) if holding else self.most_steps
+        for _ in range(1 if not holding else 0 if cycle < QUIET else ROUNDS):
+            sampler.jump()
         self.recent.append(sampler.here())
+
+    def _soften(self, cycle: int) -> None:
+        sampler, half = self.sampler, self.held // 2
+        change = math.log(STIFF) * (1.0 if cycle == 0 else -1 / (self.held - half) if cycle >= half else 0.0)
+        sampler.now.q[sampler.scales][sampler.additive.parameters.bends] += change
+        sampler.refresh()

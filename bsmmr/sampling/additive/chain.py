@@ -18,7 +18,7 @@ from bsmmr.sampling.additive.burn_in import BurnIn, flat_start
 from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.additive.record import Kept, pack, unpack
-from bsmmr.sampling.additive.sampler import Sampler, seeded
+from bsmmr.sampling.additive.sampler import Anchors, Sampler, seeded
 from bsmmr.sampling.additive.schedule import WARM_SHARE, cycles
 from bsmmr.sampling.additive.screen import Structure, screen
 from bsmmr.sampling.schedule import Schedule
@@ -111,7 +111,12 @@ class Chain:
         self.advance(math.inf)
 
     def warm_state(self) -> Arrays:
-        values = {"pairs": self.structure.pairs, "excess": np.array(self.structure.excess), "warm": np.array(True), "log_step": np.array(self._burn_in.log_step)}
+        values = {
+            "pairs": self.structure.pairs,
+            "excess": np.array(self.structure.excess),
+            "warm": np.array(True),
+            "log_step": np.array(self._burn_in.log_step),
+        }
         return values | pack([self.sampler.here()], "here_")
 
     def _live(self) -> Arrays:
@@ -123,7 +128,6 @@ class Chain:
             "tally": state.tally,
             "capped": state.capped,
             "cap": state.cap,
-            "information": state.information,
         }
 
     def snapshot(self) -> Arrays:
@@ -138,11 +142,10 @@ class Chain:
         values = {
             **self._live(),
             **counters,
-            "anchors": sampler.ridge.anchors,
-            "factor": sampler.ridge.factor,
             "log_likelihood": self._log_likelihood,
         }
         values |= {f"metric_{name}": array for name, array in sampler.metric._asdict().items()}
+        values |= {f"anchors_{name}": array for name, array in sampler.anchors._asdict().items()}
         recent = self._burn_in.recent if self._cycle < self._burn else []
         states = pack(self._kept, "kept_") | pack(recent, "recent_")
         return self.warm_state() | states | {name: np.array(value) for name, value in values.items()}
@@ -156,7 +159,9 @@ class Chain:
         self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
         self._burn_in.recent = unpack(snapshot, "recent_")
         metric = Metric(*(np.array(snapshot[f"metric_{name}"], order="C") for name in Metric._fields))
-        self.sampler.use(metric, *(np.array(snapshot[name]) for name in ("anchors", "factor", "information")))
+        self.sampler.use(
+            metric, Anchors(*(np.array(snapshot[f"anchors_{name}"]) for name in Anchors._fields))
+        )
         self.sampler.refresh()
 
     def draws(self) -> Draws:

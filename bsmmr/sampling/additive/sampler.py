@@ -1,6 +1,7 @@
 """The default's moves on one problem, without a schedule."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,18 @@ from bsmmr.sampling.additive.record import Kept
 
 MOST_LEAPS = 100
 MOST_SIZES = 12  # of steps, in one trajectory
+BINS = 256
 TRUST = 0.99
-SHARED_JUMPS, OWN_JUMPS = 4, 1  # births or deaths in a cycle that the smooth terms follow
+SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
+
+
+class Anchors(NamedTuple):
+    """Where a metric was made."""
+
+    x: np.ndarray  # (any, parameters)
+    steps: np.ndarray  # `Terms.steps`
+    factor: np.ndarray  # (regions,) of the shared steps
+    information: np.ndarray  # (cells,)
 
 
 class Sampler:
@@ -44,10 +55,14 @@ class Sampler:
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
         self.scales = slice(self.size, self.size + len(additive.parameters.scale_sds))
         self.theta = slice(self.scales.stop, None)
-        terms, prior = arrays.terms_of(additive, cells), arrays.prior_of(additive, dataset.graph, omega * (model.p != 0), np.diff(cells.observed.start) > 0)
+        terms, prior = (
+            arrays.terms_of(additive, cells),
+            arrays.prior_of(
+                additive, dataset.graph, omega * (model.p != 0), np.diff(cells.observed.start) > 0
+            ),
+        )
         likelihood = Likelihood(cells.observed, *self.family.kernel(), self.scales.stop)
         self.target = Target(terms, prior, likelihood)
-        self._stepless = terms._replace(steps=np.zeros_like(terms.steps))
         theta = self.family.first_theta(self.regions, cells.observed)
         now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
         self.now, now.q[self.theta] = now, theta
@@ -61,6 +76,7 @@ class Sampler:
             rng=np.zeros(4, np.uint64),
             tally=np.zeros((2, len(MOVES)), np.int64),
             capped=np.zeros(1, np.int64),
+            bins=np.zeros((3, BINS)),
             spare=np.zeros(STEP_WIDTH),
         )
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
@@ -99,18 +115,10 @@ class Sampler:
         """About each cell's predictor, here."""
         return self.family.information(self.cells.observed, self.now.h, self.now.q[self.theta])
 
-    def use(self, metric: Metric, anchors: np.ndarray, factor: np.ndarray, information: np.ndarray) -> None:
-        """Take on a metric, with the parameters, steps' factors and cells' information at which it was made."""
-        self.state.information[:], self.metric = information, metric
-        self.ridge = Ridge(
-            self._stepless,
-            anchors,
-            metric=metric,
-            factor=factor,
-            shift=np.zeros(self.size),
-            whitened=np.zeros(self.size),
-            trust=TRUST,
-        )
+    def use(self, metric: Metric, anchors: Anchors) -> None:
+        self.state.information[:], self.metric, self.anchors = anchors.information, metric, anchors
+        terms = self.target.terms._replace(steps=anchors.steps, factor=anchors.factor)
+        self.ridge = Ridge(terms, anchors.x, metric, np.zeros(self.size), np.zeros(self.size), TRUST)
 
     def glide(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""
@@ -125,7 +133,9 @@ class Sampler:
         """One round of the steps' moves."""
         own = own and self.regions > 1
         local = own * min(self.regions, 16 + self.regions // 8)
-        change_sizes(self.state, self.target, self.ridge, SHARED_JUMPS, own * OWN_JUMPS, local)
+        change_sizes(
+            self.state, self.target, self.ridge, SHARED_JUMPS, own * min(OWN_JUMPS, self.regions), local
+        )
         change_forms(self.state, own)
         self.refresh()
 

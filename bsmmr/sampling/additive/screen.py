@@ -41,15 +41,23 @@ def screen(sampler: Sampler) -> Structure:
             step *= 1.0 if sampler.glide(step, math.pi / 2) < 1 else 0.5
 
     some = slice(None, None, 1 + len(sampler.cells.region) // MOST_CELLS)
-    position, score, information = sampler.cells.rows.position[some], sampler.now.slope[some], sampler.information()[some]
+    position, score, information = (
+        sampler.cells.rows.position[some],
+        sampler.now.slope[some],
+        sampler.information()[some],
+    )
     key = position.astype(float) @ np.random.default_rng(0).random(position.shape[1])
     first, cluster = np.unique(key, return_index=True, return_inverse=True)[1:]
     if len(first) >= FEWEST_CLUSTERS:  # or else what they share is the shape of the surface
-        position, score, information = position[first], np.bincount(cluster, score), np.bincount(cluster, information)
+        position, score, information = (
+            position[first],
+            np.bincount(cluster, score),
+            np.bincount(cluster, information),
+        )
     root = np.sqrt(information)
     residual = np.divide(score, root, out=np.zeros_like(root), where=root > 0)
     weight = np.minimum(information, np.quantile(information, 0.9)) + 1e-300
-    excess = np.average(residual**2, weights=weight) - 1
+    excess = np.average(residual**2, weights=weight) - 1 - 2 * math.sqrt(2 / len(root))  # beyond chance
     return Structure(_pairs(position.astype(float), residual, root), float(max(0.0, excess)))
 
 
@@ -64,11 +72,15 @@ def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray) -> np.n
         scores = (products - main @ (main.T @ products)) * residual[:, None]
         line, every = (_explained(part) for part in (scores[:, :1], scores))
         chances[one, two] = min(chdtrc(1, line), chdtrc(len(PRODUCTS), every)), -every
-    best = [pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)]
-    DEBUG and print({k:(float(f"{v[0]:.1g}"),round(-v[1])) for k,v in chances.items()})
+    best = [
+        pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
+    ]
+    DEBUG and print({k: (float(f"{v[0]:.1g}"), round(-v[1])) for k, v in chances.items()})
     return np.array(sorted(best[:MOST_PAIRS]), np.int64).reshape(-1, 2)
 
 
 def _explained(scores: np.ndarray) -> float:
     return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)), rcond=1e-8)[0])
-DEBUG=0
+
+
+DEBUG = 0

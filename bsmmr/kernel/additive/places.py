@@ -1,0 +1,62 @@
+"""Where to propose a step in one covariate: mostly where the residuals change from negative to positive."""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.state import State
+from bsmmr.kernel.additive.vectors import fill, total
+from bsmmr.kernel.constants import COVARIATE, OWNER, POSITION
+from bsmmr.kernel.jit import loop, routine
+from bsmmr.kernel.variates import uniform
+
+WINDOW = 16  # bins on each side of a place
+EVEN_SHARE, MOST_GAIN = 0.3, 200.0
+
+
+@loop
+def _tabulate(state: State, step: np.ndarray, slope: np.ndarray) -> None:
+    """The density in each bin follows the gain in log likelihood from a jump there, in a window about it."""
+    score, information, density = state.bins[0], state.bins[1], state.bins[2]
+    (low, high), bins = prior.reach(state.steps, int(step[OWNER])), len(density)
+    position = state.steps.position[int(step[COVARIATE])]
+    fill(score, 0.0)
+    fill(information, 0.0)
+    for i in range(uint64(state.steps.start[low]), uint64(state.steps.start[high])):
+        at = uint64(min(position[i] * bins, bins - 1))
+        score[at] += slope[i]
+        information[at] += state.information[i]
+    for middle in range(bins):
+        contrast, variance = 0.0, 1e-12
+        for near in range(max(0, middle - WINDOW), min(bins, middle + WINDOW)):
+            weight = np.sign(near - middle) - (near - middle) / WINDOW
+            contrast += weight * score[near]
+            variance += weight * weight * information[near]
+        gain = 0.5 * max(contrast, 0.0) ** 2 / variance
+        density[middle] = math.exp(
+            gain if gain < 10.0 else min(10.0 + 10.0 * math.log(gain / 10.0), MOST_GAIN)
+        )
+    whole = total(density)
+    for middle in range(bins):
+        density[middle] = EVEN_SHARE + (1.0 - EVEN_SHARE) * bins * density[middle] / whole
+
+
+@routine
+def draw_place(state: State, step: np.ndarray, slope: np.ndarray) -> float:
+    """Place the step, given the likelihood's slope without it. Returns the log density of that place."""
+    _tabulate(state, step, slope)
+    density = state.bins[2]
+    at, left = 0, uniform(state.rng) * len(density)
+    while left > density[at] and at < len(density) - 1:
+        at, left = at + 1, left - density[at]
+    step[POSITION] = (at + uniform(state.rng)) / len(density)
+    return math.log(density[at])
+
+
+@routine
+def log_place(state: State, step: np.ndarray, slope: np.ndarray) -> float:
+    _tabulate(state, step, slope)
+    density = state.bins[2]
+    return math.log(density[min(int(step[POSITION] * len(density)), len(density) - 1)])
