@@ -16,7 +16,7 @@ from bsmmr.model.terms.smooth import Smooth
 from bsmmr.model.terms.steps import Steps
 from bsmmr.model.terms.time import Season, Shocks, Trend
 
-FINE, COARSE = (24, 8), (12, 5)
+FINE, COARSE = (24, 8), (12, 5)  # a curve's segments and a pair's modes, for few covariates and for more
 NO_PAIRS = np.zeros((0, 2), np.int64)
 ROWS_FOR_A_SHAPE = 50  # of an average region
 FEW_REGIONS = 4

@@ -23,7 +23,7 @@ class Prior(NamedTuple):
     on_map: np.ndarray  # (blocks,) bool: one value a region, tied to the neighbours'
     omega: np.ndarray  # (blocks,) the weight of its squared differences between neighbours
     information: np.ndarray  # (blocks,) the precision that does not come with the scale; it sets the width
-    scale_sd: np.ndarray  # (scales,) the root mean square under their priors
+    scale_sd: np.ndarray  # (scales,) their root mean squares
     scale_shape: np.ndarray  # (scales,) the degrees of freedom of their chi priors
     edges: np.ndarray  # (pairs, 2) uint32
     edge_weight: np.ndarray  # (pairs,) with mean 1

@@ -17,6 +17,7 @@ from bsmmr.kernel.additive.vectors import add, dot, fill
 from bsmmr.kernel.jit import loop, routine
 
 LEAST_PRECISION = 1.0  # of a size: about the prior's
+LEAST_LEFT = 0.01  # of its information, since the anchors are not where the chain is
 
 
 class Ridge(NamedTuple):
@@ -25,7 +26,6 @@ class Ridge(NamedTuple):
     metric: Metric
     shift: np.ndarray  # (parameters,) of x for a step of size -1
     whitened: np.ndarray  # (parameters,) the same in the metric's coordinates
-    trust: float  # the share of a step's information that the shift is taken to explain, at most
 
 
 @loop
@@ -53,9 +53,9 @@ def weigh(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
 
 
 @routine
-def left_over(steps: prior.Steps, ridge: Ridge, owner: int, information: float, explained: float) -> float:
+def left_over(steps: prior.Steps, owner: int, information: float, explained: float) -> float:
     """About the posterior precision of a size, of whose information other parameters explain a part."""
-    left = max(information - explained, (1.0 - ridge.trust) * information)
+    left = max(information - explained, LEAST_LEFT * information)
     return left + LEAST_PRECISION + prior.restraint(steps, owner)
 
 

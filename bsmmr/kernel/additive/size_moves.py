@@ -47,7 +47,7 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
         return
     information = weigh(state, ridge, owner, follows)
     explained = dot(ridge.whitened, ridge.whitened) if follows else 0.0
-    precision = left_over(steps, ridge, owner, information, explained)
+    precision = left_over(steps, owner, information, explained)
     before = now.value[0] if follows else log_likelihood(state, owner, now)
     centre = max(0.0, old + _slope(state, ridge, owner, follows, now) / precision)
     new = 0.0 if move == DEATH else abs(centre + normal(state.rng) / math.sqrt(precision))

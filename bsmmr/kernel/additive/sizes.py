@@ -52,7 +52,7 @@ def choose(state: State, ridge: Ridge, sizes: Sizes, width: np.ndarray) -> int:
             shared -= dot(ridge.whitened, sizes.whitened[j])
             lower[k, j] = (shared - dot(lower[k, :j], lower[j])) / lower[j, j]
         explained = dot(ridge.whitened, ridge.whitened) + dot(lower[k, :k], lower[k])
-        lower[k, k] = math.sqrt(left_over(steps, ridge, int(rows[k, OWNER]), information, explained))
+        lower[k, k] = math.sqrt(left_over(steps, int(rows[k, OWNER]), information, explained))
         fill(root[k], 0.0)
         for j in range(k + 1):
             root[j, k] = ((j == k) - dot(lower[k, :k], root[j])) / lower[k, k]
@@ -66,7 +66,7 @@ def log_prior(steps: prior.Steps) -> float:
     result = 0.0
     for s in range(steps.number[0]):
         owner = int(steps.rows[s, OWNER])
-        result += prior.log_size_density(steps, steps.rows[s, SIZE])
+        result += prior.log_size_density(steps.rows[s, SIZE])
         if owner != SHARED and prior.find(steps, owner, 0) == s:
             result -= prior.weighted_discrepancy(steps, owner, 0.5)
     return result
@@ -77,9 +77,9 @@ def force(steps: prior.Steps, sizes: Sizes, point: Point, out: np.ndarray) -> No
     fill(out, 0.0)
     for k in range(len(out)):
         step, owner, size = steps.rows[k], int(steps.rows[k, OWNER]), steps.rows[k, SIZE]
-        slope = prior.discrepancy(steps, owner) - prior.log_size_density(steps, size)
+        slope = prior.discrepancy(steps, owner) - prior.log_size_density(size)
         step[SIZE] = size + NUDGE
-        slope -= prior.discrepancy(steps, owner) - prior.log_size_density(steps, step[SIZE])
+        slope -= prior.discrepancy(steps, owner) - prior.log_size_density(step[SIZE])
         step[SIZE] = size
         slope = slope / NUDGE + along(steps, owner, sizes.shape[k], point.factor, point.slope)
         add(out, slope - dot(sizes.shift[k], point.gradient), sizes.root[k])

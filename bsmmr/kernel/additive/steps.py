@@ -22,6 +22,7 @@ from bsmmr.kernel.constants import (
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import pick, uniform
 
+SIZE_MODES = (0.25, 0.9)  # an even mixture of two Rayleigh densities
 CORNER_ODDS = 0.5  # of one more corner
 
 
@@ -41,10 +42,7 @@ class Steps(NamedTuple):
     number: np.ndarray  # (1,) of rows in use
     start: np.ndarray  # (regions + 1,) each region's first cell
     position: np.ndarray  # (covariates, cells) float32
-    log_odds: np.ndarray  # (2,) of one more shared step, and of one more of a region
-    crowd: np.ndarray
-    size_sds: np.ndarray
-    size_power: float
+    log_odds: float  # of one more step
     repeats: np.ndarray  # (cells,) the rows in each
     rows_in: np.ndarray  # (regions + 1, 2): the fewest and the most rows that an owner's step may raise
     order_prior: np.ndarray  # the probability of 1, 2, ... covariates
@@ -146,24 +144,24 @@ def remove(steps: Steps, s: int) -> None:
 
 @routine
 def log_arrival(steps: Steps, owner: int, kind: int) -> float:
-    """The prior's factor for an owner's step that joins `kind` others of its kind, apart from its form."""
-    own = int(owner != SHARED)
-    return steps.log_odds[own] + math.log(
-        (steps.crowd[own] * kind + 1) / (len(steps.start) - 1 if own else 1)
-    )
+    """The prior's factor for an owner's step that joins `kind` others of its kind, apart from its form.
+
+    The number of shared steps is geometric, and that of the regions' own is Poisson.
+    """
+    return steps.log_odds + math.log(kind + 1 if owner == SHARED else 1 / (len(steps.start) - 1))
 
 
 @routine
-def log_size_density(steps: Steps, size: float) -> float:
-    density, k = 0.0, steps.size_power
-    for sd in steps.size_sds:
-        density += math.exp(-0.5 * (size / sd) ** 2) / sd * (size / sd) ** k
-    return math.log(density / len(steps.size_sds) / 2 ** ((k - 1) / 2)) - math.lgamma((k + 1) / 2)
+def log_size_density(size: float) -> float:
+    density = 0.0
+    for mode in SIZE_MODES:
+        density += 0.5 * size / mode**2 * math.exp(-0.5 * (size / mode) ** 2)
+    return math.log(density)
 
 
 @routine
 def log_size_prior(steps: Steps, size: float) -> float:
-    return log_size_density(steps, size) if 0.0 < size < steps.largest else -math.inf
+    return log_size_density(size) if 0.0 < size < steps.largest else -math.inf
 
 
 @routine

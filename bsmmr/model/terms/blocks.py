@@ -32,12 +32,14 @@ class Parameters:
     blocks: list[Block] = field(default_factory=list)
     scale_names: list[str] = field(default_factory=list)
     scale_sds: list[float] = field(default_factory=list)
+    scale_shapes: list[float] = field(default_factory=list)
     bends: list[int] = field(default_factory=list)  # the scales of shapes that could mimic a jump
     size: int = 0
 
-    def scale(self, name: str, sd: float, bends: bool = False) -> int:
-        """A standard deviation that is learned, with a half-normal prior."""
+    def scale(self, name: str, sd: float, shape: float = 1.0, bends: bool = False) -> int:
+        """A spread that is learned. Its prior is chi with root mean square `sd`: half-normal at shape 1."""
         self.bends += [len(self.scale_sds)] * bends
+        self.scale_shapes.append(shape)
         self.scale_names.append(name)
         self.scale_sds.append(sd)
         return len(self.scale_sds) - 1

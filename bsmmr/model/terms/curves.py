@@ -8,7 +8,8 @@ from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
 ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.5, 0.5
-DECAY = 1.0
+ROUGHNESS_SHAPE = 2.0  # no curve is taken for exactly straight
+DECAY = 1.25  # of a mode's standard deviation with its frequency
 
 
 class Curves(Term):
@@ -27,7 +28,8 @@ class Curves(Term):
         for at, name in zip(self.at, names, strict=True):
             at[0] = parameters.singles([1.0]).start
             parameters.singles(
-                modes**-DECAY, parameters.scale(f"roughness of {name}", ROUGHNESS_SD, bends=True)
+                modes**-DECAY,
+                parameters.scale(f"roughness of {name}", ROUGHNESS_SD, ROUGHNESS_SHAPE, bends=True),
             )
             if self.regions > 1:
                 at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_HEIGHT_SD)).start

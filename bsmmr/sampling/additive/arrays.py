@@ -21,9 +21,8 @@ TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
 NODES = 128
-OWN_ODDS, CROWD, SIZE_SDS, SIZE_POWER = 1 / 3, (1.0, 0.0), (0.25, 0.9), 1.0
-FEWEST_ROWS, LEAST_SHARE = 5, 0.02
-SHAPE = lambda name: 1.0
+FEWEST_ROWS, LEAST_SHARE = 5, 0.02  # of its owner's rows, on each side of a step
+WARINESS = 6.0  # about the log likelihood that the luckiest step gains from noise
 
 
 def terms_of(additive: Additive, cells: Cells) -> Terms:
@@ -105,7 +104,7 @@ def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarra
         omega=np.array([omega * typical_weight * block.pooled for block in blocks]),
         information=np.zeros(len(blocks)),
         scale_sd=np.array(parameters.scale_sds),
-        scale_shape=np.array([SHAPE(n) for n in parameters.scale_names]),
+        scale_shape=np.array(parameters.scale_shapes),
         edges=np.ascontiguousarray(graph.pairs, np.uint32),
         edge_weight=np.array(weights, float),
         tether=tether,
@@ -152,7 +151,9 @@ def _neighbours(
     )
 
 
-def steps_of(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float) -> Steps:
+def steps_of(
+    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float, excess: float
+) -> Steps:
     order_prior = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
     rows = np.append(np.bincount(cells.region, cells.repeats, len(graph.labels)), cells.repeats.sum())
     fewest = np.maximum(FEWEST_ROWS, LEAST_SHARE * rows) * (rows[-1] > 0)
@@ -161,10 +162,7 @@ def steps_of(cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings,
         number=np.zeros(1, np.int64),
         start=cells.observed.start,
         position=np.ascontiguousarray(cells.rows.position.T, np.float32),
-        log_odds=np.log(np.array([STEP_ODDS, OWN_ODDS]) * (1 - 1 / (model.eta or np.inf))),
-        crowd=np.array(CROWD),
-        size_sds=np.array(SIZE_SDS),
-        size_power=SIZE_POWER,
+        log_odds=float(np.log(STEP_ODDS * (1 - 1 / (model.eta or np.inf))) - WARINESS * excess),
         repeats=cells.repeats,
         rows_in=np.column_stack([fewest, rows - fewest]),
         order_prior=order_prior / order_prior.sum(),

@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.climb import climb
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Sampler
 
-FIRST_STEP, ACCEPTANCE = 0.3, 0.88
-FIRST_METRICS = (0, 2, 5, 10, 18, 28, 38)  # cycles; the noise may shrink a hundredfold in these
+FIRST_STEP, LEAST_STEP, ACCEPTANCE = 0.3, 0.002, 0.88
+FIRST_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
-QUIET, ROUNDS, GROWTH, STIFF, LEAST_STEP = 4, 3, 2, 0.1, 0.002
 WARM_METRICS = (0.5,)
-HELD = 0.25  # share of the burn-in
+HELD, STIFF = 0.25, 0.1  # the share of the burn-in; and of their start, at which bends' scales begin
+QUIET, ROUNDS, GROWTH = 4, 3, 2  # cycles without steps; rounds of their moves in a cycle; cycles a new step
 
 
 def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
@@ -51,6 +52,8 @@ class BurnIn:
             states = [sampler.here()] if holding else self.recent[len(self.recent) // 4 :]
             adapt(sampler, states, holding)
             self.recent = []
+        if holding:
+            climb(sampler)
         error = sampler.glide(math.exp(self.log_step), min(time, math.pi / 2) if holding else time)
         gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
         self.log_step += gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding

@@ -25,7 +25,6 @@ from bsmmr.sampling.schedule import Schedule
 
 Arrays = dict[str, np.ndarray]
 SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
-WARINESS = 6.0
 SHORTEST_STEP = 0.6  # as a share of the tuned one
 
 
@@ -52,8 +51,8 @@ class Chain:
             self.structure = screen(Sampler(*problem, Additive(dataset, scaling, model)))
         else:
             self.structure = Structure(np.array(start["pairs"]), float(start["excess"]))
-        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, model, self.structure.pairs))
-        sampler.state.steps.log_odds[:] -= WARINESS * self.structure.excess
+        additive = Additive(dataset, scaling, model, self.structure.pairs)
+        self.sampler = sampler = Sampler(*problem, additive, self.structure.excess)
         sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn

@@ -27,8 +27,7 @@ from bsmmr.sampling.additive.record import Kept
 
 MOST_LEAPS = 100
 MOST_SIZES = 12  # of steps, in one trajectory
-BINS = 256
-TRUST = 0.99
+BINS = 256  # in which places for a step are weighed
 SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
 
 
@@ -50,6 +49,7 @@ class Sampler:
         omega: float,
         cells: Cells,
         additive: Additive,
+        excess: float = 0.0,
     ) -> None:
         self.family, self.cells, self.additive = dataset.family, cells, additive
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
@@ -67,7 +67,7 @@ class Sampler:
         now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
         self.now, now.q[self.theta] = now, theta
         self.state = State(
-            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega),
+            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega, excess),
             likelihood=likelihood,
             now=now,
             trial=trial,
@@ -118,7 +118,7 @@ class Sampler:
     def use(self, metric: Metric, anchors: Anchors) -> None:
         self.state.information[:], self.metric, self.anchors = anchors.information, metric, anchors
         terms = self.target.terms._replace(steps=anchors.steps, factor=anchors.factor)
-        self.ridge = Ridge(terms, anchors.x, metric, np.zeros(self.size), np.zeros(self.size), TRUST)
+        self.ridge = Ridge(terms, anchors.x, metric, np.zeros(self.size), np.zeros(self.size))
 
     def glide(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""

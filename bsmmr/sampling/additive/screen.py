@@ -8,19 +8,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from bsmmr.model.additive import NO_PAIRS
 from bsmmr.model.terms.base import waves
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.burn_in import flat_start
-from bsmmr.sampling.additive.sampler import Sampler, seeded
+from bsmmr.sampling.additive.climb import climb
+from bsmmr.sampling.additive.sampler import Sampler
 
 MOST_PAIRS, MOST_CELLS, FEWEST_CLUSTERS = 3, 50_000, 50
 LEVEL = 0.1  # of the test; a needless pair costs time, but its scale shrinks to nothing
 PRODUCTS = ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))  # of waves
-ROUNDS, MOVES_A_ROUND = 4, 3
+ROUNDS = 3
 
 
 class Structure(NamedTuple):
@@ -29,16 +29,13 @@ class Structure(NamedTuple):
 
 
 def screen(sampler: Sampler) -> Structure:
-    """From a sampler without pairs. Its seed is fixed, so that all chains of the same rows agree."""
+    """From a sampler without pairs. Nothing is left to chance, so all chains of the same rows agree."""
     if not len(sampler.cells.region):
         return Structure(NO_PAIRS, 0.0)
-    sampler.state.rng[:] = seeded((0,))
     sampler.go_to(flat_start(sampler, np.random.default_rng(0)))
-    step = 0.3
     for _ in range(ROUNDS):
         adapt(sampler, [sampler.here()], hold_scales=True)
-        for _ in range(MOVES_A_ROUND):
-            step *= 1.0 if sampler.glide(step, math.pi / 2) < 1 else 0.5
+        climb(sampler, near=0.0)
 
     some = slice(None, None, 1 + len(sampler.cells.region) // MOST_CELLS)
     position, score, information = (
@@ -75,12 +72,8 @@ def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray) -> np.n
     best = [
         pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
     ]
-    DEBUG and print({k: (float(f"{v[0]:.1g}"), round(-v[1])) for k, v in chances.items()})
     return np.array(sorted(best[:MOST_PAIRS]), np.int64).reshape(-1, 2)
 
 
 def _explained(scores: np.ndarray) -> float:
     return float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)), rcond=1e-8)[0])
-
-
-DEBUG = 0
