@@ -24,5 +24,5 @@ def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tupl
         cells.region, family.information(cells.observed, np.zeros(len(cells.region)), theta)
     )
     typical = np.quantile(by_region[by_region > 0], 0.5, method="lower")
-    # Every region's share of the discrepancy restrains the learned scale of all, so large maps feel it sooner.
+    # Each region's discrepancy restrains the learned scale of all, so large maps feel it sooner.
     return float(10 / (degree * len(graph.labels))), float(max(300, 10 * typical) / degree)

@@ -227,11 +227,9 @@ def change_forms(state: State, own: bool) -> None:
     number = steps.number[0]
     for _ in range(number):
         step = steps.rows[pick(rng, number)]
-        _reshape(state, step, TURNS[0] if step[ORDER] == 1 else TURNS[1], False)
-        if len(steps.order_prior) > 1:
-            _reshape(state, step, 1, True)
+        for subset in range(1 + (len(steps.order_prior) > 1)):
+            _reshape(state, step, 1 if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1], subset > 0)
     if own and number:
         _change_owner(state, steps.rows[pick(rng, number)])
-    _split_or_merge(state, SHARED)
-    for _ in range(min(regions, 4) if own else 0):
-        _split_or_merge(state, pick(rng, regions))
+    for turn in range(1 + own * min(regions, 4)):
+        _split_or_merge(state, pick(rng, regions) if turn else SHARED)

@@ -92,34 +92,23 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
         prior.remove(steps, s)
 
 
-@routine
-def _birth_or_death(state: State, target: Target, ridge: Ridge, owner: int, follows: bool) -> None:
-    steps, mine = state.steps, prior.count(state.steps, owner)[0]
-    if uniform(state.rng) < 0.5:
-        if not has_room(state, owner, mine):
-            return
-        s, move = steps.number[0], BIRTH
-        prior.draw_form(steps, steps.rows[s], owner, state.rng)
-        steps.number[0] += 1
-    elif mine:
-        s, move = prior.find(steps, owner, pick(state.rng, mine)), DEATH
-    else:
-        return
-    _change_size(state, target, ridge, s, move, follows)
-
-
 @entry
 def change_sizes(state: State, target: Target, ridge: Ridge, shared: int, own: int, local: int) -> None:
     """So many births or deaths of shared steps, of own steps, and of own steps that nothing follows.
 
-    The last kind costs one region's cells, and leaves the gradient out of date.
+    The last kind costs one region's cells, comes with as many resizings, and leaves the gradient out of date.
     """
-    steps, regions = state.steps, len(state.now.factor)
-    for turn in range(shared + own):
-        _birth_or_death(state, target, ridge, SHARED if turn < shared else pick(state.rng, regions), True)
-    for _ in range(local):
-        owner = pick(state.rng, regions)
-        _birth_or_death(state, target, ridge, owner, False)
+    steps, rng, followed = state.steps, state.rng, shared + own
+    for turn in range(followed + 2 * local):
+        owner = SHARED if turn < shared else pick(rng, len(state.now.factor))
+        move = RESIZE if turn >= followed + local else BIRTH if uniform(rng) < 0.5 else DEATH
         mine = prior.count(steps, owner)[0]
-        if mine:
-            _change_size(state, target, ridge, prior.find(steps, owner, pick(state.rng, mine)), RESIZE, False)
+        if move == BIRTH and has_room(state, owner, mine):
+            s = steps.number[0]
+            prior.draw_form(steps, steps.rows[s], owner, rng)
+            steps.number[0] += 1
+        elif move != BIRTH and mine:
+            s = prior.find(steps, owner, pick(rng, mine))
+        else:
+            continue
+        _change_size(state, target, ridge, s, move, turn < followed)

@@ -30,7 +30,7 @@ def _family_precision(sampler: Sampler) -> np.ndarray:
 
 
 def _anchors(sampler: Sampler, states: list[Kept]) -> Anchors:
-    """A few of the states, all with the steps of the last and their factors. Leaves the sampler at the last."""
+    """A few of the states, all with the steps and factors of the last, at which it leaves the sampler."""
     chosen = _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE))
     information, x = np.zeros(len(sampler.now.h)), np.array([state.x for state in chosen])
     for state in reversed(chosen):

@@ -129,9 +129,9 @@ class Sampler:
         state.tally[:, GRADIENT] += (1, moved)
         return error
 
-    def jump(self, own: bool = True) -> None:
+    def jump(self) -> None:
         """One round of the steps' moves."""
-        own = own and self.regions > 1
+        own = self.regions > 1
         local = own * min(self.regions, 16 + self.regions // 8)
         change_sizes(
             self.state, self.target, self.ridge, SHARED_JUMPS, own * min(OWN_JUMPS, self.regions), local

@@ -1,6 +1,6 @@
 """What the residuals of a quick additive fit say of the model: its pairs, and how wary its steps must be.
 
-Cells with the same covariates count as one in both: where regions share their weather, they share its luck too.
+Cells with the same covariates count as one in both: where regions share their weather, they share its luck.
 """
 
 import itertools
