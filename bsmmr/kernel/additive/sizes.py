@@ -16,6 +16,7 @@ from bsmmr.kernel.jit import routine
 from bsmmr.kernel.variates import pick
 
 MOST_BOUNCES, NUDGE = 1000, 1e-7
+NEAREST = 0.1  # to zero, in standard deviations of a size, that the push of its prior is taken
 
 
 class Sizes(NamedTuple):
@@ -77,9 +78,11 @@ def force(steps: prior.Steps, sizes: Sizes, point: Point, out: np.ndarray) -> No
     fill(out, 0.0)
     for k in range(len(out)):
         step, owner, size = steps.rows[k], int(steps.rows[k, OWNER]), steps.rows[k, SIZE]
-        slope = prior.discrepancy(steps, owner) - prior.log_size_density(size)
+        # The prior pushes with 1 / size, which would fling a size that lands near zero. Any force is exact.
+        clear = max(size, NEAREST * math.sqrt(dot(sizes.root[k], sizes.root[k])))
+        slope = prior.discrepancy(steps, owner) - prior.log_size_density(clear)
         step[SIZE] = size + NUDGE
-        slope -= prior.discrepancy(steps, owner) - prior.log_size_density(step[SIZE])
+        slope -= prior.discrepancy(steps, owner) - prior.log_size_density(clear + NUDGE)
         step[SIZE] = size
         slope = slope / NUDGE + along(steps, owner, sizes.shape[k], point.factor, point.slope)
         add(out, slope - dot(sizes.shift[k], point.gradient), sizes.root[k])
