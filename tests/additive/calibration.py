@@ -8,7 +8,6 @@ import numpy as np
 
 from bsmmr.kernel.additive.form_moves import change_forms
 from bsmmr.kernel.additive.size_moves import change_sizes
-from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.sampler import seeded
 from tests.additive.compare import paired_scores, statistics
@@ -17,10 +16,15 @@ from tests.additive.plain import draw_prior
 
 def cycles(sampler, rng):
     """One metric serves all replicates, so the step is drawn from a wide range."""
-    for _ in range(4):
-        step = 0.02 * 40 ** rng.random()
+    for rung in range(4):
+        step = 0.015 * 2.5 ** (rung + rng.random())
         sampler.glide(step, min(2.0, 20 * step))
         sampler.jump()
+
+
+def glides(sampler, rng):
+    for _ in range(2):
+        sampler.glide(0.05 * 10 ** rng.random(), 2.0)
 
 
 def followed_sizes(sampler, rng, move=change_sizes):
@@ -55,9 +59,8 @@ class Replicates:
 
     def sampler(self):
         """With a metric from the problem's own rows, which owes nothing to any replicate."""
-        pilot = self.problem.chain(1, 40)
+        pilot = self.problem.chain(1, 100)
         pilot.run()
-        adapt(pilot.sampler, [pilot.sampler.here()], hold_scales=False)
         pilot.sampler.state.rng[:], pilot.sampler.state.tally[:] = seeded((1,)), 0
         return pilot.sampler
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from bsmmr.kernel.constants import CORNERS, COVARIATE, ORDER, OWNER, POSITION, SHARED, SIZE
+from bsmmr.kernel.constants import CORNERS, COVARIATE, EITHER, ORDER, OWNER, POSITION, SHARED, SIZE
 from tests.additive.plain import step_penalty
 
 LIMIT = 4.8  # one normal score in 600,000 is beyond it, and all tests together make some 3,000
@@ -34,6 +34,7 @@ def statistics(problem, states):
         "shared sizes": steps[:, SIZE] * shared,
         "own sizes": steps[:, SIZE] * ~shared,
         "log sizes": np.log(steps[:, SIZE]),
+        "steps with either edge": steps[:, EITHER],
         "further corners": steps[:, CORNERS] - 1,
         "steps in the first covariate": steps[:, COVARIATE] == 0,
         "positions": steps[:, POSITION] - 0.5,

@@ -8,22 +8,34 @@ from scipy import linalg, stats
 
 from bsmmr.kernel import constants
 from bsmmr.kernel.additive import steps as step_prior
-from bsmmr.kernel.constants import CORNERS, COVARIATE, MEAN, ORDER, OWNER, POSITION, SHARED, SIZE, STEP_WIDTH
+from bsmmr.kernel.constants import (
+    CORNERS,
+    COVARIATE,
+    EITHER,
+    MEAN,
+    ORDER,
+    OWNER,
+    POSITION,
+    SHARED,
+    SIZE,
+    STEP_WIDTH,
+)
 from bsmmr.sampling.additive import arrays
 from bsmmr.sampling.additive.record import Kept
 from tests.families.priors import draw_theta
 
 
-def _free(graph, block):
+def _free(dataset, block):
     """An orthonormal basis of the block's values, and the precision in it at a scale of 1."""
     basis = linalg.null_space(np.ones((1, block.size))) if block.size > 1 else np.ones((1, 1))
-    precision = np.eye(block.size)
+    graph, precision = dataset.graph, np.eye(block.size)
     if block.on_map:
         links = np.zeros((block.size, block.size))
         for (one, two), weight in zip(graph.pairs, graph.weights, strict=True):
             links[one, two] = links[two, one] = weight / graph.weights.mean()
         degree = links.sum(axis=1)
-        precision = np.diag(degree + np.where(degree > 0, arrays.TETHER, 1.0)) - links
+        informed = (degree > 0) & np.isin(np.arange(block.size), dataset.region)
+        precision = np.diag(degree + np.where(informed, arrays.TETHER, 1.0)) - links
     return basis, basis.T @ precision @ basis / block.sd**2
 
 
@@ -35,12 +47,17 @@ def field_penalty(problem, block, values):
     return problem.omega * gaps**2 @ graph.weights
 
 
+def _scale_prior(parameters, scale):
+    shape = parameters.scale_shapes[scale]
+    return stats.chi(shape, scale=parameters.scale_sds[scale] / np.sqrt(shape))
+
+
 def log_smooth_prior(problem, state):
     """Of the parameters and the logarithms of their scales."""
     parameters, scales = problem.additive.parameters, np.exp(state.others[: problem.scales])
-    total = (stats.halfnorm.logpdf(scales, scale=parameters.scale_sds) + np.log(scales)).sum()
+    total = sum(_scale_prior(parameters, s).logpdf(value) + np.log(value) for s, value in enumerate(scales))
     for block in parameters.blocks:
-        basis, precision = _free(problem.dataset.graph, block)
+        basis, precision = _free(problem.dataset, block)
         covariance = np.linalg.inv(precision) * (scales[block.scale] ** 2 if block.scale >= 0 else 1.0)
         total += stats.multivariate_normal.logpdf(basis.T @ state.x[block.span], cov=covariance)
         total -= field_penalty(problem, block, state.x[block.span])
@@ -51,11 +68,11 @@ def _draw_smooth(problem, rng, number):
     parameters = problem.additive.parameters
     x, scales = np.zeros((number, parameters.size)), np.ones((number, problem.scales + 1))
     for scale in range(-1, problem.scales):
-        blocks = [(b, *_free(problem.dataset.graph, b)) for b in parameters.blocks if b.scale == scale]
+        blocks = [(b, *_free(problem.dataset, b)) for b in parameters.blocks if b.scale == scale]
         left = np.arange(number)
         while len(left):
             if scale >= 0:
-                scales[left, scale] = parameters.scale_sds[scale] * np.abs(rng.normal(size=len(left)))
+                scales[left, scale] = _scale_prior(parameters, scale).rvs(len(left), random_state=rng)
             penalty = 0.0
             for block, basis, precision in blocks:
                 root = basis @ np.linalg.cholesky(np.linalg.inv(precision))
@@ -74,8 +91,9 @@ def corners(step):
 def raised(step, position):
     at, along = corners(step), position[:, step[COVARIATE:][: int(step[ORDER])].astype(int)]
     if len(at) == 1:
-        return (along >= at).all(axis=1)
-    return along[:, 1] >= np.interp(along[:, 0], at[:, 0], at[:, 1], left=np.inf)
+        return (np.any if step[EITHER] else np.all)(along >= at, axis=1)
+    beyond = {"right": -np.inf} if step[EITHER] else {"left": np.inf}
+    return along[:, 1] >= np.interp(along[:, 0], at[:, 0], at[:, 1], **beyond)
 
 
 def step_penalty(problem, steps):
@@ -110,7 +128,8 @@ def draw_step(problem, rng, owner):
     at = np.sort(rng.random((number, order)), axis=0)
     at[:, 1:] = at[::-1, 1:]
     step[OWNER], step[ORDER], step[CORNERS] = owner, order, number
-    step[SIZE] = abs(rng.normal()) * step_prior.SIZE_SDS[rng.integers(len(step_prior.SIZE_SDS))]
+    step[SIZE] = rng.rayleigh(step_prior.SIZE_MODES[rng.integers(len(step_prior.SIZE_MODES))])
+    step[EITHER] = order > 1 and rng.random() < 0.5
     step[COVARIATE : COVARIATE + order] = np.sort(rng.permutation(covariates)[:order])
     step[POSITION : POSITION + at.size] = at.ravel()
     position = cells.rows.position[(cells.region == owner) | (owner == SHARED)]
@@ -118,28 +137,43 @@ def draw_step(problem, rng, owner):
     return step
 
 
-def _draw_steps(problem, rng, owners):
-    """A geometric number of steps, each with one of these owners."""
-    odds = arrays.STEP_ODDS * (1 - 1 / (problem.model.eta or np.inf))
+def allowed(problem, step):
+    """Whether the step is in range, with enough of its owner's rows on each side."""
+    mine = (problem.dataset.region == step[OWNER]) | (step[OWNER] == SHARED)
+    above, rows = raised(step, problem.position[mine]).sum(), mine.sum()
+    fewest = max(arrays.FEWEST_ROWS, arrays.LEAST_SHARE * rows) if len(mine) else 0
+    return step[SIZE] < problem.scaling.mark_range and min(above, rows - above) >= fewest
+
+
+def _draw_steps(problem, rng, shared):
+    """A geometric number of shared steps, or a Poisson number that belong to random regions."""
+    odds = (
+        arrays.STEP_ODDS * (1 - 1 / (problem.model.eta or np.inf)) * np.exp(-arrays.WARINESS * problem.excess)
+    )
     while True:
-        chosen = [owners[rng.integers(len(owners))] for _ in range(rng.geometric(1 - odds) - 1)]
-        if any(chosen.count(owner) > problem.model.point_cap for owner in chosen):
+        number = rng.geometric(1 - odds) - 1 if shared else rng.poisson(odds)
+        owners, steps = [SHARED if shared else rng.integers(problem.regions) for _ in range(number)], []
+        if any(owners.count(owner) > problem.model.point_cap for owner in owners):
             continue
-        steps = np.array([draw_step(problem, rng, owner) for owner in chosen]).reshape(-1, STEP_WIDTH)
-        in_range = (steps[:, SIZE] < problem.scaling.mark_range).all()
-        if in_range and rng.exponential() >= step_penalty(problem, steps):
-            return steps
+        for owner in owners:
+            steps.append(draw_step(problem, rng, owner))
+            if not allowed(problem, steps[-1]):
+                break
+        else:
+            steps = np.reshape(steps, (-1, STEP_WIDTH))
+            if rng.exponential() >= step_penalty(problem, steps):
+                return steps
 
 
 def draw_prior(problem, rng, number):
     data, regions = problem.dataset, problem.regions
-    kinds = [[SHARED], range(regions)] if regions > 1 else [[SHARED]]
+    kinds = [True, False] if regions > 1 else [True]
     weight = data.weight if len(data.y) else None
     return [
         Kept(
             x,
             np.append(log_scales, draw_theta(data.columns.family, rng, regions, weight)),
-            np.vstack([_draw_steps(problem, rng, owners) for owners in kinds]),
+            np.vstack([_draw_steps(problem, rng, shared) for shared in kinds]),
         )
         for x, log_scales in zip(*_draw_smooth(problem, rng, number), strict=True)
     ]

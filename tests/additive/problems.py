@@ -17,6 +17,7 @@ from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.record import pack, unpack
 from bsmmr.sampling.additive.sampler import Sampler
 from bsmmr.sampling.additive.schedule import period
+from bsmmr.sampling.additive.screen import Structure
 from bsmmr.sampling.schedule import Schedule
 from tests.families.priors import simulate
 
@@ -28,6 +29,7 @@ class Problem:
     model: ModelSettings
     omega: float
     pairs: np.ndarray
+    excess: float
 
     @cached_property
     def additive(self):
@@ -36,6 +38,10 @@ class Problem:
     @cached_property
     def cells(self):
         return merge(self.dataset, self.scaling, self.model)
+
+    @cached_property
+    def position(self):
+        return self.scaling.to_unit(self.dataset.x)
 
     @cached_property
     def nodes(self):
@@ -54,13 +60,15 @@ class Problem:
         return replace(self, dataset=replace(self.dataset, y=y))
 
     def sampler(self):
-        return Sampler(self.dataset, self.scaling, self.model, self.omega, self.cells, self.additive)
+        return Sampler(
+            self.dataset, self.scaling, self.model, self.omega, self.cells, self.additive, self.excess
+        )
 
     def chain(self, draws, burn, each=1, seed=0, start=None):
-        """Lengths are in cycles. The pairs are the problem's, whatever its rows support."""
+        """Lengths are in cycles. The pairs and the excess are the problem's, whatever its rows say."""
         cycle = period(self.dataset)
         schedule = Schedule(draws * each * cycle, burn * cycle, each * cycle)
-        with mock.patch.object(chain, "supported_pairs", return_value=self.pairs):
+        with mock.patch.object(chain, "screen", return_value=Structure(self.pairs, self.excess)):
             return chain.Chain(self.dataset, self.scaling, self.model, self.omega, schedule, (seed,), start)
 
     def sample(self, states):
@@ -118,6 +126,8 @@ def problem(
     omega=0.0,
     size=4.0,
     ties=1,
+    excess=0.0,
+    rowless=(),
     **settings,
 ):
     """`context` adds a linear, a smooth, a group and a date column. Each row is there `ties` times."""
@@ -125,7 +135,7 @@ def problem(
     region = np.arange(rows) * regions // rows
     x = rng.random((rows, covariates)) ** np.linspace(1, 2, covariates)
     x[:, 0] *= 1 - 0.3 * (region % 2)  # so that the regions' domains differ
-    days = 200.0 * rng.integers(6, size=rows)
+    days = 70.0 * rng.permutation(np.arange(rows) % 12)
     table = np.column_stack([rng.normal(size=(rows, 2)), rng.integers(4, size=rows), days])
     region, x, table = (np.repeat(part, ties, axis=0) for part in (region, x, table))
     sizes = np.full(len(x), size if traits.size_role else 1.0)
@@ -147,7 +157,8 @@ def problem(
         )
     model = ModelSettings(**settings)
     members = np.array(pairs, np.int64).reshape(-1, 2)
-    return Problem(dataset, fit_scaling(dataset, model), model, omega, members)
+    dataset = dataset.take(~np.isin(region, rowless))
+    return Problem(dataset, fit_scaling(dataset, model), model, omega, members, excess)
 
 
 def uninformed(**options):

@@ -15,12 +15,14 @@ from bsmmr.kernel.jit import _OPTIONS, routine
 from bsmmr.model import additive
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays
-from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, local_sizes
+from bsmmr.sampling.additive import sampler as sampling
+from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, glides, local_sizes
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of
 
 STEP_MOVES = {
-    followed_sizes: ("birth", "death", "resize"),
+    glides: ("gradient",),
+    followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
     forms: ("split", "merge", "walk", "corner", "subset", "owner"),
 }
@@ -30,7 +32,9 @@ STEP_MOVES = {
 def sharper_tests():
     """More steps, all terms on a few rows, and a predictor near zero, where one metric serves."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(arrays, "STEP_ODDS", 0.7)
+        patch.setattr(arrays, "STEP_ODDS", 0.95)
+        patch.setattr(arrays, "FEWEST_ROWS", 1)
+        patch.setattr(sampling, "MOST_SIZES", 3)  # so that a trajectory must often choose among the steps
         patch.setattr(additive, "ROWS_FOR_A_SHAPE", 6)
         patch.setattr(baselines, "INTERCEPT_SD", 0.5)
         patch.setattr(linear, "COEFFICIENT_SD", 0.3)
@@ -39,17 +43,17 @@ def sharper_tests():
 
 @functools.cache
 def stepped(number):
-    case = problem("binomial", rows=24, covariates=3, omega=0.3, size=10.0, max_points=6, levels=[0, 2.5])
+    case = problem("binomial", rows=24, covariates=3, omega=0.6, size=10.0, max_points=6, levels=[0, 1.5])
     return Replicates(case, number)
 
 
 def test_every_move_is_covered():
-    assert {"gradient"}.union(*STEP_MOVES.values()) == set(MOVES)
+    assert set().union(*STEP_MOVES.values()) == set(MOVES)
 
 
 @pytest.mark.parametrize("number", [3000, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("moves", STEP_MOVES)
-def test_each_kind_of_step_move_alone(moves, number):
+def test_each_kind_of_move_alone(moves, number):
     """Births from the prior would hide the faults of the other moves."""
     sampler = stepped(number).sampler()
     assert not failures(stepped(number).scores(sampler, moves))
@@ -60,7 +64,8 @@ def test_each_kind_of_step_move_alone(moves, number):
 @pytest.mark.parametrize("number", [300, pytest.param(1200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_whole_cycles_with_every_term(family, number):
-    replicates = Replicates(problem(family, pairs=[(0, 1)], context=True, omega=1.0), number)
+    case = problem(family, pairs=[(0, 1)], context=True, omega=1.0, eta=3.0, max_points=3)
+    replicates = Replicates(case, number)
     before, after = replicates.before, replicates.moved(replicates.sampler(), cycles)
     assert not failures(paired_scores(before, after))
     watched = [name for name in before if name.startswith(("theta", "scale"))]
@@ -70,11 +75,20 @@ def test_whole_cycles_with_every_term(family, number):
 
 def odds_too_high(sampler):
     steps = sampler.state.steps
-    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.2))
+    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.4))
 
 
-def no_discrepancy(sampler):
-    sampler.state.steps.neighbours.weight[:] = 0.0
+def omega_too_high(sampler):
+    sampler.state.steps.neighbours.weight[:] *= 5
+
+
+def higher_ceiling(sampler):
+    steps = sampler.state.steps
+    sampler.state = sampler.state._replace(steps=steps._replace(largest=2 * steps.largest))
+
+
+def any_rows(sampler):
+    sampler.state.steps.rows_in[:] = 0, np.inf
 
 
 def even_orders(sampler):
@@ -86,7 +100,10 @@ def even_orders(sampler):
     [
         (odds_too_high, followed_sizes),
         (odds_too_high, forms),
-        (no_discrepancy, local_sizes),
+        (omega_too_high, local_sizes),
+        (omega_too_high, glides),
+        (higher_ceiling, glides),
+        (any_rows, followed_sizes),
         (even_orders, forms),
     ],
 )
@@ -112,22 +129,27 @@ def biased_accepts(state, move, log_ratio):
 
 @functools.cache
 def biased(module, name):
-    """A copy of the moves, in which the move `state.capped[1]` has e times its ratio."""
+    """A copy of the moves, in which the move `state.capped[1]` has e times its ratio.
+
+    If that is -1, the ratio takes the place of a birth for uniform.
+    """
     source = inspect.getsource(module).replace("@entry", "@uncached").replace(" accepts(", " biased_accepts(")
+    source = source.replace("- log_place_proposal", "- log_place_proposal * (state.capped[1] >= 0)")
     space = {"__name__": __name__, "uncached": numba.njit(**_OPTIONS), "biased_accepts": biased_accepts}
     exec(source, space)
     return space[name]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", MOVES[1:])
+@pytest.mark.parametrize("move", [*MOVES[1:], "place"])
 def test_a_wrong_ratio_in_any_one_move_is_found(move):
     if move in STEP_MOVES[forms]:
         moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
     else:
-        moves = functools.partial(followed_sizes, move=biased(size_moves, "change_sizes"))
+        kind = local_sizes if move == "resize" else followed_sizes
+        moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))
     sampler = stepped(3000).sampler()
-    sampler.state = sampler.state._replace(capped=np.array([0, MOVES.index(move)]))
+    sampler.state = sampler.state._replace(capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
     assert failures(stepped(3000).scores(sampler, moves))
 
 
@@ -138,7 +160,7 @@ def test_the_truth_has_a_uniform_rank_among_the_draws_of_a_whole_chain():
     Ranks need nearly independent draws. Pairs and regional shapes mix too slowly for that in a short chain.
     """
     number, draws = 150, 9
-    case = problem("negative-binomial", rows=15, context=True, omega=1.0)
+    case = problem("negative-binomial", rows=15, context=True, omega=1.0, eta=3.0, max_points=3)
     replicates, kept = Replicates(case, number), []
     for seed, y in enumerate(replicates.y):
         chain = case.given(y).chain(draws, 60, each=10, seed=seed)

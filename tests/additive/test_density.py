@@ -6,10 +6,12 @@ import pytest
 
 from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
-from bsmmr.kernel.constants import OWNER, SHARED
+from bsmmr.kernel.constants import OWNER, SHARED, SIZE
 from bsmmr.kernel.jit import _OPTIONS
 from bsmmr.model.additive import FEW_REGIONS, ROWS_FOR_A_SHAPE
+from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.posterior import AdditivePosterior
+from bsmmr.sampling.additive.sampler import seeded
 from tests.additive.plain import draw_prior, draw_step, log_smooth_prior, step_penalty
 from tests.additive.problems import problem
 
@@ -17,6 +19,7 @@ MANY, PAIRS = FEW_REGIONS + 1, [(0, 1), (0, 2)]
 CASES = {
     "one region": {"regions": 1, "covariates": 1, "rows": 30},
     "no baselines": {"baseline": "none", "omega": 1.0},
+    "a region without rows": {"regions": MANY, "rows": 40, "rowless": [1], "omega": 1.0},
     "regional heights": {"regions": MANY, "rows": 40, "covariates": 3, "pairs": PAIRS, "omega": 2.0},
     "regional pairs": {"rows": 3 * ROWS_FOR_A_SHAPE, "pairs": [(0, 1)], "omega": 0.5},
     "step factors": {"regions": MANY, "rows": MANY * ROWS_FOR_A_SHAPE, "covariates": 4, "pairs": PAIRS},
@@ -80,6 +83,23 @@ def test_the_predictor_and_the_log_posterior_are_the_plain_ones(name):
         jacobian = sum(max(1, b.size - 1) * np.log(width[b.start]) for b in case.additive.parameters.blocks)
         gaps.append(sampler.now.value[0] - (likelihood + log_smooth_prior(case, state) + jacobian))
     assert np.ptp(gaps) < 1e-4 + 1e-6 * np.abs(likelihoods).max()  # the kernel's positions are float32
+
+
+@pytest.mark.parametrize("settings", [{}, {"p": 2.0, "q": 1.5}])
+def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
+    """Only then does a trajectory's error in energy fall with the square of its step."""
+    case = problem(rows=3 * ROWS_FOR_A_SHAPE, omega=3.0, levels=[0, 50], **settings)
+    sampler, states = visited(case, 3)
+    for state in states:
+        state.steps[:, SIZE] += 0.5  # clear of the bounce at zero
+        adapt(sampler, [state], hold_scales=False)
+        errors = []
+        for step in (4e-3, 1e-3):
+            sampler.go_to(state)
+            sampler.state.rng[:] = seeded((0,))
+            errors.append(sampler.glide(step, 0.0199))
+            assert not np.isin(sampler.steps[:, SIZE], state.steps[:, SIZE]).any()
+        assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
 
 
 @numba.njit(**_OPTIONS)

@@ -57,11 +57,8 @@ def test_every_draw_is_monotone_where_the_rows_are_not_and_beyond_them():
         assert rise.min() > -1e-9 and rise.mean() > 0
 
 
-ADRIFT = pytest.mark.xfail(reason="the baselines of a component without rows have too heavy a tail")
-
-
 @pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.parametrize("neighbour", ["r01", pytest.param("r03", marks=ADRIFT)])
+@pytest.mark.parametrize("neighbour", ["r01", "r03"])
 def test_a_region_without_rows_is_predicted_inside_its_band(neighbour, seed):
     model = bsmmr.Model(response="y", region="region", increasing="x", family="poisson")
     frame, links = pd.read_csv(HARD / "empty_neighbour.csv"), [("r00", "r01"), ("r02", neighbour)]

@@ -15,9 +15,12 @@ DRAWS = 3000
 CASES = {
     "no rows": lambda: without_rows("negative-binomial", covariates=4),
     "every term": lambda: uninformed(rows=3 * ROWS_FOR_A_SHAPE, covariates=3, pairs=[(0, 2)], context=True),
-    "omega": lambda: uninformed(omega=2.0),
-    "p, q and domain": lambda: uninformed(regions=5, rows=30, omega=1.0, p=2.0, q=0.5, domain="union"),
-    "eta, cap and levels": lambda: uninformed(regions=2, eta=4.0, max_points=1, levels=[0, 1]),
+    "omega": lambda: uninformed(rows=90, omega=2.0),
+    "p, q and domain": lambda: uninformed(
+        regions=5, rows=150, rowless=[2], omega=1.0, p=2.0, q=0.5, domain="union"
+    ),
+    "wary": lambda: uninformed(regions=1, rows=400, covariates=1, excess=0.1),
+    "eta, cap and levels": lambda: uninformed(regions=2, rows=60, eta=4.0, max_points=1, levels=[0, 1]),
 }
 
 
@@ -38,6 +41,7 @@ def test_the_prior_is_recovered(name):
     chain = reference(name)[0].chain(DRAWS, 200)
     assert not failures(scores(name, chain))
     accepted = dict(zip(MOVES, chain.draws().accepted[0], strict=True))
+    assert not chain.draws().divergent[0]
     if name == "every term":
         assert min(accepted.values()) > 100
     if name == "eta, cap and levels":

@@ -59,7 +59,7 @@ def test_a_snapshot_goes_on_into_a_longer_schedule(draws, each):
 
 def test_adaptation_ends_with_burn_in():
     taken = list(snapshots(problem(**CASES["every term"]).chain(30, BURN)))
-    tuned = ["log_step", "widths", "information", "anchor", "cap"]
-    for name in tuned + [name for name in taken[0] if name.startswith("metric_") and name != "metric_work"]:
+    tuned = {name for name in taken[0] if name.startswith(("metric_", "anchors_"))} - {"metric_work"}
+    for name in ["log_step", "widths", "cap", *tuned]:
         np.testing.assert_array_equal(taken[-1][name], taken[BURN - 1][name], err_msg=name)
     assert taken[0]["log_step"] != taken[BURN - 1]["log_step"]
