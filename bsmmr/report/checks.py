@@ -43,12 +43,13 @@ class Check:
 
     def finding(self) -> Finding:
         flaws = [
-            f"the {row['name']} is {row['values'][0]} against {row['values'][1]}"
+            f"The {row['name']} is {row['values'][0]} in the data and {row['values'][1]} in replicates."
             for row in self.table()
             if row["departs"]
         ]
-        more = ", and more statistics depart" if len(flaws) > MOST_FLAWS else ""
-        sentences = [f"Observed against replicated, {', '.join(flaws[:MOST_FLAWS])}{more}."] if flaws else []
+        sentences = flaws[:MOST_FLAWS]
+        if len(flaws) > MOST_FLAWS:
+            sentences.append("Check of fit lists more.")
         if not flaws and self.histogram.departs.any():
             sentences.append("The response is distributed otherwise than its replicates.")
         if self.calibration.departs.any():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.labels import counted
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View
-from bsmmr.report.words import Finding, number, settings_text, within
+from bsmmr.report.words import Finding, alike, number, settings_text, within
 from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 
-LIKELY = 0.9
+LIKELY, CLEAR = 0.9, 0.5
+SAME_PLACE = 0.05  # of a covariate's axis
 MOST_THRESHOLDS = 4
 MOST_SHOCKS = 3
 MOST_NAMED = 4
@@ -68,10 +69,12 @@ def curve_findings(view: View, terms: list[TermCurve], noise: NoiseCurve | None)
             named = [f"{_place(view, term, at)} ({view.response.change(term.band[0, at])})" for at in largest]
             yield Finding("Single periods stand out.", f"Most of all: {some_of(named)}.")
         else:
-            low, high = (_place(view, term, at) for at in term.ends)
+            word = "on" if timed and (term.kind == "season" or term.ruler.rule.kind == "date") else "at"
+            low, high = (f"{word} {_place(view, term, at)}" for at in term.ends)
+            scope = "Over the middle 98% of the rows, it" if term.kind == "smooth" else "It"
             yield Finding(
                 f"{what[0].upper() + what[1:] if timed else what} has an effect.",
-                f"It is lowest at {low} and highest at {high}, where {view.response.does('differ')} "
+                f"{scope} is lowest {low} and highest {high}; between them, {view.response.does('differ')} "
                 f"by {view.response.banded(term.swing)}.",
             )
     if unclear:
@@ -97,38 +100,60 @@ def _place(view: View, term: TermCurve, at: int) -> str:
     return f"{day.day} {day:%B}"
 
 
-def threshold_findings(view: View, thresholds: list[Threshold]) -> Iterator[Finding]:
-    """One sentence for the regions that have a threshold in the same place."""
+class ThresholdGroup(NamedTuple):
+    """The thresholds that regions have in one place, in words. Sizes and shares are their medians."""
+
+    regions: str
+    where: str
+    place_band: str
+    slanted: bool
+    jump: np.ndarray  # (3,) with its band
+    occurrence: float
+
+
+def threshold_groups(view: View, thresholds: list[Threshold]) -> list[ThresholdGroup]:
+    """The clear ones first, and of those the most widespread."""
     axes = axes_of(view.dataset)
-    groups: list[tuple[np.ndarray, list[Threshold]]] = []
+    groups: list[list[Threshold]] = []
+    firsts = np.empty((len(thresholds), len(axes) + 1))
     for threshold in sorted(thresholds, key=lambda threshold: -threshold.occurrence):
-        if threshold.occurrence <= 0.5:
-            break
         places = [axis.place(value) for axis, value in zip(axes, threshold.position, strict=True)]
         # The points of a slanted boundary are one finding, wherever they lie.
         place = np.where(threshold.involved, 2.0 if threshold.slanted else places, -1)
-        group = next((members for first, members in groups if np.abs(first - place).max() <= 0.05), None)
-        if group is None:
-            groups.append((place, [threshold]))
+        place = np.append(place, threshold.occurrence > CLEAR)
+        near = np.flatnonzero(np.abs(firsts[: len(groups)] - place).max(axis=1) <= SAME_PLACE)
+        if len(near):
+            groups[near[0]].append(threshold)
         else:
-            group.append(threshold)
-    if not groups:
+            firsts[len(groups)] = place
+            groups.append([threshold])
+    groups.sort(key=lambda members: (members[0].occurrence <= CLEAR, -len(members)))
+    return [_described(view, members) for members in groups]
+
+
+def _described(view: View, members: list[Threshold]) -> ThresholdGroup:
+    names, first = list(dict.fromkeys(view.name(member.region) for member in members)), members[0]
+    return ThresholdGroup(
+        some_of(names) if len(names) <= MOST_NAMED else f"{len(names):,} of {len(view.labels):,} regions",
+        condition(view, first),
+        place_band(view, first),
+        first.slanted,
+        np.median([[member.jump, *member.jump_band] for member in members], axis=0),
+        float(np.median([member.occurrence for member in members])),
+    )
+
+
+def threshold_findings(view: View, groups: list[ThresholdGroup]) -> Iterator[Finding]:
+    clear = [group for group in groups if group.occurrence > CLEAR]
+    if not clear:
         yield Finding("No clear threshold.", "No jump has a probability above one half.")
-    groups.sort(key=lambda group: -len(group[1]))
-    for _, members in groups[:MOST_THRESHOLDS]:
-        names = list(dict.fromkeys(view.name(member.region) for member in members))
-        among = (
-            some_of(names) if len(names) <= MOST_NAMED else f"{len(names):,} of {len(view.labels):,} regions"
-        )
-        jump = view.response.banded(np.median([[m.jump, *m.jump_band] for m in members], axis=0))
-        where = "along a slanted boundary, as at" if members[0].slanted else "at"
-        share = np.median([member.occurrence for member in members])
+    for group in clear[:MOST_THRESHOLDS]:
         yield Finding(
-            f"A threshold {where} {condition(view, members[0])}.",
-            f"{f'In {among},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
-            f"by {jump}; {share:.0%} of the draws have it.",
+            f"A threshold {'along a slanted boundary, as at' if group.slanted else 'at'} {group.where}.",
+            f"{f'In {group.regions},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
+            f"by {view.response.banded(group.jump)}; {group.occurrence:.0%} of the draws have it.",
         )
-    if len(groups) > MOST_THRESHOLDS:
+    if len(clear) > MOST_THRESHOLDS:
         yield Finding("Further thresholds", "are in the table below.")
 
 
@@ -150,15 +175,21 @@ def place_band(view: View, threshold: Threshold) -> str:
     return "; ".join(" to ".join(pair) for pair in ends)
 
 
+def level_texts(view: View, profiles: Profiles) -> list[list[str]]:
+    """Each region's typical response and its band, all to the same decimals."""
+    levels = profiles.levels
+    width = float(np.median(levels[:, 2] - levels[:, 1]))
+    texts = alike(levels.ravel(), width, positive=not view.response.additive)
+    return [texts[at : at + 3] for at in range(0, len(texts), 3)]
+
+
 def region_findings(view: View, profiles: Profiles) -> Iterator[Finding]:
     typical = profiles.levels
     if len(typical) < 2:
         return
     apart = typical[:, 1].max() > typical[:, 2].min()
-    span = typical[:, 2].max() - typical[:, 1].min()
-    least, most = (
-        f"{within(typical[r, 0], span, 1000)} in {view.name(r)}" for r in profiles.extremes(typical[:, 0])
-    )
+    texts = level_texts(view, profiles)
+    least, most = (f"{texts[r][0]} in {view.name(r)}" for r in profiles.extremes(typical[:, 0]))
     where = settings_text(view.dataset, view.typical) if len(view.names) <= 2 else "the covariates' medians"
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
@@ -172,13 +203,15 @@ def term_rows(view: View, parameters: pd.DataFrame) -> list[dict[str, Any]]:
     rows = parameters[parameters["parameter"] == "coefficient"].to_dict("records")
     for row, term, values in zip(rows, view.dataset.terms, view.dataset.z.T, strict=True):
         step = 1.0
-        if term.level is None:
+        if term.level is not None:
+            row["of"] = f"{term.column}: {term.level} against {term.reference}"
+        elif np.isin(values, (0, 1)).all():
+            row["of"] = f"{term.column}: 1 against 0"
+        else:
             step = 10 ** np.floor(np.log10(2.5 * values.std() or 1))
             step = step if (values % 1).any() else max(step, 1.0)
             row["of"] = f"{term.column}: {number(step, grouped=1000)} more"
-        else:
-            row["of"] = f"{term.column}: {term.level} against {term.reference}"
-        row |= {key: step * row[key] for key in ("mean", "lower", "upper")}
+        row["change"] = step * np.array([row[key] for key in ("mean", "lower", "upper")])
         row["clear"] = row["lower"] > 0 or row["upper"] < 0
     return rows
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.lookup import row_counts
+from bsmmr.report.findings import level_texts
 from bsmmr.report.profiles import Profiles
 from bsmmr.report.view import View
-from bsmmr.report.words import within
 
 WIDTH, HEIGHT = 96, 40  # of the template's drawings
 
@@ -43,14 +43,14 @@ def region_rows(
             "probability": float(probability[region, covariate]),
         }
 
-    span = float(np.ptp(profiles.levels))
+    typical = level_texts(view, profiles)
     return [
         {
             "label": view.labels[region],
             "rows": int(counts[region]),
             "neighbours": int(links[region]),
             "level": float(profiles.levels[region, 0]),
-            "typical": [within(value, span, 1000) for value in profiles.levels[region]],
+            "typical": typical[region],
             "covariates": [cell(region, covariate) for covariate in range(len(view.names))],
         }
         for region in regions

@@ -45,7 +45,10 @@ def map_figure(view: View, x: np.ndarray, values: np.ndarray) -> Figure:
     degrees = mapped and (np.abs(corners) <= [360, 85]).all()
     aspect = 1 / np.cos(np.radians(corners[:, 1].mean())) if degrees else 1.0
     wide, tall = np.ptp(corners, axis=0) * [1, aspect] + 1e-12
-    with drawing(float(np.clip(8 * tall / wide, 3.0, 6.2))) as figure:
+    if not mapped:  # a long, thin graph would leave no room for its names
+        aspect = float(np.clip(0.6 * wide / tall, 1, 2))
+        tall *= aspect
+    with drawing(float(np.clip(1.2 + 8 * tall / wide, 3.0, 6.2))) as figure:
         axes = figure.subplots()
         dots = placed.copy()
         dots[[region for region, _ in outlines]] = False

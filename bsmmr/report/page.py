@@ -64,9 +64,7 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
     dataset = posterior.dataset
     counts = row_counts(dataset)
     listed = sorted(np.argsort(-counts, kind="stable")[:MOST_LISTED].tolist())
-    frequent = sorted(
-        results.thresholds, key=lambda threshold: (-round(threshold.occurrence, 2), -threshold.jump)
-    )
+    thresholds = findings.threshold_groups(view, results.thresholds)
     parameters = tables["parameters"]
     terms = findings.term_rows(view, parameters)
     ways = {"increasing": dataset.columns.increasing, "decreasing": dataset.columns.decreasing}
@@ -89,15 +87,13 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
         effects=list(findings.covariate_findings(view, profiles, tables["inclusion"])),
         curves=list(findings.curve_findings(view, results.curves, results.noise)),
         findings=[
-            *findings.threshold_findings(view, results.thresholds),
+            *findings.threshold_findings(view, thresholds),
             *findings.region_findings(view, profiles),
             results.check.finding(),
             *findings.omega_findings(view, results.summary),
         ],
-        thresholds=[
-            (t, findings.condition(view, t), findings.place_band(view, t)) for t in frequent[:MOST_THRESHOLDS]
-        ],
-        threshold_count=len(frequent),
+        thresholds=thresholds[:MOST_THRESHOLDS],
+        threshold_count=len(thresholds),
         typical=settings_text(dataset, view.typical),
         regions=region_rows(view, listed, profiles, tables["inclusion"]),
         detailed=results.detailed,
@@ -135,4 +131,5 @@ def _mixing(table: pd.DataFrame) -> list[dict[str, Any]]:
             "ess": rows["ess_bulk"].dropna().agg(["median", "min"]).tolist(),
         }
         for quantity, rows in table.groupby("quantity", sort=False)
+        if rows["ess_bulk"].notna().any()  # a constant, such as no steps in any draw, has nothing to mix
     ]

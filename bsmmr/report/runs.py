@@ -91,7 +91,7 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
             left.yaxis.set_major_locator(ticker.MaxNLocator(4))
             plain_ticks(left.yaxis)
             where = f" in {short(trace.region)}" if trace.region and posterior.dataset.columns.region else ""
-            what = trace.quantity.replace("linear_predictor", "prediction").replace("_", " ") + (
+            what = trace.quantity.replace("_", " ") + (
                 f" of {short(trace.at)}" if trace.quantity == "coefficient" else ""
             )
             r_hat, effective = table.loc[row, ["r_hat", "ess_bulk"]]

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from bsmmr.inputs.dataset import Rule
@@ -38,7 +39,8 @@ def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure.savefig(stream, format="png", dpi=110, facecolor="white", metadata={"Software": None})
+        # Not savefig, which draws a figure with a layout twice.
+        FigureCanvasAgg(figure).print_png(stream, metadata={"Software": None})
     return stream.getvalue()
 
 
@@ -66,7 +68,7 @@ def drawing(height: float, width: float = WIDTH) -> Iterator[Picture]:
         "legend.fontsize": 9,
     }
     with mpl.rc_context(settings):
-        yield Picture(figsize=(width, height), layout="constrained")
+        yield Picture(figsize=(width, height), dpi=110, facecolor="white", layout="constrained")
 
 
 def panels(figure: Figure, count: int, shared: bool = True) -> list[Axes]:

@@ -12,6 +12,8 @@ import numpy as np
 from bsmmr.inputs.dataset import Dataset, Rule
 
 TIMES = "\N{MULTIPLICATION SIGN}"
+MOST_DECIMALS = 6
+LEAST_RATIO_WIDTH = 0.01  # so that a ratio near 1 has three decimals at most
 
 
 class Finding(NamedTuple):
@@ -41,6 +43,15 @@ def within(value: float, span: float, grouped: float = 10_000) -> str:
         return number(value, grouped=grouped)
     digits = 3 + math.floor(math.log10(abs(value))) - math.floor(math.log10(span))
     return number(value, digits, grouped=grouped)
+
+
+def alike(values: np.ndarray, width: float, *, positive: bool = False) -> list[str]:
+    """With the same decimals: two digits of a band's `width`, and of the least value if none can be 0."""
+    unit = min(width, values.min()) if positive else width
+    if not (10.0 ** (1 - MOST_DECIMALS) <= unit < math.inf and np.abs(values).max() < 1e12):
+        return [within(value, width, 1000) for value in values.tolist()]
+    decimals = 1 - math.floor(math.log10(unit))
+    return [f"{round(value, decimals):z,.{max(decimals, 0)}f}" for value in values.tolist()]
 
 
 def short(name: str, most: int = 36) -> str:
@@ -101,13 +112,20 @@ class Response:
     def bare(self, amount: float) -> str:
         return self.change(amount).lstrip("+" + TIMES)
 
-    def size(self, amount: float) -> str:
-        """The size of a rise, to follow 'by' in a sentence."""
-        return ("" if self.additive else "a factor of ") + self.bare(amount)
+    def _band(self, band: np.ndarray) -> list[str]:
+        shown = self.shown(np.asarray(band))
+        width = np.ptp(shown) if self.additive else max(np.ptp(shown), LEAST_RATIO_WIDTH)
+        return alike(shown, width, positive=not self.additive)
 
     def banded(self, band: np.ndarray) -> str:
-        """Such as 'a factor of 2 (90% band 1.5 to 3)'."""
-        return f"{self.size(band[0])} (90% band {self.bare(band[1])} to {self.bare(band[2])})"
+        """To follow 'by' in a sentence, such as 'a factor of 2.0 (90% band 1.5 to 3.0)'."""
+        mean, lower, upper = self._band(band)
+        return f"{'' if self.additive else 'a factor of '}{mean} (90% band {lower} to {upper})"
+
+    def changes(self, band: np.ndarray) -> list[str]:
+        """A mean and its band's ends for a table, signed as by `change`."""
+        sign = "+" if self.additive else TIMES
+        return [text if text.startswith("-") else sign + text for text in self._band(band)]
 
     def does(self, verb: str) -> str:
         """Such as 'price rises' or 'the odds of calls rise'."""

@@ -83,12 +83,14 @@ def every_term():
 def test_each_term_is_put_into_words(every_term):
     text, _, storm = every_term
     assert figures_after("From low to high, y rises by #", text) == pytest.approx([6], abs=0.2)
-    assert figures_after("age has an effect. It is lowest at #", text) == pytest.approx([50], abs=7)
-    assert figures_after("lowest at .p. and highest at .u., where y differs by #", text) == pytest.approx(
-        [2], abs=0.2
-    )
-    figures_after(r"season in day has an effect. It is lowest at # \w+ and highest at # (?:Ju|Aug)", text)
-    figures_after(r"trend in day has an effect. It is lowest at 2019-\S+ and highest at 2022", text)
+    assert figures_after(
+        "age has an effect. Over the middle 98% of the rows, it is lowest at #", text
+    ) == pytest.approx([50], abs=7)
+    assert figures_after(
+        "lowest at .p. and highest at .u.; between them, y differs by #", text
+    ) == pytest.approx([2], abs=0.2)
+    figures_after(r"season in day has an effect. It is lowest on # \w+ and highest on # (?:Ju|Aug)", text)
+    figures_after(r"trend in day has an effect. It is lowest on 2019-\S+ and highest on 2022", text)
     assert 0.7 < figures_after(rf"Most of all: {storm:%Y-%m-%d} \(#\)", text)[0] < 2.5  # shrunk from 2
     least, low, most, high = figures_after("deviation is # where # is expected, and # where # is", text)
     assert [least, most] == pytest.approx([0.28 + 0.04 * low, 0.28 + 0.04 * high], rel=0.35)

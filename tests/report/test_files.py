@@ -14,7 +14,7 @@ from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.writing import unguard
 from bsmmr.report import page, write
-from bsmmr.report.words import number, short, within
+from bsmmr.report.words import alike, number, short, within
 from bsmmr.report.write import write_report
 from tests.analysis.simulated import dataset_of, noisy, sample, simulate
 from tests.report.reading import words_of
@@ -53,18 +53,20 @@ def test_the_page_opens_with_warnings_and_effects(folder):
 
 
 def test_thresholds_in_one_place_are_one_finding_with_their_bands(awkward, monkeypatch):
-    def jump(region, position, involved, **more):
+    def jump(region, position, involved, share=0.9, **more):
         position, involved = np.array(position), np.array(involved)
         band = np.where(involved[:, None], position[:, None] * [0.95, 1.05], np.nan)
-        return Threshold(region, position, involved, 2.0, 0.9, band, np.array([1.5, 2.5]), **more)
+        return Threshold(region, position, involved, 2.0, share, band, np.array([1.5, 2.5]), **more)
 
     found = [jump(region, [16_000, 0.01], [True, False]) for region in range(5)]
+    found += [jump(5, [16_000, 0.01], [True, False], share=0.3)]
     found += [jump(7, at, [True, True], slanted=True) for at in ([5000, 0.0085], [25_000, 0.0095])]
     monkeypatch.setattr(write, "find_thresholds", lambda posterior: found)
     text = words_of(awkward)
     assert text.count("A threshold at") == text.count("A threshold along a slanted boundary") == 1
-    assert "≥ 16,000. In 5 of 14 regions, y jumps by 2 (90% band 1.5 to 2.5); 90% of the draws" in text
-    assert "≥ 16,000 15,200 to 16,800 +2 +1.5 to +2.5 90%" in text and "≤ 0.0085 (on a slant)" in text
+    assert "≥ 16,000. In 5 of 14 regions, y jumps by 2.0 (90% band 1.5 to 2.5); 90% of the draws" in text
+    assert text.count("≥ 16,000 15,200 to 16,800 5 of 14 regions +2.0 +1.5 to +2.5 90%") == 1
+    assert "≤ 0.0085 (on a slant)" in text and "+2.0 +1.5 to +2.5 30%" in text
 
 
 def test_divergent_trajectories_are_told_at_the_top_and_with_the_chains(awkward):
@@ -126,5 +128,9 @@ def test_numbers_and_names_read_well():
     values = [0, 1973, 131_449.2, -0.012345, 2.5, 3e-9, np.nan]
     assert [number(value) for value in values] == ["0", "1973", "131,000", "-0.0123", "2.5", "3e-09", "n/a"]
     assert within(1_000_012.34, span=50) == "1,000,012.3"
+    assert alike(np.array([1.1, 1.029, 1.19]), 0.161) == ["1.10", "1.03", "1.19"]
+    assert alike(np.array([-0.001, 11_640.0]), 2900) == ["0", "11,600"]
+    assert alike(np.array([0.02, 50]), 50, positive=True) == ["0.020", "50.000"]
+    assert alike(np.array([2.5, 2.5]), 0) == ["2.5", "2.5"]
     assert short("x" * 100 + " north") != short("x" * 100 + " south")
     assert len(short("x" * 100)) == 36
