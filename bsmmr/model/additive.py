@@ -14,13 +14,13 @@ from bsmmr.model.terms.linear import Linear
 from bsmmr.model.terms.pairs import Pairs
 from bsmmr.model.terms.smooth import Smooth
 from bsmmr.model.terms.steps import Steps
-from bsmmr.model.terms.time import Season, Shocks, Trend
+from bsmmr.model.terms.time import TREND_MODES, Season, Shocks, Trend
 
 FINE, COARSE = (24, 8), (12, 5)  # a curve's segments and a pair's modes, for few covariates and for more
 NO_PAIRS = np.zeros((0, 2), np.int64)
 ROWS_FOR_A_SHAPE = 50  # of an average region
 FEW_REGIONS = 4
-SEASON_DAYS = 550  # in fewer, a season cannot be told from a trend
+SEASON_DAYS = 60  # a shorter record says nothing of a season
 
 
 class Additive:
@@ -72,5 +72,6 @@ def _context_terms(parameters: Parameters, dataset: Dataset) -> dict[tuple[str, 
             terms["trend", name] = Trend(*arguments, drift=0.5 * (dataset.family.link.name == "log"))
             if dataset.dated and len(dataset.y) and np.ptp(arguments[-1]) > SEASON_DAYS:
                 terms["season", name] = Season(*arguments)
-            terms["shocks", name] = Shocks(*arguments)
+            if len(np.unique(arguments[-1])) > TREND_MODES + 1:  # or the trend gives each period its level
+                terms["shocks", name] = Shocks(*arguments)
     return terms

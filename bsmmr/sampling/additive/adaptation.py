@@ -47,13 +47,14 @@ def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
     anchors = _anchors(sampler, states)
     parts = [geometry.measure(sampler.target.terms, x.copy(), anchors.information) for x in anchors.x]
     curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
-    x, others = (np.mean([state[part] for state in states], axis=0) for part in (0, 1))
+    others = np.mean([state.others for state in states], axis=0)
     sampler.width_at(others)
     stiffness = prior.stiffness.copy()
     metric = geometry.metric(curvature, stiffness, len(others))
     prior.information[:] = geometry.information(curvature, metric, stiffness)
+    z = np.mean([state.x / sampler.width_at(state.others) for state in states], axis=0)
     metric.width[:] = sampler.width_at(others)
-    metric.shear[:] = geometry.shear(metric, stiffness, x)
+    metric.shear[:] = geometry.shear(metric, stiffness, z * metric.width)
 
     settled = prior.information * metric.width[prior.start[:-1]] ** 2
     by_scale = np.bincount(prior.scale + 1, prior.rank * settled * (1 + settled), scales + 1)[1:]
