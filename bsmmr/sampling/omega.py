@@ -17,12 +17,9 @@ def omega_span(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> tupl
     """From where the discrepancy barely restrains a region to where it outweighs a typical region's rows."""
     from bsmmr.sampling.additive.cells import merge
 
-    graph, family, cells = dataset.graph, dataset.family, merge(dataset, scaling, model)
+    graph, cells = dataset.graph, merge(dataset, scaling, model)
     degree = 2 * graph.weights.sum() / max(1, len(np.unique(graph.pairs))) or 1.0
-    theta = family.first_theta(len(graph.labels), cells.observed)
-    by_region = np.bincount(
-        cells.region, family.information(cells.observed, np.zeros(len(cells.region)), theta)
-    )
+    by_region = np.bincount(cells.region, cells.information)
     typical = np.quantile(by_region[by_region > 0], 0.5, method="lower")
     # Each region's discrepancy restrains the learned scale of all, so large maps feel it sooner.
     return float(10 / (degree * len(graph.labels))), float(max(300, 10 * typical) / degree)

@@ -27,7 +27,7 @@ def short_stages(monkeypatch):
         "FINAL_DRAWS": 8,
         "FINAL_BURN_IN": 8,
         "MOST_FINAL_DRAWS": 16,
-        "MOST_DOUBLINGS": 4,
+        "DOUBLINGS": {1e9: 4},
     }.items():
         monkeypatch.setattr(schedule, name, value)
 

@@ -14,6 +14,10 @@ from bsmmr.kernel.constants import DIVERGENCE
 from bsmmr.kernel.jit import entry, loop
 from bsmmr.kernel.variates import normal, uniform
 
+# A stride is two leaps, whose kicks are 0.4, 1.2 and 0.4 steps. Against the leapfrog's 0.5, 1 and 0.5, most
+# of the error in a normal posterior's energy cancels, so that steps on a large map are twice as long.
+OUTER_KICK = 0.4
+
 
 @loop
 def _force(metric: Metric, gradient: np.ndarray, force: np.ndarray, work: np.ndarray) -> None:
@@ -48,7 +52,7 @@ def glide(
     moving: sizes.Sizes,
     work: np.ndarray,
     step: float,
-    leaps: int,
+    strides: int,
 ) -> tuple[float, bool]:
     """Returns the error in the energy, infinite for a divergent trajectory, and whether the chain moved."""
     steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
@@ -61,14 +65,15 @@ def glide(
     copy(trial.q, now.q)
     _force(metric, now.gradient, force, spare)
     sizes.force(steps, moving, now, force[smooth:])
-    for _ in range(leaps):
-        add(velocity, 0.5 * step, force)
+    for leap in range(2 * strides):
+        early = OUTER_KICK if leap % 2 == 0 else 1.0 - OUTER_KICK
+        add(velocity, early * step, force)
         _drift(metric, velocity, step, trial.q, spare)
         arrived = sizes.drift(steps, moving, velocity[smooth:], step, trial.q)
         evaluate(target, trial)
         _force(metric, trial.gradient, force, spare)
         sizes.force(steps, moving, trial, force[smooth:])
-        add(velocity, 0.5 * step, force)
+        add(velocity, (1.0 - early) * step, force)
         error = 0.5 * dot(velocity, velocity) - trial.value[0] - sizes.log_prior(steps) - energy
         if not (arrived and error < DIVERGENCE):
             error = math.inf

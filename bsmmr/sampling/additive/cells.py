@@ -11,12 +11,24 @@ from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.base import Rows
 
+WORTH = 0.002  # a share of the residual variance
+
 
 class Cells(NamedTuple):
     region: np.ndarray
     rows: Rows
     observed: Observed
     repeats: np.ndarray  # the rows in each
+    information: np.ndarray  # about each one's predictor, where the surface is flat
+
+    @property
+    def worthwhile(self) -> float:
+        """The gain in log likelihood for which a step or pair is worth each of its covariates.
+
+        In a large table every slight misfit is significant, and chains would each mend it in their own way.
+        Rows count no more than they inform, as those of rare events hardly do.
+        """
+        return WORTH * float(np.minimum(self.repeats, self.information).sum()) / 2
 
 
 def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
@@ -43,4 +55,6 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
         *response, cell, start, scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
     )
     rows = rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first])
-    return Cells(region, rows, observed, np.bincount(cell, minlength=len(first)).astype(float))
+    flat = np.zeros(len(region)), family.first_theta(len(dataset.graph.labels), observed)
+    repeats = np.bincount(cell, minlength=len(first)).astype(float)
+    return Cells(region, rows, observed, repeats, family.information(observed, *flat))

@@ -48,6 +48,9 @@ class Geometry:
         diagonal = np.ones(self.size)
         diagonal[(starts + np.arange(len(prior.tether))).ravel()] = np.tile(prior.tether, len(starts))
         self._tied = self._pulled + sparse.diags_array(diagonal)
+        # A field sums to zero over the regions with rows. Others would let it trade with what all share.
+        self._counted, has_rows = np.ones(self.size), np.diff(terms.start) > 0
+        self._counted[starts + np.arange(len(has_rows))] = has_rows | ~has_rows.any()
 
     def measure(self, terms: Terms, x: np.ndarray, information: np.ndarray) -> Curvature:
         cells = len(information)
@@ -100,7 +103,7 @@ class Geometry:
             inverse=_inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
         )
         summed = [number for number, block in enumerate(self.blocks) if block.sums_to_zero]
-        sums = _pulled(metric, np.equal.outer(summed, self.block_of).astype(float))
+        sums = _pulled(metric, np.equal.outer(summed, self.block_of) * self._counted)
         return metric._replace(barred=np.ascontiguousarray(np.linalg.qr(sums.T)[0].T))
 
     def information(self, curvature: Curvature, metric: Metric, stiffness: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The default's moves on one problem, without a schedule."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ from bsmmr.sampling.additive.cells import Cells
 from bsmmr.sampling.additive.curvature import Geometry
 from bsmmr.sampling.additive.record import Kept
 
-MOST_LEAPS = 100
+MOST_STRIDES = 50
 MOST_SIZES = 12  # of steps, in one trajectory
 BINS = 256  # in which places for a step are weighed
 SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
@@ -122,9 +121,9 @@ class Sampler:
 
     def glide(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""
-        state, leaps = self.state, min(MOST_LEAPS, math.ceil(time / step))
+        state, strides = self.state, min(MOST_STRIDES, max(1, round(time / (2 * step))))
         error, moved = glide(
-            state, self.target, self.metric, self.ridge, self._sizes, self._work, step, leaps
+            state, self.target, self.metric, self.ridge, self._sizes, self._work, step, strides
         )
         state.tally[:, GRADIENT] += (1, moved)
         return error

@@ -1,13 +1,17 @@
 """How long the default's chains run. A cycle is one gradient move and a round of the steps' moves."""
 
+import math
+
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.sampling.schedule import Schedule, check_storage, checked_schedule
 
 FINAL_DRAWS, FINAL_BURN_IN = 250, 200  # cycles
 FOLD_DRAWS, FOLD_BURN_IN = 50, 50
+FOLD_ROWS = 2500  # in larger tables the draws' own noise is ever less of the loss, so that fewer will do
 WARM_SHARE = 0.25  # of the burn-in, for a chain that starts from another's state
-MOST_DOUBLINGS, MOST_FINAL_DRAWS = 4, 500
+MOST_FINAL_DRAWS = 500
+DOUBLINGS = {300: 6, 1500: 5, 10_000: 4, math.inf: 3}  # by the most rows: short cycles allow more
 MOST_STORED_VALUES = 500_000_000
 VALUES_A_REGION = 4
 
@@ -42,7 +46,8 @@ def final_schedules(dataset: Dataset, model: ModelSettings, sampler: SamplerSett
     """Unless its length is given, a run may go on to each of these in turn, twice as long as the last."""
     first = _schedule(dataset, FINAL_DRAWS, FINAL_BURN_IN, sampler.iterations, sampler.burn_in, sampler.thin)
     schedules = [first]
-    for _ in range(MOST_DOUBLINGS if sampler.iterations is None else 0):
+    doublings = next(number for rows, number in DOUBLINGS.items() if len(dataset.y) <= rows)
+    for _ in range(doublings if sampler.iterations is None else 0):
         last = schedules[-1]
         thinner = sampler.thin is None and 2 * last.draws > MOST_FINAL_DRAWS
         schedules.append(Schedule(2 * last.iterations, last.burn_in, last.thin * (1 + thinner)))
@@ -59,7 +64,8 @@ def fold_schedule(
     thin: int | None = None,
     effort: float = 1.0,
 ) -> Schedule:
-    draws, burn = (max(20, round(effort * length)) for length in (FOLD_DRAWS, FOLD_BURN_IN))
+    needed = FOLD_DRAWS * (FOLD_ROWS / max(FOLD_ROWS, len(dataset.y))) ** 0.5
+    draws, burn = (max(20, round(effort * length)) for length in (max(20, needed), FOLD_BURN_IN))
     schedule = _schedule(dataset, draws, burn, iterations, burn_in, thin)
     check_storage(dataset, schedule.draws, _most_draws(dataset), "Raise tuning.thin.")
     return schedule

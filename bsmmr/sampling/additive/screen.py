@@ -55,11 +55,15 @@ def screen(sampler: Sampler) -> Structure:
     residual = np.divide(score, root, out=np.zeros_like(root), where=root > 0)
     weight = np.minimum(information, np.quantile(information, 0.9)) + 1e-300
     excess = np.average(residual**2, weights=weight) - 1 - 2 * math.sqrt(2 / len(root))  # beyond chance
-    return Structure(_pairs(position.astype(float), residual, root), float(max(0.0, excess)))
+    least = 4 * sampler.cells.worthwhile / some.step  # two covariates, and a statistic is twice a gain
+    return Structure(_pairs(position.astype(float), residual, root, least), float(max(0.0, excess)))
 
 
-def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """Score tests of the product of two lines, and of waves, whose variance comes from the residuals."""
+def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray, least: float) -> np.ndarray:
+    """Score tests of the product of two lines, and of waves, whose variance comes from the residuals.
+
+    The statistic of the waves must also reach `least`.
+    """
     bases = [waves(column, 3) for column in position.T]
     main = np.linalg.qr(np.column_stack([np.ones(len(root)), *bases]) * root[:, None])[0]
     residual = residual - main @ (main.T @ residual)
@@ -68,7 +72,8 @@ def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray) -> np.n
         products = np.column_stack([bases[one][:, a] * bases[two][:, b] * root for a, b in PRODUCTS])
         scores = (products - main @ (main.T @ products)) * residual[:, None]
         line, every = (_explained(part) for part in (scores[:, :1], scores))
-        chances[one, two] = min(chdtrc(1, line), chdtrc(len(PRODUCTS), every)), -every
+        chance = min(chdtrc(1, line), chdtrc(len(PRODUCTS), every))
+        chances[one, two] = chance if every >= least else 1.0, -every
     best = [
         pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
     ]
