@@ -3,7 +3,7 @@
 import inspect
 import json
 from functools import cache
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ import bsmmr
 from bsmmr.cli.config import compose, conf_dir, to_object
 from bsmmr.cli.main import app
 from bsmmr.kernel.constants import SIZE
+from tests.api.towns import FAST
 from tests.harness import RELEASED
 
 OFFERED = json.loads((RELEASED / "interface.json").read_text())
@@ -39,6 +40,16 @@ def test_every_key_and_choice_is_still_there():
     keys = {f"{group}.{name}": value for group in groups for name, value in used[group].items()}
     config = to_object(compose([f"{key}={json.dumps(value)}" for key, value in keys.items()]))
     assert {key: attrgetter(key)(config) for key in keys} == keys
+
+
+def test_a_new_fit_has_every_column_and_every_key_of_the_summary():
+    model = bsmmr.Model(response="loss", region="zone", increasing="rain", decreasing="slope")
+    fit = model.fit(RELEASED / "data.csv", RELEASED / "links.csv", **FAST)
+    for table, columns in OFFERED["columns"].items():
+        assert set(columns.split()) <= set(getattr(fit, table)().columns), table
+    then = json.loads((RELEASED / "finished" / "summary.json").read_text())
+    for part in (lambda s: s, itemgetter("sampler"), itemgetter("tuning"), lambda s: s["evaluations"][0]):
+        assert part(then).keys() <= part(fit.summary).keys()
 
 
 def two_regions():

@@ -186,7 +186,8 @@ def test_a_sweep_through_submitit_is_grouped_too(tmp_path):
 
 @pytest.mark.slow
 def test_a_sweep_runs_from_the_wheel(tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT], check=True)
+    build = [sys.executable, "-m", "build", "--no-isolation", "--wheel", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")

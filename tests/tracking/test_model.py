@@ -225,10 +225,12 @@ def test_a_moved_project_keeps_its_artifacts_and_never_makes_its_old_path_again(
         os.rename(moved, logged.project)
 
 
-def test_a_database_that_moves_alone_still_finds_its_artifacts(empty_store, mlflow, tmp_path):
+def test_a_database_that_moves_alone_still_finds_its_artifacts(empty_store, mlflow, tmp_path, request):
     from bsmmr.tracking.database import follow_move
     from bsmmr.tracking.mlflow.runs import Store
 
+    # A store sets MLflow's global address, as it usually has a process to itself.
+    request.addfinalizer(lambda: mlflow.set_tracking_uri(None))
     (tmp_path / "apart").mkdir()
     store = Store(sqlite_uri(shutil.copy(empty_store, tmp_path / "mlflow.db")), "bsmmr")
     store.begin("key", "job", None, 0.0).log_artifacts(str(RELEASED / "links.csv"), None)
