@@ -25,6 +25,11 @@ def involved_in(form: np.ndarray, probes: np.ndarray) -> np.ndarray:
 
 def offsets(form: np.ndarray, unit: np.ndarray, involved: np.ndarray, reach: float) -> np.ndarray:
     """How far each row lies past a step, moving in all `involved` covariates at once; `reach` at most."""
+    corners = corners_of(form[None], unit.shape[1]).position
+    if len(corners) == 1:
+        past = unit - corners
+        admitted = (past[:, ~involved] >= 0).all(axis=1)
+        return np.where(admitted, past[:, involved].min(axis=1).clip(-reach, reach), -reach)
     low, high = np.full(len(unit), -reach), np.full(len(unit), reach)
     for _ in range(HALVINGS):
         middle = (low + high) / 2

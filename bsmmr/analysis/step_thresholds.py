@@ -15,7 +15,7 @@ from bsmmr.analysis.axes import Axis, unit_axes
 from bsmmr.analysis.cliffs import gap, values_at
 from bsmmr.analysis.jumps import MOST_ROWS, OBJECTION, WINDOW, Nearby, Threshold, evidence, no_rows, pooled
 from bsmmr.analysis.lookup import FEW_ROWS, rows_of, spaced
-from bsmmr.analysis.residuals import residuals
+from bsmmr.analysis.residuals import Residuals, residuals
 from bsmmr.analysis.step_clusters import NEAR, Cluster, Clusters, alike
 from bsmmr.analysis.step_places import involved_in, offsets, places
 from bsmmr.model.terms.steps import raised
@@ -66,15 +66,19 @@ def _candidates(
     posterior: Posterior, axes: list[Axis], clusters: list[Cluster], probes: np.ndarray
 ) -> Iterator[Candidate]:
     """The clusters of one region that part its rows."""
+    if not clusters:
+        return
+    region, span = clusters[0].region, rows_of(posterior.dataset, clusters[0].region)
+    sample = span.start + spaced(span.stop - span.start, round(MOST_ROWS / WINDOW))
+    own, errors = posterior.scaling.to_unit(posterior.dataset.x[sample]), residuals(posterior, region, sample)
     for cluster in clusters:
-        own = posterior.scaling.to_unit(posterior.dataset.x[rows_of(posterior.dataset, cluster.region)])
         if len(own) >= FEW_ROWS and len(np.unique(raised(cluster.forms[:1], own))) < 2:
             continue
         involved = involved_in(cluster.forms[0], probes)
         points = places(cluster.forms, involved, probes)
         width = min(gap(axes[j], np.median(points[0][:, j])) for j in np.flatnonzero(involved))
         rivals = [c for c in clusters if c is not cluster and len(c.jumps) >= RIVAL * len(cluster.jumps)]
-        rows = _nearby(posterior, cluster, own, involved, rivals, max(WINDOW, 3 * width))
+        rows = _nearby(posterior, cluster, own, errors, involved, rivals, max(WINDOW, 3 * width))
         yield Candidate(cluster, involved, points, rows, width)
 
 
@@ -82,6 +86,7 @@ def _nearby(
     posterior: Posterior,
     cluster: Cluster,
     unit: np.ndarray,
+    errors: Residuals,
     involved: np.ndarray,
     rivals: list[Cluster],
     reach: float,
@@ -99,8 +104,8 @@ def _nearby(
     chosen = chosen[spaced(len(chosen), MOST_ROWS)]
     levels = posterior.surface(cluster.region, np.vstack([at[chosen] for at in (unit, *sides)]))
     fitted = levels.mean(axis=0).reshape(3, -1)
-    errors = residuals(posterior, cluster.region, rows_of(posterior.dataset, cluster.region).start + chosen)
-    return Nearby(offset[chosen], fitted[0] - fitted[1:].mean(axis=0) + errors.working, errors.weight)
+    level = fitted[0] - fitted[1:].mean(axis=0) + errors.working[chosen]
+    return Nearby(offset[chosen], level, errors.weight[chosen])
 
 
 def _groups(candidates: list[Candidate]) -> Iterator[list[Candidate]]:

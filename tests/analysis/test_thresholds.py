@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.thresholds import thresholds
 from bsmmr.errors import InputError
 from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, noisy, sample, simulate
@@ -81,6 +82,14 @@ def test_regions_too_small_to_show_a_jump_alone_show_it_together():
     table = thresholds(sample(dataset_of(frame), omega=20.0, iterations=5000))
     found = table[(table["occurrence"] > 0.5) & (abs(table["dose"] - 16_000) < 1500)]
     assert found["region"].nunique() == len(table) >= 17
+
+
+def test_a_region_without_rows_has_the_shared_threshold_and_effect():
+    response = noisy(lambda unit: past(unit, 0.5), 0.2)
+    frame = simulate({"a": response, "b": response}, 1, 200)
+    posterior = sample(dataset_of(frame, [("a", "b"), ("b", "empty")]), omega=20.0, burn_in=20_000)
+    assert thresholds(posterior)["region"].tolist() == ["a", "b", "empty"]
+    assert (inclusion(posterior)["probability"] > 0.9).all()
 
 
 @pytest.mark.parametrize("preset", PRESETS)
