@@ -129,7 +129,7 @@ def _nearby(posterior: Posterior, axes: list[Axis], cliff: Cliff) -> Nearby:
 
 
 def _evidence(rows: Nearby, axis: Axis, centre: float) -> Evidence:
-    return evidence(rows._replace(offset=rows.offset - centre), gap(axis, centre))
+    return evidence(rows._replace(offset=rows.offset - centre), gap(axis, centre), further=np.inf)
 
 
 def _reaches(found: Evidence, bar: float) -> bool:

@@ -9,44 +9,54 @@ import numpy as np
 
 from bsmmr.analysis.lookup import spaced
 from bsmmr.model.terms.steps import raised
-from bsmmr.sampling.additive.posterior import AdditivePosterior
+from bsmmr.sampling.additive.posterior import AdditivePosterior, StepDraws
 
 PROBES, BINS = 512, 16
 NEAR = 0.04  # the share of the probes on which a step may differ from its cluster
 SEEDS_A_STEP, MOST_SEEDS = 24, 512  # places to start from, for each step of an average draw
 MOST_CENTRES = 64
+SELDOM = 0.02  # own steps a draw, below which a region has just the shared clusters
 
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    region: int
-    forms: np.ndarray  # (members, STEP_WIDTH), the most typical first
-    sizes: np.ndarray  # (members,)
+    members: np.ndarray  # among the steps that were matched, the most typical first
+    forms: np.ndarray  # (members, STEP_WIDTH)
     draw: np.ndarray  # (members,)
     pattern: np.ndarray  # (probes,) 1 where the most typical is raised
 
-    @property
-    def jumps(self) -> np.ndarray:
+    def jumps(self, sizes: np.ndarray) -> np.ndarray:
         """In each draw that has it. A draw may split one jump over several steps."""
-        return np.bincount(self.draw, self.sizes)[np.unique(self.draw)]
+        return np.bincount(self.draw, sizes)[np.unique(self.draw)]
 
 
 class Clusters:
-    def __init__(self, posterior: AdditivePosterior) -> None:
-        self.posterior, self.probes = posterior, _probes(posterior.scaling.to_unit(posterior.dataset.x))
-        self._shared = raised(posterior.steps(None).form, self.probes)
+    """Those with at least `least` steps a draw."""
 
-    def of(self, region: int, least: float) -> Iterator[Cluster]:
-        """Those with at least `least` steps a draw, the fullest first. No step is in two."""
-        steps, draws = self.posterior.steps(region), len(self.posterior.draws)
+    def __init__(self, posterior: AdditivePosterior, least: float) -> None:
+        self.posterior, self.probes = posterior, _probes(posterior.scaling.to_unit(posterior.dataset.x))
+        self._least, shared = least, posterior.steps(None)
+        self._patterns = raised(shared.form, self.probes)
+        self._shared = list(self._match(shared))
+
+    def of(self, region: int) -> list[tuple[Cluster, np.ndarray]]:
+        """Each with the sizes that its members have in the region."""
+        steps = self.posterior.steps(region)
+        if np.sum(~steps.shared) <= min(SELDOM, self._least) * len(self.posterior.draws):
+            return [(cluster, steps.size[steps.shared][cluster.members]) for cluster in self._shared]
+        return [(cluster, steps.size[cluster.members]) for cluster in self._match(steps)]
+
+    def _match(self, steps: StepDraws) -> Iterator[Cluster]:
+        """The fullest first. No step is in two."""
+        draws = len(self.posterior.draws)
         patterns = np.empty((len(steps.size), len(self.probes)), np.float32)
-        patterns[steps.shared] = self._shared
+        patterns[steps.shared] = self._patterns
         patterns[~steps.shared] = raised(steps.form[~steps.shared], self.probes)
         free = patterns.min(axis=1) < patterns.max(axis=1)
         seeds = np.flatnonzero(free)
         seeds = seeds[spaced(len(seeds), min(SEEDS_A_STEP * (2 + len(seeds) // draws), MOST_SEEDS))]
         near = alike(patterns[seeds], patterns)
-        while len(seeds) and (counts := (near & free).sum(axis=1)).max() >= max(least * draws, 1):
+        while len(seeds) and (counts := (near & free).sum(axis=1)).max() >= max(self._least * draws, 1):
             best = int(counts.argmax())
             members = np.flatnonzero(near[best] & free)
             centre = members[_densest(patterns[members])]
@@ -54,9 +64,7 @@ class Clusters:
             members = members[np.argsort(members != centre, kind="stable")]
             free[members] = False
             near[best], near[~free[seeds]] = False, False
-            yield Cluster(
-                region, steps.form[members], steps.size[members], steps.draw[members], patterns[centre].copy()
-            )
+            yield Cluster(members, steps.form[members], steps.draw[members], patterns[centre].copy())
 
 
 def alike(centres: np.ndarray, patterns: np.ndarray) -> np.ndarray:

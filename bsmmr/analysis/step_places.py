@@ -10,7 +10,7 @@ IDLE = 0.05  # a covariate that bars a smaller share of the rows which the other
 BOX_SHARE = 0.8  # of a step's raised rows that one corner must describe; a diagonal's best is 0.5
 ALONG_A_SLANT = (1 / 6, 1 / 2, 5 / 6)
 GRID = np.linspace(0, 1, 401)
-HALVINGS = 18
+HALVINGS = 10
 
 
 def involved_in(form: np.ndarray, probes: np.ndarray) -> np.ndarray:

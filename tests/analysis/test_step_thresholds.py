@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
+from bsmmr.analysis.jumps import Nearby, evidence
 from bsmmr.analysis.thresholds import thresholds
 from bsmmr.kernel.constants import CORNERS, COVARIATE, ORDER, OWNER, POSITION, SHARED, SIZE, STEP_WIDTH
 from tests.analysis.simulated import UNITS, dataset_of, sample, simulate
@@ -88,6 +90,24 @@ def test_steps_along_a_steep_slope_are_not_listed(number, wander):
         return [step(1 / number, rng.normal(place, wander)) for place in places]
 
     assert listed(lambda u: np.clip((u - 0.4) / 0.15, 0, 1), steps, min_occurrence=0).empty
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noisy_rows_tell_an_s_from_two_steps(seed):
+    rng = np.random.default_rng(seed)
+    offset = rng.uniform(-0.2, 0.2, 400)
+    noise, weight = rng.normal(0, 0.3, 400), np.full(400, 0.3**-2)
+    smooth, stairs = 2 * expit((offset - 0.05) / 0.03), 1.0 * (offset > 0) + (offset > 0.1)
+    assert evidence(Nearby(offset, smooth + noise, weight), 0.001).over_ramp < 0
+    assert min(evidence(Nearby(offset, stairs + noise, weight), 0.001)) > 9
+
+
+def test_a_jump_on_a_steep_slope_is_listed():
+    def steps(rng):
+        return [step(0.3, rng.normal(0.5, 0.001)), step(0.4, rng.normal(0.44, 0.005))]
+
+    table = listed(lambda u: expit((u - 0.47) / 0.04) + 0.3 * (u > 0.5), steps)
+    assert list(table["dose"]) == pytest.approx([0.5], abs=0.003)
 
 
 def test_a_corner_is_one_threshold_however_the_draws_bend_it():
