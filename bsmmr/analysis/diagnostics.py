@@ -19,6 +19,7 @@ from bsmmr.sampling.posterior import Posterior
 MOST_REGIONS = 60
 PROBES = 60  # in all, but at least FEWEST_PROBES in each region that is looked at
 FEWEST_PROBES = 2
+VALUES = 100_000  # of the traces that are judged at once
 FEWEST_DRAWS = 4  # a chain; ArviZ needs as many
 GOOD_R_HAT, GOOD_SHARE, WORST_R_HAT, EFFECTIVE_DRAWS = 1.01, 0.9, 1.05, 400
 
@@ -65,16 +66,20 @@ def diagnostics(posterior: Posterior) -> pd.DataFrame:
 
 
 def _table(watched: list[Trace], methods: tuple[str, ...]) -> pd.DataFrame:
-    rows = []
-    for trace in watched:
-        values = trace.values
-        usable = values.shape[1] >= FEWEST_DRAWS and np.ptp(values) > 0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            r_hat = mixing.rhat(values) if usable and len(values) > 1 else np.nan
-            sizes = [mixing.ess(values, method=method) if usable else np.nan for method in methods]
-        rows.append((*trace[:3], values.mean(), values.std(), float(r_hat), *map(float, sizes)))
-    columns = ["quantity", "region", "at", "mean", "sd", "r_hat", *(f"ess_{method}" for method in methods)]
-    return pd.DataFrame(rows, columns=columns)
+    parts, length = [], max(1, VALUES // watched[0].values.size)
+    for start in range(0, len(watched), length):
+        values = np.array([trace.values for trace in watched[start : start + length]])
+        found = np.full((len(values), 3 + len(methods)), np.nan)
+        found[:, 0], found[:, 1] = values.mean(axis=(1, 2)), values.std(axis=(1, 2))
+        usable = (np.ptp(values, axis=(1, 2)) > 0) & (values.shape[2] >= FEWEST_DRAWS)
+        if usable.any():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                found[usable, 2] = mixing.rhat(values[usable]) if values.shape[1] > 1 else np.nan
+                found[usable, 3:] = np.transpose([mixing.ess(values[usable], method) for method in methods])
+        parts.append(found)
+    table = pd.DataFrame([trace[:3] for trace in watched], columns=["quantity", "region", "at"])
+    table[["mean", "sd", "r_hat", *(f"ess_{method}" for method in methods)]] = np.vstack(parts)
+    return table
 
 
 def acceptance(posterior: Posterior) -> pd.DataFrame:

@@ -18,3 +18,12 @@ def test_they_equal_arviz(shape, memory):
         if shape[0] > 1:
             with np.errstate(divide="ignore", invalid="ignore"):
                 assert rhat(values) == pytest.approx(arviz.rhat(values), nan_ok=True)
+
+
+def test_traces_judged_at_once_get_what_each_gets_alone():
+    memories = (-0.5, 0.0, 0.9)
+    traces = np.array(
+        [lfilter([1], [1, -m], np.random.default_rng(2).normal(size=(4, 51))) for m in memories]
+    )
+    for measure in (rhat, ess, lambda values: ess(values, "tail")):
+        np.testing.assert_allclose(measure(traces), [measure(values) for values in traces])
