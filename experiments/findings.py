@@ -88,8 +88,9 @@ def outcomes(truth: str, place: float, size: float, fit: Fit) -> Iterator[tuple[
     yield "The idle covariate is above 0.5 in some region", probability.max()["idle"] > 0.5
     yield "The acting covariate is above 0.9 in every region", probability.min()["x"] > 0.9
     kinds = {warning.kind for warning in fit._warnings}
+    yield "Trajectories diverged", "divergences" in kinds
     yield "A warning that these short chains are too short", bool(kinds & {"chains_disagree", "few_draws"})
-    yield "Any other warning", bool(kinds - {"chains_disagree", "few_draws"})
+    yield "Any other warning", bool(kinds - {"chains_disagree", "few_draws", "divergences"})
 
 
 def main() -> None:

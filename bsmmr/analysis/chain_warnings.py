@@ -97,9 +97,9 @@ def _level_range(posterior: Posterior, misfit: Misfit) -> Iterator[FitWarning]:
     pressed = np.median(posterior.top_marks.max(axis=2), axis=0) > NEAR_CEILING
     # With a shared surface, a full layer anywhere counts; else there is one surface a region.
     pressed = pressed if len(pressed) == len(labels) else np.full(len(labels), pressed.any())
-    checks = {"above the highest": (True, [region for region in misfit.rows if pressed[region]])}
+    checks = {"above the highest": (True, [region for region in misfit.spans if pressed[region]])}
     if posterior.model.baseline == "none" and posterior.model.traits.prior_in_response_units:
-        checks["below the lowest"] = (False, list(misfit.rows))
+        checks["below the lowest"] = (False, list(misfit.spans))
     for words, (top, regions) in checks.items():
         excess = np.array([misfit.excess(region, top) for region in regions])
         if len(excess) and max(excess.max(), excess.sum() / np.sqrt(len(excess))) > CLEAR:

@@ -12,7 +12,6 @@ from scipy.special import ndtri
 from bsmmr.analysis.axes import signs
 from bsmmr.analysis.fit_warning import CLEAR
 from bsmmr.analysis.misfit import Misfit
-from bsmmr.analysis.residuals import partial_residuals
 
 BINS = 20
 FALSE_ALARMS = 0.005  # a fit at most, if every covariate is idle
@@ -26,12 +25,7 @@ class Trends:
         dataset, rows = misfit.dataset, misfit.sample
         self.sign, self.x = signs(dataset)[covariate], dataset.x[rows, covariate]
         self.region, self.weight = dataset.region[rows], misfit.pooled.weight
-        self.level = np.concatenate(
-            [
-                partial_residuals(misfit.posterior, region, dataset.x[own], misfit.errors[region], covariate)
-                for region, own in misfit.rows.items()
-            ]
-        )
+        self.level = misfit.pooled.working + misfit.fitted.parts[:, covariate]
         self.values, index, counts = np.unique(self.x, return_inverse=True, return_counts=True)
         self.ranks = (np.cumsum(counts) - counts / 2) / len(rows)
         self.rank = self.ranks[index]

@@ -9,17 +9,18 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.effects import effect_draws
+from bsmmr.analysis.effects import profiles_at, rises, span_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
-from bsmmr.analysis.misfit import Misfit
+from bsmmr.analysis.misfit import Misfit, misfit_of
 from bsmmr.analysis.staircase_effects import staircase_effects
 from bsmmr.model.settings import check_number
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 200
-STRATA = 64
-RESOLVED = 1.5  # standard errors; the prior has no mass at zero, but half of it close by
+STRATA = 32
+RESOLVED = 2.0  # standard errors; the prior has no mass at zero, but half of it close by
+LEAST_APART = 0.1  # of a covariate's variance, lest twins with a strong effect both seem idle
 
 
 def inclusion(posterior: Posterior, *, min_effect: float | None = None) -> pd.DataFrame:
@@ -28,37 +29,63 @@ def inclusion(posterior: Posterior, *, min_effect: float | None = None) -> pd.Da
     With `min_effect`, the probability that it is above that.
     """
     check_number("min_effect", min_effect, least=0)
-    dataset, posterior = posterior.dataset, posterior.thinned(DRAWS)
-    if not isinstance(posterior, AdditivePosterior):
-        effects, floors = staircase_effects(posterior)
-        matters = effects > (floors[:, None, None] if min_effect is None else min_effect)
+    dataset = posterior.dataset
+    if isinstance(posterior, AdditivePosterior):
+        misfit = misfit_of(posterior)
+        effects, spreads = _measured(posterior.thinned(DRAWS), misfit)
+        matters = _resolved(spreads, misfit) if min_effect is None else effects > min_effect
     else:
-        effects = np.array([effect_draws(posterior, region) for region in range(len(dataset.graph.labels))])
-        matters = _signals(posterior) > RESOLVED if min_effect is None else effects > min_effect
+        effects, floors = staircase_effects(posterior.thinned(DRAWS))
+        matters = effects > (floors[:, None, None] if min_effect is None else min_effect)
     names = [dataset.graph.labels, dataset.columns.covariates]
     table = pd.MultiIndex.from_product(names, names=["region", "covariate"]).to_frame(index=False)
     return table.assign(probability=matters.mean(axis=1).ravel(), effect=effects.mean(axis=1).ravel())
 
 
-def _signals(posterior: Posterior) -> np.ndarray:
-    """(regions, draws, covariates): each effect in the standard errors that the whole table would give it.
+def _resolved(spreads: np.ndarray, misfit: Misfit) -> np.ndarray:
+    """Whether a region's own rows resolve its effect, or all rows resolve both that and the regions' mean.
 
-    That is the standard deviation of the covariate's part of the predictor over the region's rows, times the
-    root of the information in all rows. For a straight line it is the slope over its standard error.
+    A spread times the root of the information is, for a straight line, the slope over its standard error.
     """
-    dataset, misfit = posterior.dataset, Misfit(posterior)
-    everywhere = _strata(dataset.x[misfit.sample], misfit.pooled.weight)
-    variances = []
-    for region, count in enumerate(row_counts(dataset)):
-        solid = count >= FEW_ROWS and len(misfit.rows[region]) > 1
-        x, shares = (
-            _strata(dataset.x[misfit.rows[region]], misfit.errors[region].weight) if solid else everywhere
-        )
-        levels = posterior.linear_predictor(region, x.reshape(-1, x.shape[-1])).reshape(-1, *x.shape[:-1])
-        parts = levels[:, 0] - levels[:, 1]
+    dataset, weight = misfit.dataset, misfit.pooled.weight
+    signals = spreads * np.sqrt(weight.mean() * len(dataset.y) * _apart(misfit))
+    shares = np.bincount(dataset.region[misfit.sample], weight, len(spreads)) / weight.sum()
+    together = np.minimum(signals, np.tensordot(shares, signals, 1))
+    return np.maximum(signals * np.sqrt(shares)[:, None, None], together) > RESOLVED
+
+
+def _apart(misfit: Misfit) -> np.ndarray:
+    """The share of each covariate's variance within regions that the other covariates leave unexplained."""
+    dataset, weight = misfit.dataset, misfit.pooled.weight
+    unit = misfit.posterior.scaling.to_unit(dataset.x[misfit.sample]).astype(float)
+    for span in misfit.spans.values():
+        unit[span] -= unit[span].T @ weight[span] / max(weight[span].sum(), 1e-300)
+    products = unit.T * weight @ unit + 1e-9 * weight.sum() * np.eye(unit.shape[1])
+    return np.maximum(1 / np.diag(products) / np.diag(np.linalg.inv(products)), LEAST_APART)
+
+
+def _measured(posterior: Posterior, misfit: Misfit) -> tuple[np.ndarray, np.ndarray]:
+    """(regions, draws, covariates) twice: each effect, and its standard deviation over the region's rows."""
+    dataset, weight, everyones = posterior.dataset, misfit.pooled.weight, None
+    counts, width = row_counts(dataset), dataset.x.shape[1]
+
+    def probes(region: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        span = misfit.spans[region] if counts[region] >= FEW_ROWS else slice(None)
+        ends = profiles_at(dataset, region, span_of(dataset, region))
+        return ends, *_strata(dataset.x[misfit.sample[span]], weight[span])
+
+    effects, variances = np.empty((2, len(counts), len(posterior.draws), width))
+    for region, count in enumerate(counts):
+        if count < FEW_ROWS:
+            everyones = everyones or probes(region)
+        ends, x, shares = everyones if everyones and count < FEW_ROWS else probes(region)
+        rows = np.vstack([ends.reshape(-1, width), x.reshape(-1, width)])
+        at_ends, levels = np.hsplit(posterior.linear_predictor(region, rows), [ends.size // width])
+        effects[region] = rises(at_ends.reshape(-1, *ends.shape[:-1]).mean(axis=3))
+        parts = np.subtract(*levels.reshape(-1, *x.shape[:-1]).swapaxes(0, 1))
         parts -= (parts * shares).sum(axis=2, keepdims=True)
-        variances.append((parts**2 * shares).sum(axis=2))
-    return np.sqrt(np.array(variances) * misfit.pooled.weight.mean() * len(dataset.y))
+        variances[region] = (parts**2 * shares).sum(axis=2)
+    return effects, np.sqrt(variances)
 
 
 def _strata(x: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

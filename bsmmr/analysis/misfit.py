@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from bsmmr.analysis.lookup import row_counts, rows_of, spaced
-from bsmmr.analysis.residuals import Residuals, residuals
+from bsmmr.analysis.lookup import row_counts, spaced
+from bsmmr.analysis.residuals import Residuals, fitted, residuals_from
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 24
@@ -16,18 +19,21 @@ class Misfit:
     """Residuals of all rows, or of an even sample of very many."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self.posterior = posterior.thinned(DRAWS)
+        self.posterior = replace(posterior.thinned(DRAWS))  # a copy, lest `_KNOWN` keep its key alive
         self.dataset = posterior.dataset
         counts = row_counts(self.dataset)
         share = min(1.0, MOST_ROWS / counts.sum())
-        self.rows = {
-            region: rows_of(self.dataset, region).start
-            + spaced(counts[region], int(np.ceil(share * counts[region])))
-            for region in np.flatnonzero(counts).tolist()
-        }
-        self.sample = np.concatenate(list(self.rows.values()))
-        self.errors = {region: residuals(self.posterior, region, rows) for region, rows in self.rows.items()}
-        self.pooled = Residuals(*map(np.concatenate, zip(*self.errors.values(), strict=True)))
+        taken = np.ceil(share * counts).astype(int)
+        self.sample = np.concatenate(
+            [
+                first + spaced(*each)
+                for first, *each in zip(np.cumsum(counts) - counts, counts, taken, strict=True)
+            ]
+        )
+        # The stretch of the sample that each region with rows takes up.
+        self.spans = {k: slice(end - taken[k], end) for k, end in enumerate(np.cumsum(taken)) if taken[k]}
+        self.fitted = fitted(self.posterior, self.sample, range(self.dataset.x.shape[1]))
+        self.pooled = residuals_from(self.dataset, self.sample, self.fitted)
 
     def dispersion(self, without: np.ndarray) -> tuple[float, float]:
         """The counts' variance over the family's, and that ratio's standard error, without some rows."""
@@ -45,11 +51,21 @@ class Misfit:
 
     def excess(self, region: int, top: bool) -> float:
         """In standard errors, how far the data lie beyond the fit in the highest or lowest fifth of it."""
-        errors = self.errors[region]
-        rate = errors.mean / np.maximum(self.dataset.size[self.rows[region]], 1e-300)
+        span = self.spans[region]
+        errors, rate = Residuals(*(values[span] for values in self.pooled)), self.fitted.rate[span]
         chosen = rate >= np.quantile(rate, 0.8) if top else rate <= np.quantile(rate, 0.2)
         score, variance = _score(np.ones(chosen.sum()), errors.working[chosen], errors.weight[chosen])
         return (1 if top else -1) * score / np.sqrt(variance)
+
+
+_KNOWN: WeakKeyDictionary[Posterior, Misfit] = WeakKeyDictionary()
+
+
+def misfit_of(posterior: Posterior) -> Misfit:
+    """Worked out once, since warnings and inclusion both need it."""
+    if posterior not in _KNOWN:
+        _KNOWN[posterior] = Misfit(posterior)
+    return _KNOWN[posterior]
 
 
 def _score(contrast: np.ndarray, working: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

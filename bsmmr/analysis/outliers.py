@@ -6,32 +6,27 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bsmmr.analysis.lookup import by_region
+from bsmmr.analysis.misfit import Misfit
 from bsmmr.analysis.residuals import fitted
-from bsmmr.sampling.posterior import Posterior
 
 GROSS = 6.0  # standard deviations; under a sound Gaussian fit, one row in 500 million
 MASKED = 25.0  # robust standard deviations, for a row that has inflated the fitted noise or bent the fit
 FEWEST_ROWS = 10  # that give a robust scale
 
 
-def outliers(posterior: Posterior) -> np.ndarray:
-    """Their indices, the worst first. Pass a thinned posterior."""
-    dataset, family = posterior.dataset, posterior.dataset.family
-    y, size, weight = dataset.y, dataset.size, dataset.weight
-    error, standard, improbable = np.zeros(len(y)), np.zeros(len(y)), np.zeros(len(y), bool)
-    for region, rows in by_region(dataset.region, np.arange(len(y))):
-        rate, noise = fitted(posterior, region, rows)
-        error[rows] = y[rows] - rate * size[rows]
-        sd = np.sqrt(family.variance(rate, size[rows], weight[rows], noise))
-        standard[rows] = np.abs(error[rows]) / np.maximum(sd, 1e-150)
-        # Skewed families reach many standard deviations by chance, so the tail's probability decides.
-        far = standard[rows] > GROSS
-        at, given = (
-            rows[far],
-            (rate[far], size[rows][far], weight[rows][far], {k: v[far] for k, v in noise.items()}),
-        )
-        below, up_to = family.cdf(y[at] - family.whole, *given), family.cdf(y[at], *given)
-        improbable[at] = np.minimum(up_to, 1 - below) < ndtr(-GROSS)
+def outliers(misfit: Misfit) -> np.ndarray:
+    """Their indices among all rows, the worst first."""
+    dataset, family = misfit.dataset, misfit.dataset.family
+    y, size, weight, every = dataset.y, dataset.size, dataset.weight, np.arange(len(dataset.y))
+    rate, noise, _ = misfit.fitted if len(misfit.sample) == len(y) else fitted(misfit.posterior, every)
+    error = y - rate * size
+    standard = np.abs(error) / np.maximum(np.sqrt(family.variance(rate, size, weight, noise)), 1e-150)
+    # Skewed families reach many standard deviations by chance, so the tail's probability decides.
+    far, improbable = standard > GROSS, np.zeros(len(y), bool)
+    given = rate[far], size[far], weight[far], {name: values[far] for name, values in noise.items()}
+    below, up_to = family.cdf(y[far] - family.whole, *given), family.cdf(y[far], *given)
+    improbable[far] = np.minimum(up_to, 1 - below) < ndtr(-GROSS)
+    for _, rows in by_region(dataset.region, every):
         error[rows] -= np.median(error[rows])
     # Where all rows vary more than the family allows, that is the fault, and their tail is long.
     excess = max(_robust_sd(standard), 1.0)

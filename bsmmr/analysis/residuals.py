@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bsmmr.analysis.lookup import by_region
 from bsmmr.families import Noise
+from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
 TINY = 1e-12
@@ -22,26 +25,46 @@ class Residuals(NamedTuple):
     mean: np.ndarray  # the expected response, times trials or exposure
 
 
-def fitted(posterior: Posterior, region: int, rows: np.ndarray) -> tuple[np.ndarray, Noise]:
-    """The mean rate and typical noise of training rows in `region`. Pass a thinned posterior."""
-    dataset, family = posterior.dataset, posterior.dataset.family
-    rate, noise = np.empty(len(rows)), {name: np.empty(len(rows)) for name in family.noise_names}
-    for start in range(0, len(rows), BLOCK):
-        part = slice(start, start + BLOCK)
-        block = rows[part]
-        predictor = posterior.linear_predictor(
-            region, dataset.x[block], dataset.z[block], dataset.context[block]
-        )
-        rate[part] = family.link.inverse(predictor).mean(axis=0)
-        for name, draws in posterior.noise(region, predictor).items():
-            noise[name][part] = np.median(draws, axis=0)
-    return rate, noise
+class Fitted(NamedTuple):
+    rate: np.ndarray  # the posterior mean
+    noise: Noise  # the median
+    parts: (
+        np.ndarray
+    )  # (rows, covariates asked for): the predictor less that with the covariate at its median
+
+
+def fitted(posterior: Posterior, rows: np.ndarray, covariates: Sequence[int] = ()) -> Fitted:
+    """At rows of the training data. Pass a thinned posterior: a rough mean will do."""
+    dataset, family, copies = posterior.dataset, posterior.dataset.family, 1 + len(covariates)
+    found = Fitted(
+        np.empty(len(rows)),
+        {name: np.empty(len(rows)) for name in family.noise_names},
+        np.empty((len(rows), len(covariates))),
+    )
+    for region, own in by_region(dataset.region[rows], np.arange(len(rows))):
+        middle = np.median(dataset.x[rows[own]], axis=0)
+        for at in np.array_split(own, 1 + len(own) * copies // BLOCK):
+            # All in one call, which on a small region costs more than its rows do.
+            block = np.tile(rows[at], copies)
+            x = dataset.x[block]
+            for held, covariate in zip(np.split(x, copies)[1:], covariates, strict=True):
+                held[:, covariate] = middle[covariate]
+            predictor = posterior.linear_predictor(region, x, dataset.z[block], dataset.context[block])
+            means, predictor = predictor.mean(axis=0).reshape(copies, -1), predictor[:, : len(at)]
+            found.parts[at] = (means[0] - means[1:]).T
+            found.rate[at] = family.link.inverse(predictor).mean(axis=0)
+            for name, draws in posterior.noise(region, predictor).items():
+                found.noise[name][at] = np.median(draws, axis=0)
+    return found
 
 
 def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
-    """For rows of the training data that lie in `region`. Pass a thinned posterior: a rough mean will do."""
-    dataset, family = posterior.dataset, posterior.dataset.family
-    rate, noise = fitted(posterior, region, rows)
+    """For rows of the training data that lie in `region`. Pass a thinned posterior."""
+    return residuals_from(posterior.dataset, rows, fitted(posterior, rows))
+
+
+def residuals_from(dataset: Dataset, rows: np.ndarray, fit: Fitted) -> Residuals:
+    family, rate, noise = dataset.family, fit.rate, fit.noise
     size, link = dataset.size[rows], family.link
     with np.errstate(divide="ignore"):
         slope = np.maximum(size * link.slope(link.of(rate)), TINY)
@@ -51,13 +74,3 @@ def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
     if family.robust == family.name:
         error = np.clip(error, -FAR * np.sqrt(variance), FAR * np.sqrt(variance))
     return Residuals(error / slope, slope**2 / variance, rate * size)
-
-
-def partial_residuals(
-    posterior: Posterior, region: int, x: np.ndarray, errors: Residuals, covariate: int
-) -> np.ndarray:
-    """The working residuals of the rows `x`, with the fitted effect of one covariate put back."""
-    held = x.copy()
-    held[:, covariate] = np.median(x[:, covariate])
-    within, without = (posterior.linear_predictor(region, rows).mean(axis=0) for rows in (x, held))
-    return errors.working + within - without

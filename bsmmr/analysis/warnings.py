@@ -12,8 +12,9 @@ from bsmmr.analysis.chain_warnings import chain_warnings
 from bsmmr.analysis.diagnostics import diagnostics
 from bsmmr.analysis.directions import Trends
 from bsmmr.analysis.fit_warning import CLEAR, FitWarning, in_regions
-from bsmmr.analysis.misfit import Misfit
+from bsmmr.analysis.misfit import Misfit, misfit_of
 from bsmmr.analysis.outliers import outliers
+from bsmmr.analysis.residuals import fitted
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
@@ -27,7 +28,7 @@ def find_warnings(
     posterior: Posterior, summary: Mapping[str, Any] | None = None, *, table: pd.DataFrame | None = None
 ) -> list[FitWarning]:
     """All that apply. `table` spares working out `diagnostics` again."""
-    misfit = Misfit(posterior)
+    misfit = misfit_of(posterior)
     table = diagnostics(posterior) if table is None else table
     return [*data_warnings(misfit), *chain_warnings(posterior, misfit, table, summary or {})]
 
@@ -35,30 +36,37 @@ def find_warnings(
 def data_warnings(misfit: Misfit) -> Iterator[FitWarning]:
     """The ways in which the rows contradict the model. They come first, since they can explain the rest."""
     family = misfit.dataset.family
-    wild = np.zeros(0, int) if family.robust == family.name else outliers(misfit.posterior)
-    yield from _outliers(misfit.dataset, wild)
+    wild = np.zeros(0, int) if family.robust == family.name else outliers(misfit)
+    yield from _outliers(misfit, wild)
     yield from _directions(misfit)
     yield from _overdispersion(misfit, wild)
     yield from _twins(misfit.dataset.take(misfit.sample))
 
 
-def _outliers(dataset: Dataset, rows: np.ndarray) -> Iterator[FitWarning]:
+def _outliers(misfit: Misfit, rows: np.ndarray) -> Iterator[FitWarning]:
     if not len(rows):
         return
+    dataset, first = misfit.dataset, rows[:MOST_NAMED]
+    expected = fitted(misfit.posterior, first).rate * dataset.size[first]
     named = [
-        f"{dataset.place(row)}: {dataset.columns.response} is {dataset.y[row]:.15g}"
-        for row in rows[:MOST_NAMED]
+        f"{dataset.place(row)}: {dataset.columns.response} is {dataset.y[row]:.15g} where the fit expects "
+        f"{np.format_float_positional(mean, 3, fractional=False, trim='-')}"
+        for row, mean in zip(first, expected, strict=True)
     ]
+    table = dataset.source.rpartition(" ")[0] + " "
+    named[1:] = [text.removeprefix(table) for text in named[1:]]
     more = f"; and {len(rows) - MOST_NAMED:,} more" if len(rows) > MOST_NAMED else ""
-    these, them = (
-        ("This is a gross outlier", "it") if len(rows) == 1 else ("These are gross outliers", "them")
+    these, they, them = (
+        ("This is a gross outlier", "it is", "it")
+        if len(rows) == 1
+        else ("These are gross outliers", "they are", "them")
     )
     other = dataset.family.robust or dataset.family.wider
-    keep = f" To keep {them}, use --family {other}." if other else ""
+    keep = f"use --family {other}" if other else "expect more extremes than the bands allow"
     yield FitWarning(
         "outlier",
-        f"{'; '.join(named)}{more}. {these}, which can pull the fit and its bands far off. Correct or remove "
-        f"{them}, or name a code for missing values with --missing.{keep}",
+        f"{'; '.join(named)}{more}. {these}, which can pull the fit and its bands far off. If {they} wrong, "
+        f"correct {them}, or name a code for missing values with --missing; if not, {keep}.",
     )
 
 

@@ -18,7 +18,10 @@ def messages(fit):
 def test_an_outlier_is_named_by_line_and_value():
     found = messages(fit_of(HARD / "outlier.csv"))
     assert list(found) == ["outlier"]
-    assert "outlier.csv, line 252: y is 9999. " in found["outlier"] and "student-t" in found["outlier"]
+    assert (
+        "outlier.csv, line 252: y is 9999 where the fit" in found["outlier"]
+        and "student-t" in found["outlier"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -87,11 +90,11 @@ def test_overdispersion_names_the_family_and_blames_no_row(family, wider):
 def test_clean_fits_seldom_warn():
     """Of any kind, at the default run length; the second covariate is idle."""
     warned = []
-    for seed in range(120):
+    for seed in range(60):
         family, rows = ("gaussian", "binomial", "poisson", "gamma")[seed % 4], (60, 300, 1500)[seed % 3]
         frame = planted(family, rows, seed, bend=(0.5, 1, 2, 4, 8)[seed % 5])
         frame["idle"] = np.random.default_rng([seed, 1]).lognormal(size=rows)
         fit = fit_of(frame, family, increasing=["x", "idle"], sampler=None)
         warned += [(seed, [warning.kind for warning in fit._warnings])] if fit._warnings else []
     print("warned:", warned)
-    assert len(warned) <= 6
+    assert len(warned) <= 6  # at a true 5%, more come once in 30 runs

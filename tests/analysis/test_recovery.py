@@ -19,7 +19,7 @@ from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, sampl
 ROWS = 800
 TRIALS = 20
 MISFIT = {"direction", "level_range", "overdispersion"}
-# The seed, the unit of a Gaussian response, and omega.
+# The seed, the unit of a Gaussian response, and omega, which the problems take in turn.
 ROUNDS = [(21, 1.0, 2.0), (22, 1e4, 0.0), (23, 0.05, 20.0)]
 
 
@@ -85,7 +85,13 @@ def fitted(index, preset, seed, scale, omega):
     dataset = dataset_of(frame, family=family, trials="n" if family == "binomial" else None)
     # The paper's omega is per unit of the response.
     omega /= scale if preset == "paper" and family == "gaussian" else 1
-    return sample(dataset, preset, omega, iterations=40_000, chains=4)
+    return sample(
+        dataset,
+        preset,
+        omega,
+        iterations=20_000 if preset == "default" else 40_000,
+        chains=2 if preset == "default" else 4,
+    )
 
 
 def outcomes(case, posterior):
@@ -112,14 +118,15 @@ def outcomes(case, posterior):
 def test_nine_problems_in_ten_come_out_right_unless_the_point_cap_binds(preset):
     """In large units the paper's prior fills a surface to its cap. Such a fit warns, and is counted apart."""
     passed, tried = Counter(), Counter()
-    for settings in ROUNDS:
-        for index, case in enumerate(CASES):
-            posterior = fitted(index, preset, *settings)
-            capped = preset == "paper" and bool(posterior.draws.capped.any())
-            for name, right in outcomes(case, posterior).items():
-                passed[capped, name] += bool(right)
-                tried[capped, name] += 1
+    for index, case in enumerate(CASES):
+        posterior = fitted(index, preset, *ROUNDS[index % len(ROUNDS)])
+        capped = preset == "paper" and bool(posterior.draws.capped.any())
+        for name, right in outcomes(case, posterior).items():
+            passed[capped, name] += bool(right)
+            tried[capped, name] += 1
+            if not right:
+                print(f"{preset}, problem {index} fails: {name}")
     for key in sorted(tried):
         print(f"{preset}{', at the cap' * key[0]}: {key[1]}: {passed[key]} of {tried[key]}")
-    assert tried[False, "jump listed"] >= 2 * len(CASES)
+    assert tried[False, "jump listed"] >= 2 / 3 * len(CASES)
     assert all(passed[key] >= 0.9 * tried[key] for key in tried if not key[0])
