@@ -27,15 +27,16 @@ from tests.families.priors import draw_theta
 
 def _free(dataset, block):
     """An orthonormal basis of the block's values, and the precision in it at a scale of 1."""
-    basis = linalg.null_space(np.ones((1, block.size))) if block.size > 1 else np.ones((1, 1))
+    has_rows = np.isin(np.arange(block.size), dataset.region)
+    summed = has_rows if block.on_map and has_rows.any() else np.ones(block.size)
+    basis = linalg.null_space([1.0 * summed]) if block.size > 1 else np.ones((1, 1))
     graph, precision = dataset.graph, np.eye(block.size)
     if block.on_map:
         links = np.zeros((block.size, block.size))
         for (one, two), weight in zip(graph.pairs, graph.weights, strict=True):
             links[one, two] = links[two, one] = weight / graph.weights.mean()
         degree = links.sum(axis=1)
-        informed = (degree > 0) & np.isin(np.arange(block.size), dataset.region)
-        precision = np.diag(degree + np.where(informed, arrays.TETHER, 1.0)) - links
+        precision = np.diag(degree + np.where((degree > 0) & has_rows, arrays.TETHER, 1.0)) - links
     return basis, basis.T @ precision @ basis / block.sd**2
 
 
@@ -121,9 +122,16 @@ def _choose(rng, weights):
     return int(np.searchsorted(edges, rng.random() * edges[-1]))
 
 
+def _orders(problem):
+    """The prior's weight on a step in 1, 2, ... covariates, each of which has its price."""
+    shares = np.array(arrays.ORDER_PRIOR[: problem.dataset.x.shape[1]])
+    price = min(problem.cells.worthwhile, arrays.MOST_PRICE)
+    return shares / shares.sum() * np.exp(-price) ** np.arange(1, len(shares) + 1)
+
+
 def draw_step(problem, rng, owner):
     covariates, cells, step = problem.dataset.x.shape[1], problem.cells, np.zeros(STEP_WIDTH)
-    order = 1 + _choose(rng, arrays.ORDER_PRIOR[:covariates])
+    order = 1 + _choose(rng, _orders(problem))
     number = 1 + (order == 2) * _choose(rng, step_prior.CORNER_ODDS ** np.arange(constants.MOST_CORNERS))
     at = np.sort(rng.random((number, order)), axis=0)
     at[:, 1:] = at[::-1, 1:]
@@ -150,6 +158,7 @@ def _draw_steps(problem, rng, shared):
     odds = (
         arrays.STEP_ODDS * (1 - 1 / (problem.model.eta or np.inf)) * np.exp(-arrays.WARINESS * problem.excess)
     )
+    odds *= _orders(problem).sum()
     while True:
         number = rng.geometric(1 - odds) - 1 if shared else rng.poisson(odds)
         owners, steps = [SHARED if shared else rng.integers(problem.regions) for _ in range(number)], []

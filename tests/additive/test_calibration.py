@@ -14,7 +14,7 @@ from bsmmr.kernel.constants import MOVES
 from bsmmr.kernel.jit import _OPTIONS, routine
 from bsmmr.model import additive
 from bsmmr.model.terms import baselines, linear
-from bsmmr.sampling.additive import arrays
+from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
 from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, glides, local_sizes
 from tests.additive.compare import failures, paired_scores
@@ -32,7 +32,8 @@ STEP_MOVES = {
 def sharper_tests():
     """More steps, all terms on a few rows, and a predictor near zero, where one metric serves."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(arrays, "STEP_ODDS", 0.95)
+        patch.setattr(arrays, "STEP_ODDS", 1.3)
+        patch.setattr(cells, "WORTH", 0.02)  # so that a few rows put a price on a step
         patch.setattr(arrays, "FEWEST_ROWS", 1)
         patch.setattr(sampling, "MOST_SIZES", 3)  # so that a trajectory must often choose among the steps
         patch.setattr(additive, "ROWS_FOR_A_SHAPE", 6)
