@@ -40,6 +40,7 @@ ROUGH_DRAWS = 24
 SHARE_OF_LARGEST, RESOLVED = 0.25, 2.0
 OVER_LINE = 4.0  # deviance: two standard errors
 A_CONDITION = 3.0  # more for each covariate beyond the first, in which the draws chose the luckiest place too
+SURE = 0.9  # of the draws
 HINT = 0.25  # clusters this frequent are judged whatever is asked for, since they are judged together
 
 
@@ -59,6 +60,7 @@ class Candidate(NamedTuple):
     jumps: np.ndarray  # in the draws that have one
     rows: Nearby
     own: Evidence  # of those rows alone
+    alone: bool  # no other cluster is near
 
 
 def step_thresholds(
@@ -83,7 +85,7 @@ def step_thresholds(
         for candidate in _candidates(rough, region, clusters.of(region), place_of)
     ]
     found: list[Threshold] = []
-    for group in map(_abrupt, _groups(candidates)):
+    for group in (_abrupt(group, len(posterior.draws)) for group in _groups(candidates)):
         largest = max((float(np.median(candidate.jumps)) for candidate in group), default=0.0)
         for candidate in group:
             jumps = candidate.jumps
@@ -119,7 +121,9 @@ def _candidates(
             errors = errors or residuals(posterior, region, sample)
             level = _rise(posterior, region, unit[near], offset[near], place.involved)
             rows = Nearby(offset[near], level + errors.working[near], errors.weight[near])
-        yield Candidate(region, cluster, place, sizes, cluster.jumps(sizes), rows, evidence(rows, place.gap))
+        alone = sum(np.mean(other.pattern != cluster.pattern) < WINDOW for other, _ in clusters) == 1
+        own = evidence(rows, place.gap)
+        yield Candidate(region, cluster, place, sizes, cluster.jumps(sizes), rows, own, alone)
 
 
 def _rise(
@@ -141,7 +145,7 @@ def _groups(candidates: list[Candidate]) -> Iterator[list[Candidate]]:
         left = [candidate for candidate, chosen in zip(left, same, strict=True) if not chosen]
 
 
-def _abrupt(group: list[Candidate]) -> list[Candidate]:
+def _abrupt(group: list[Candidate], draws: int) -> list[Candidate]:
     """Those whose rows prefer a step to a line and to a ramp, judged together."""
 
     def passes(chosen: list[Candidate], bar: float) -> bool:
@@ -149,7 +153,9 @@ def _abrupt(group: list[Candidate]) -> list[Candidate]:
         luck = A_CONDITION * (group[0].place.involved.sum() - 1)
         return found.over_line >= OVER_LINE + luck and found.over_ramp > bar + luck
 
-    if passes(group, 0.0):
+    # A steep slope is drawn as several steps, or as one in some of the draws.
+    bar = OBJECTION if not group[0].alone else -OBJECTION if len(group[0].jumps) >= SURE * draws else 0.0
+    if passes(group, bar):
         return [candidate for candidate in group if candidate.own.over_ramp > -2 * OBJECTION]
     # Some regions may have a jump where others have a slope. Picking them favours a step, so the bar rises.
     rest = [candidate for candidate in group if candidate.own.over_ramp > -OBJECTION]
