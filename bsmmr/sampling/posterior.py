@@ -14,7 +14,7 @@ from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 
-VALUES_PER_BLOCK = 2_000_000
+VALUES_PER_BLOCK, REGIONS_PER_BLOCK = 2_000_000, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Posterior(ABC):
         """Without exposure. Without `z` or `context`, their terms are at their mean over the fitted rows."""
 
     @abstractmethod
-    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+    def noise(self, region: int | np.ndarray, predictor: np.ndarray) -> Noise:
         """What the family needs for observations at `linear_predictor`'s result: (draws, rows or 1) each."""
 
     @abstractmethod
@@ -83,6 +83,14 @@ class Posterior(ABC):
         """Trajectories after burn-in."""
         return 0
 
+    def predictor_of(self, rows: Dataset) -> np.ndarray:
+        """`linear_predictor` of rows from several regions."""
+        predictor = np.empty((len(self.draws), len(rows.y)))
+        for region in np.unique(rows.region):
+            at = rows.region == region
+            predictor[:, at] = self.linear_predictor(region, rows.x[at], rows.z[at], rows.context[at])
+        return predictor
+
     def shared_surface(self, unit: np.ndarray) -> np.ndarray:
         """What all regions' surfaces have in common: unless the model says, their mean."""
         regions = len(self.dataset.graph.labels)
@@ -117,12 +125,13 @@ class Posterior(ABC):
         # A data set is sorted, so equal rows are adjacent.
         first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)])
         repeats = np.diff(first, append=len(table))
-        for region in np.unique(heldout.region):
-            mine = np.flatnonzero(heldout.region[first] == region)
+        batch = heldout.region[first] // REGIONS_PER_BLOCK
+        for each in np.unique(batch):
+            mine = np.flatnonzero(batch == each)
             for part in np.array_split(mine, -(-len(mine) // block)):
                 rows = heldout.take(first[part])
-                predictor = self.linear_predictor(region, rows.x, rows.z, rows.context)
-                rate, noise = family.link.inverse(predictor), self.noise(region, predictor)
+                predictor = self.predictor_of(rows)
+                rate, noise = family.link.inverse(predictor), self.noise(rows.region, predictor)
                 mean = rate.mean(axis=0)
                 squares += (repeats[part] * rows.weight * (rows.y - rows.size * mean) ** 2).sum()
                 loss += (repeats[part] * family.loss(rows.y, mean, rows.size, rows.weight)).sum()

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 MOST_MEMOS = 16
+Region = int | np.ndarray  # of all rows, or of each
 
 
 class Rows(NamedTuple):
@@ -50,7 +51,7 @@ class Sample:
 class Term:
     """One addend of the standardised predictor."""
 
-    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         """Broadcasts to (rows, draws)."""
         raise NotImplementedError
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmmr.model.terms.base import Rows, Sample, Term
+from bsmmr.model.terms.base import Region, Rows, Sample, Term
 from bsmmr.model.terms.blocks import Parameters
 
 INTERCEPT_SD, BASELINE_SD = 3.0, 0.5
@@ -16,5 +16,5 @@ class Baselines(Term):
         self.scale = parameters.scale("baseline_sd", BASELINE_SD) if regional else None
         self.at = -1 if self.scale is None else parameters.fields([1.0], self.scale, pooled=False).start
 
-    def effect(self, sample: Sample, region: int, rows: Rows | None = None) -> np.ndarray:
+    def effect(self, sample: Sample, region: Region, rows: Rows | None = None) -> np.ndarray:
         return sample.x[0] + (sample.x[self.at + region] if self.at >= 0 else 0.0)

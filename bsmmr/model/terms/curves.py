@@ -4,7 +4,7 @@ import numpy as np
 
 from bsmmr.kernel.constants import HEIGHT, KNEE
 from bsmmr.model.scaling import END
-from bsmmr.model.terms.base import Rows, Sample, Term, cosines, interpolation
+from bsmmr.model.terms.base import Region, Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
 ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.5, 0.5
@@ -50,7 +50,7 @@ class Curves(Term):
         segment, fraction = self.locate(position)
         return np.column_stack([segment, segment + 1]), np.column_stack([1 - fraction, fraction])
 
-    def height(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+    def height(self, sample: Sample, covariate: int, region: Region | None) -> np.ndarray:
         first, regional, _ = self.at[covariate]
         level = sample.x[first] + (0.0 if region is None or regional < 0 else sample.x[regional + region])
         return HEIGHT * KNEE * np.logaddexp(0, np.maximum(level / KNEE, -200))
@@ -65,16 +65,29 @@ class Curves(Term):
     def _all(self) -> range:
         return range(len(self.at))
 
-    def _shape(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+    def _shape(self, sample: Sample, covariate: int, region: Region | None) -> np.ndarray:
+        """(knots, draws), for each region if there are several."""
         first, _, own = self.at[covariate]
-        modes = sample.x[first + 1 : first + self.segments].copy()
+        walk = self.basis.T @ sample.x[first + 1 : first + self.segments]
         if region is not None:
-            modes[: self.own_modes] += sample.x[own + region :: self.regions][: self.own_modes]
-        rises = np.exp(self.basis.T @ modes)
-        shape = np.vstack([np.zeros(len(sample)), np.cumsum(rises, axis=0) / rises.sum(axis=0)])
-        return shape - self.weight[covariate] @ shape
+            modes = sample.x[own + np.add.outer(region, self.regions * np.arange(self.own_modes))]
+            walk = walk + self.basis[: self.own_modes].T @ modes
+        risen = np.cumsum(np.exp(walk), axis=-2)
+        shape = np.concatenate([np.zeros_like(risen[..., :1, :]), risen / risen[..., -1:, :]], axis=-2)
+        return shape - (self.weight[covariate] @ shape)[..., None, :]
 
-    def effect(self, sample: Sample, region: int | None, rows: Rows) -> np.ndarray:
+    def _tables(self, sample: Sample, region: Region | None) -> tuple[np.ndarray, Region]:
+        """(regions, covariates, knots, draws) of the regions that occur, and each row's index among them."""
+        if not isinstance(region, np.ndarray):
+            return np.array([[self.table(sample, covariate, region) for covariate in self._all]]), 0
+        present, index = np.unique(region, return_inverse=True)
+        tables = np.empty((len(present), len(self.at), self.segments + 1, len(sample)))
+        for j in self._all:
+            shape = self._shape(sample, j, present if self.own_modes else None)
+            tables[:, j] = shape * self.height(sample, j, present)[..., None, :]
+        return tables, index[:, None]
+
+    def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray:
         knots, end = self.segments + 1, max(1, round(END * self.segments))
         nodes, weights = [], []
         for covariate, position in enumerate(rows.position.T):
@@ -83,6 +96,7 @@ class Curves(Term):
             low = np.where(beyond < 0, 0, self.segments - end)
             nodes.append(covariate * knots + np.column_stack([inside, low, low + end]))
             weights.append(np.column_stack([shares, -beyond, beyond]))
-        design = interpolation(np.hstack(nodes), np.hstack(weights), knots * len(self.at))
+        (tables, index), each = self._tables(sample, region), knots * len(self.at)
+        design = interpolation(np.hstack(nodes) + index * each, np.hstack(weights), len(tables) * each)
         design.eliminate_zeros()
-        return design @ np.vstack([self.table(sample, covariate, region) for covariate in self._all])
+        return design @ tables.reshape(-1, len(sample))

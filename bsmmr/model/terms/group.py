@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmmr.model.terms.base import Rows, Sample, Term
+from bsmmr.model.terms.base import Region, Rows, Sample, Term
 from bsmmr.model.terms.blocks import Parameters
 
 GROUP_SD = 0.5
@@ -24,7 +24,7 @@ class Group(Term):
             return []
         return [self.at + np.searchsorted(self.seen, self._level(rows.context[:, self.column]))]
 
-    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         if rows.context is None:
             return 0.0
         levels, index = np.unique(self._level(rows.context[:, self.column]) + 0.0, return_inverse=True)

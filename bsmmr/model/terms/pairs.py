@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from bsmmr.model.terms.base import Rows, Sample, Term, interpolation, waves
+from bsmmr.model.terms.base import Region, Rows, Sample, Term, interpolation, waves
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.curves import Curves
 
@@ -69,9 +69,14 @@ class Pairs(Term):
         excess = (surface - additive).reshape(self.knots**2, -1)
         return excess - self.weight[pair] @ excess
 
-    def effect(self, sample: Sample, region: int | None, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray | float:
+        if len(self.members) and self.curves.own_modes and isinstance(region, np.ndarray):
+            found = np.empty((len(region), len(sample)))
+            for each in np.unique(region).tolist():
+                found[region == each] = self.effect(sample, each, Rows(rows.position[region == each]))
+            return found
         result: np.ndarray | float = 0.0
-        shaped = region if self.curves.own_modes else None
+        shaped = region if self.curves.own_modes and not isinstance(region, np.ndarray) else None
         for pair, members in enumerate(self.members):
             table = sample.memo(("pair", pair, shaped), partial(self._table, sample, pair, shaped))
             factors = [

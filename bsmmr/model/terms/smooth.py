@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsmmr.model.scaling import rank_like_knots
-from bsmmr.model.terms.base import Rows, Sample, Term, combine, waves
+from bsmmr.model.terms.base import Region, Rows, Sample, Term, combine, waves
 from bsmmr.model.terms.blocks import Parameters
 
 SMOOTH_SD, MOST_MODES = 0.2, 12
@@ -29,5 +29,5 @@ class Smooth(Term):
             else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
         )
 
-    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)

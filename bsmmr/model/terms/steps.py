@@ -18,7 +18,7 @@ from bsmmr.kernel.constants import (
     SHARED,
     SIZE,
 )
-from bsmmr.model.terms.base import Rows, Sample, Term
+from bsmmr.model.terms.base import Region, Rows, Sample, Term
 from bsmmr.model.terms.blocks import Parameters
 
 FACTOR_SD = 0.5
@@ -83,12 +83,29 @@ class Steps(Term):
         index = np.flatnonzero(shared if region is None else shared | (sample.steps[:, OWNER] == region))
         draw, steps = sample.step_draw[index], sample.steps[index]
         if self.at >= 0 and region is not None:
-            factor = MOST_STEP_FACTOR * expit(2 * sample.x[self.at + region, draw])
-            steps[:, SIZE] *= np.where(shared[index], factor, 1.0)
+            steps[:, SIZE] *= np.where(shared[index], self._factor(sample, region)[draw], 1.0)
         return draw, steps
 
-    def effect(self, sample: Sample, region: int | None, rows: Rows) -> np.ndarray:
-        draw, steps = self.acting(sample, region)
-        sizes = csr_array((steps[:, SIZE], (draw, np.arange(len(draw)))), shape=(len(sample), len(draw)))
-        blocks = np.array_split(rows.position, 1 + len(rows.position) * len(steps) // VALUES_PER_BLOCK)
-        return np.hstack([sizes @ raised(steps, block) for block in blocks]).T - sizes @ steps[:, MEAN]
+    def _factor(self, sample: Sample, region: Region) -> np.ndarray:
+        return MOST_STEP_FACTOR * expit(2 * sample.x[self.at + region])
+
+    def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray:
+        if not isinstance(region, np.ndarray):
+            return _added(len(sample), *self.acting(sample, region), rows.position)
+        result = _added(len(sample), *self.acting(sample, None), rows.position)
+        if self.at >= 0:
+            result *= self._factor(sample, region)
+        for owner in np.intersect1d(sample.steps[:, OWNER], region):
+            own, mine = sample.steps[:, OWNER] == owner, region == owner
+            result[mine] += _added(len(sample), sample.step_draw[own], sample.steps[own], rows.position[mine])
+        return result
+
+
+def _added(draws: int, draw: np.ndarray, steps: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """(positions, draws): the sum of each draw's steps."""
+    if not len(steps):
+        return np.zeros((len(position), draws))
+    starts = np.searchsorted(draw, np.arange(draws + 1))
+    sizes = csr_array((steps[:, SIZE], np.arange(len(draw)), starts), shape=(draws, len(draw)))
+    blocks = np.array_split(position, 1 + len(position) * len(steps) // VALUES_PER_BLOCK)
+    return np.hstack([sizes @ raised(steps, block) for block in blocks]).T - sizes @ steps[:, MEAN]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmmr.model.terms.base import Rows, Sample, Term, combine, cosines
+from bsmmr.model.terms.base import Region, Rows, Sample, Term, combine, cosines
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.group import Group
 
@@ -36,7 +36,7 @@ class Trend(Term):
         inside = np.clip(self._position(rows.context[:, self.column]), 0, 1)
         return [(self.span, cosines(inside, self.modes) - self.mean)]
 
-    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         if rows.context is None:
             return 0.0
         position = self._position(rows.context[:, self.column])
@@ -66,7 +66,7 @@ class Season(Term):
             else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
         )
 
-    def effect(self, sample: Sample, region: int, rows: Rows) -> np.ndarray | float:
+    def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)
 
 

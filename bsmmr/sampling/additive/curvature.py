@@ -12,7 +12,7 @@ from bsmmr.kernel.additive.target import Terms, probe
 from bsmmr.model.terms.blocks import Block
 from bsmmr.sampling.additive.arrays import map_laplacian
 
-MOST_DENSE_REGIONAL = 250  # parameters; more are cheaper in the sparse factor
+MOST_DENSE_REGIONS, MOST_DENSE_REGIONAL = 10, 250  # more regions, or parameters, are cheaper if sparse
 JITTER = 1e-9  # as a share of the diagonal, against the rounding of finite differences
 
 
@@ -29,13 +29,15 @@ class Geometry:
     def __init__(self, blocks: list[Block], terms: Terms, prior: Prior) -> None:
         self.blocks, self.prior, self.size = blocks, prior, int(prior.start[-1])
         fields = [block for block in blocks if block.on_map]
-        self.fields = fields if sum(block.size for block in fields) > MOST_DENSE_REGIONAL else []
+        regions = len(terms.factor)
+        many = regions > MOST_DENSE_REGIONS or regions * len(fields) > MOST_DENSE_REGIONAL
+        self.fields = fields if many else []
         is_sparse = np.zeros(self.size, bool)
         for block in self.fields + [block for block in blocks if block.size > 1 and not block.on_map]:
             is_sparse[block.span] = True
         self.dense, self.sparse = np.flatnonzero(~is_sparse), np.flatnonzero(is_sparse)
         self.block_of = np.repeat(np.arange(len(blocks)), np.diff(prior.start))
-        region = np.repeat(np.arange(len(terms.factor)), np.diff(terms.start))
+        region = np.repeat(np.arange(regions), np.diff(terms.start))
         touched = [block.start + region for block in self.fields] + list(terms.linear.lookup)
         self._touched = np.searchsorted(self.sparse, np.array(touched).T.ravel())
         # The prior's precision is (stiffness * self._tied + 2 omega * self._pulled), block by block.

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.families import Noise
+from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.constants import MOVES, OWNER, SHARED, SIZE
 from bsmmr.model.additive import Additive, rows_of
-from bsmmr.model.terms.base import Rows, Sample
+from bsmmr.model.terms.base import Region, Rows, Sample
 from bsmmr.model.terms.steps import corners_of
 from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.posterior import Posterior
@@ -65,7 +66,7 @@ class AdditivePosterior(Posterior):
         )
 
     def linear_predictor(
-        self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
+        self, region: Region, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         rows, predictor = rows_of(self.scaling, x, z, context), np.zeros((len(x), len(self.draws)))
         for term in self.additive.terms:
@@ -73,6 +74,9 @@ class AdditivePosterior(Posterior):
         predictor *= self.scaling.spread
         predictor += self.scaling.centre
         return predictor.T
+
+    def predictor_of(self, rows: Dataset) -> np.ndarray:
+        return self.linear_predictor(rows.region, rows.x, rows.z, rows.context)
 
     def shared_surface(self, unit: np.ndarray) -> np.ndarray:
         return self.surface(None, unit)
@@ -89,7 +93,7 @@ class AdditivePosterior(Posterior):
         )
         return self.scaling.spread * np.transpose(effect)
 
-    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+    def noise(self, region: Region, predictor: np.ndarray) -> Noise:
         h = (predictor - self.scaling.centre) / self.scaling.spread
         return self.dataset.family.noise(self._theta, region, h, self.scaling.spread)
 

@@ -77,9 +77,9 @@ class LayersPosterior(Posterior):
                 predictor += coefficient[:, None] * values
         return predictor
 
-    def noise(self, region: int, predictor: np.ndarray) -> Noise:
+    def noise(self, region: int | np.ndarray, predictor: np.ndarray) -> Noise:
         if self.noise_sd is not None:
-            return {"noise_sd": self.noise_sd[:, region, None]}
+            return {"noise_sd": self.noise_sd[:, np.atleast_1d(region)]}
         return {} if self.dispersion is None else {"dispersion": self.dispersion[:, None]}
 
     def points(self, region: int) -> tuple[np.ndarray, np.ndarray]:
