@@ -13,6 +13,7 @@ from bsmmr.model.terms.blocks import Block
 from bsmmr.sampling.additive.arrays import map_laplacian
 
 MOST_DENSE_REGIONS, MOST_DENSE_REGIONAL = 10, 250  # more regions, or parameters, are cheaper if sparse
+NEGLIGIBLE = 0.002  # an entry of the sparse factor, as a share of its row's diagonal
 JITTER = 1e-9  # as a share of the diagonal, against the rounding of finite differences
 
 
@@ -104,6 +105,7 @@ class Geometry:
             coupling=coupling.astype(np.float32),
             inverse=_inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
         )
+        metric = _thinned(metric)
         summed = [number for number, block in enumerate(self.blocks) if block.sums_to_zero]
         sums = _pulled(metric, np.equal.outer(summed, self.block_of) * self._counted)
         return metric._replace(barred=np.ascontiguousarray(np.linalg.qr(sums.T)[0].T))
@@ -138,6 +140,13 @@ def _pulled(metric: Metric, gradients: np.ndarray) -> np.ndarray:
     for gradient, v in zip(np.ascontiguousarray(gradients), result, strict=True):
         pull(metric, gradient, v)
     return result
+
+
+def _thinned(metric: Metric) -> Metric:
+    """Most of what the factor fills in on a large map is tiny. Any metric leaves the posterior as it is."""
+    kept = np.abs(metric.value) * metric.inverse_diagonal[metric.row] > NEGLIGIBLE
+    starts = np.append(0, np.cumsum(kept))[metric.column_start]
+    return metric._replace(column_start=starts, row=metric.row[kept], value=metric.value[kept])
 
 
 def _sparse_root(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csc_array]:
