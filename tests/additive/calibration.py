@@ -28,16 +28,16 @@ def glides(sampler, rng):
 
 
 def followed_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0)
+    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0, 2)
 
 
 def local_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20)
+    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20, 2)
 
 
 def forms(sampler, rng, move=change_forms):
     for _ in range(6):
-        move(sampler.state, True)
+        move(sampler.state, True, 2)
 
 
 class Replicates:

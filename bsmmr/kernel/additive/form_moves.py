@@ -221,14 +221,15 @@ def _change_owner(state: State, step: np.ndarray) -> None:
 
 
 @entry
-def change_forms(state: State, own: bool) -> None:
+def change_forms(state: State, own: bool, subsets: int) -> None:
     """Moves for steps picked at random, as many times as there are steps. Leaves only h up to date."""
     steps, rng, regions = state.steps, state.rng, len(state.now.factor)
     number = steps.number[0]
     for _ in range(number):
         step = steps.rows[pick(rng, number)]
         for subset in range(1 + (len(steps.order_prior) > 1)):
-            _reshape(state, step, 1 if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1], subset > 0)
+            turns = subsets if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1]
+            _reshape(state, step, turns, subset > 0)
     if own and number:
         _change_owner(state, steps.rows[pick(rng, number)])
     for turn in range(1 + own * min(regions, 4)):

@@ -13,8 +13,9 @@ FIRST_STEP, LEAST_STEP, ACCEPTANCE = 0.3, 0.002, 0.88
 FIRST_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
 WARM_METRICS = (0.5,)
-HELD, STIFF = 0.25, 0.1  # the share of the burn-in; and of their start, at which bends' scales begin
+HELD, STIFF = 0.25, 0.025  # the share of the burn-in; and of their start, at which bends' scales begin
 QUIET, ROUNDS, GROWTH = 4, 3, 2  # cycles without steps; rounds of their moves in a cycle; cycles a new step
+SUBSETS = 40  # while the surface is stiff: a corner must be found before two edges and a pair take its place
 
 
 def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
@@ -58,9 +59,10 @@ class BurnIn:
         gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
         self.log_step += gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding
         self.log_step = min(0.0, max(self.log_step, math.log(LEAST_STEP)))
-        sampler.state.cap[:] = min(self.most_steps, 1 + cycle // GROWTH) if holding else self.most_steps
+        allowed = 1 + max(0, cycle - QUIET) // GROWTH
+        sampler.state.cap[:] = min(self.most_steps, allowed) if holding else self.most_steps
         for _ in range(1 if not holding else 0 if cycle < QUIET else ROUNDS):
-            sampler.jump()
+            sampler.jump(SUBSETS if cycle < self.held // 2 else 1)
         self.recent.append(sampler.here())
 
     def _soften(self, cycle: int) -> None:

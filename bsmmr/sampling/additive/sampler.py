@@ -128,14 +128,14 @@ class Sampler:
         state.tally[:, GRADIENT] += (1, moved)
         return error
 
-    def jump(self) -> None:
-        """One round of the steps' moves."""
+    def jump(self, subsets: int = 1) -> None:
+        """One round of the steps' moves, in which each tries so many times to gain or lose a covariate."""
         own = self.regions > 1
         local = own * min(self.regions, 16 + self.regions // 8)
         change_sizes(
             self.state, self.target, self.ridge, SHARED_JUMPS, own * min(OWN_JUMPS, self.regions), local
         )
-        change_forms(self.state, own)
+        change_forms(self.state, own, subsets)
         self.refresh()
 
 
