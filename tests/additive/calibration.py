@@ -28,11 +28,11 @@ def glides(sampler, rng):
 
 
 def followed_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0, 2)
+    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0)
 
 
 def local_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20, 2)
+    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20)
 
 
 def forms(sampler, rng, move=change_forms):
