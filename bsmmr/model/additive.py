@@ -20,7 +20,7 @@ FINE, COARSE = (24, 8), (12, 5)  # a curve's segments and a pair's modes, for fe
 NO_PAIRS = np.zeros((0, 2), np.int64)
 ROWS_FOR_A_SHAPE = 50  # of an average region
 FEW_REGIONS = 4
-SEASON_DAYS = 60  # a shorter record says nothing of a season
+SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
 
 
 class Additive:
