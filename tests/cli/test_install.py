@@ -37,7 +37,7 @@ def install(requirement, environment):
         *offline,
         requirement,
     )
-    found = run(python, "-P", "-c", "import bsmmr; print(bsmmr.__file__)").stdout.strip()
+    found = run(python, "-I", "-c", "import bsmmr; print(bsmmr.__file__)").stdout.strip()
     assert Path(found).is_relative_to(packages)
     return environment / "bin/bsmmr"
 
