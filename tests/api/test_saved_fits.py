@@ -45,6 +45,18 @@ def test_a_saved_fit_opens_whole_and_is_saved_again_in_the_present_format(name, 
     assert np.isfinite(fit.predict_grid("North", points=3).prediction).all()
 
 
+def test_the_fit_of_format_2_has_every_kind_of_term():
+    posterior = bsmmr.load(SAVED / "v2-default")._posterior
+    assert {kind for kind, _ in posterior.additive.context} == {
+        "smooth",
+        "group",
+        "trend",
+        "season",
+        "shocks",
+    }
+    assert posterior.draws.pairs.size and posterior.draws.step_counts.mean() >= 1
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_the_report_is_written_beside_a_fit_that_stays_as_it_is(name, tmp_path, bsmmr_command):
     copy = shutil.copytree(SAVED / name, tmp_path / name)
