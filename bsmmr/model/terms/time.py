@@ -6,14 +6,17 @@ from bsmmr.model.terms.base import Region, Rows, Sample, Term, combine, cosines
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.group import Group
 
-TREND_SD, SEASON_SD = 0.2, 0.2
-TREND_MODES, HARMONICS = 8, 4
+TREND_SD, SWING_SD, SEASON_SD = 0.2, 0.2, 0.2
+TREND_MODES, SWING_MODES, HARMONICS = 8, 16, 4
 YEAR = 365.2425
 MOST_PERIODS, FEWEST_ROWS_A_PERIOD = 6000, 4
 
 
 class Trend(Term):
-    """A random walk. Beyond the fitted times it goes on from its last level, with no slope."""
+    """A random walk, and swings about it that pass, such as a dry year. The data weigh one against the other.
+
+    Beyond the fitted times it goes on from its last level, with no slope, while the last swing fades.
+    """
 
     def __init__(
         self, parameters: Parameters, name: str, column: int, times: np.ndarray, drift: float
@@ -24,8 +27,11 @@ class Trend(Term):
         self.first = float(distinct[0]) if len(times) else 0.0
         self.length = float(distinct.max(initial=self.first) - self.first) or 1.0
         self.scale = parameters.scale(f"trend in {name}", TREND_SD)
-        self.span = parameters.singles(1 / np.arange(1, self.modes + 1), self.scale)
-        self.mean = cosines(self._position(times), self.modes).sum(axis=0) / max(1, len(times))
+        self.spans = [parameters.singles(1 / np.arange(1, self.modes + 1), self.scale)]
+        if len(distinct) > 2 * SWING_MODES:
+            self.swing_scale = parameters.scale(f"swings in {name}", SWING_SD)
+            self.spans.append(parameters.singles([SWING_MODES**-0.5] * SWING_MODES, self.swing_scale))
+        self.mean = cosines(self._position(times), SWING_MODES).sum(axis=0) / max(1, len(times))
 
     def _position(self, times: np.ndarray) -> np.ndarray:
         return (times - self.first) / self.length
@@ -34,7 +40,8 @@ class Trend(Term):
         if rows.context is None:
             return []
         inside = np.clip(self._position(rows.context[:, self.column]), 0, 1)
-        return [(self.span, cosines(inside, self.modes) - self.mean)]
+        basis = cosines(inside, SWING_MODES) - self.mean
+        return [(span, basis[:, : span.stop - span.start]) for span in self.spans]
 
     def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         if rows.context is None:
@@ -43,8 +50,13 @@ class Trend(Term):
         # The record says nothing of how far the level wanders over more than its own length.
         ahead = np.minimum(np.abs(position - np.clip(position, 0, 1)), 1.0)
         sd = np.outer(np.pi * np.sqrt(ahead), sample.scales[self.scale])
-        fitted = combine(self.columns(rows)[0][1], sample.x[self.span])
-        return fitted + sd * (sample.unseen(self.scale) - self.drift * sd)
+        level, *swings = (combine(columns, sample.x[span]) for span, columns in self.columns(rows))
+        level += sd * (sample.unseen(self.scale) - self.drift * sd)
+        for swing in swings:
+            left = np.exp(-2 * SWING_MODES * ahead)[:, None]  # about its own correlation over that time
+            fresh = sample.scales[self.swing_scale] * sample.unseen(self.swing_scale)
+            level += left * swing + np.sqrt(1 - left**2) * fresh
+        return level
 
 
 class Season(Term):

@@ -1,20 +1,20 @@
 """The Gauss-Newton approximation to the posterior's precision, and the sampler's metric made from it."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
 from bsmmr.kernel.additive.metric import Metric, pull, push
 from bsmmr.kernel.additive.prior import Prior
 from bsmmr.kernel.additive.target import Terms, probe
 from bsmmr.model.terms.blocks import Block
 from bsmmr.sampling.additive.arrays import map_laplacian
+from bsmmr.sampling.additive.roots import inverse_root, sparse_order, sparse_root
 
 MOST_DENSE_REGIONS, MOST_DENSE_REGIONAL = 10, 250  # more regions, or parameters, are cheaper if sparse
 NEGLIGIBLE = 0.002  # an entry of the sparse factor, as a share of its row's diagonal
-JITTER = 1e-9  # as a share of the diagonal, against the rounding of finite differences
 
 
 class Curvature(NamedTuple):
@@ -40,7 +40,7 @@ class Geometry:
         self.block_of = np.repeat(np.arange(len(blocks)), np.diff(prior.start))
         region = np.repeat(np.arange(regions), np.diff(terms.start))
         touched = [block.start + region for block in self.fields] + list(terms.linear.lookup)
-        self._touched = np.searchsorted(self.sparse, np.array(touched).T.ravel())
+        self._touched = np.searchsorted(self.sparse, np.reshape(touched, (len(touched), len(region))).T)
         # The prior's precision is (stiffness * self._tied + 2 omega * self._pulled), block by block.
         graph = map_laplacian(prior).tocoo()
         starts = np.array([block.start for block in blocks if block.on_map], np.int64)[:, None]
@@ -54,6 +54,18 @@ class Geometry:
         # A field sums to zero over the regions with rows. Others would let it trade with what all share.
         self._counted, has_rows = np.ones(self.size), np.diff(terms.start) > 0
         self._counted[starts + np.arange(len(has_rows))] = has_rows | ~has_rows.any()
+
+    def _by_cell(self, values: np.ndarray) -> sparse.csr_array:
+        """(cells, sparse parameters), from the values of those that each cell touches."""
+        starts = np.arange(len(values) + 1) * values.shape[1]
+        return sparse.csr_array(
+            (values.ravel(), self._touched.ravel(), starts), (len(values), len(self.sparse))
+        )
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        touched = self._by_cell(np.ones(self._touched.shape))
+        return sparse_order(touched.T @ touched + abs(self._tied[self.sparse][:, self.sparse]))
 
     def measure(self, terms: Terms, x: np.ndarray, information: np.ndarray) -> Curvature:
         cells = len(information)
@@ -70,8 +82,7 @@ class Geometry:
         changes = np.zeros((len(spans) + 2, cells))
         probe(terms, x, spans, information, changes, products[:0])
         values = np.vstack([changes[:-2], np.ones(terms.linear.lookup.shape)]) * np.sqrt(information)
-        starts = np.arange(cells + 1) * len(values)
-        root = sparse.csr_array((values.T.ravel(), self._touched, starts), shape=(cells, len(self.sparse)))
+        root = self._by_cell(values.T)
         return Curvature(products, sparse.csr_array(root.T @ root))
 
     def metric(self, curvature: Curvature, stiffness: np.ndarray, others: int) -> Metric:
@@ -81,7 +92,8 @@ class Geometry:
             + sparse.diags_array(2 * self.prior.omega[self.block_of]) @ self._pulled
         )
         by_dense = curvature.dense + prior[self.dense].toarray()
-        order, lower = _sparse_root(curvature.sparse + prior[self.sparse][:, self.sparse])
+        order, among = self._order, curvature.sparse + prior[self.sparse][:, self.sparse]
+        lower = sparse_root(among[order][:, order])
         below = sparse.csc_array(sparse.tril(lower, -1))
         count = len(self.sparse)
         metric = Metric(
@@ -103,7 +115,7 @@ class Geometry:
         metric = metric._replace(
             order=np.concatenate([self.sparse[order], self.dense]),
             coupling=coupling.astype(np.float32),
-            inverse=_inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
+            inverse=inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
         )
         metric = _thinned(metric)
         summed = [number for number, block in enumerate(self.blocks) if block.sums_to_zero]
@@ -147,21 +159,3 @@ def _thinned(metric: Metric) -> Metric:
     kept = np.abs(metric.value) * metric.inverse_diagonal[metric.row] > NEGLIGIBLE
     starts = np.append(0, np.cumsum(kept))[metric.column_start]
     return metric._replace(column_start=starts, row=metric.row[kept], value=metric.value[kept])
-
-
-def _sparse_root(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csc_array]:
-    """An order that keeps the Cholesky factor sparse, and that factor."""
-    if not matrix.shape[0]:
-        return np.zeros(0, np.int64), sparse.csc_array((0, 0))
-    matrix = sparse.csc_matrix(matrix + sparse.diags_array(JITTER * matrix.diagonal()))
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    return np.argsort(factors.perm_c), factors.L @ sparse.diags_array(np.sqrt(factors.U.diagonal()))
-
-
-def _inverse_root(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    for jitter in JITTER * 100.0 ** np.arange(7):
-        root, failed = linalg.lapack.dpotrf(matrix + np.diag(jitter * diagonal), lower=True)
-        if not failed:
-            return np.ascontiguousarray(linalg.lapack.dtrtri(root, lower=True)[0])
-    raise FloatingPointError("The posterior's curvature is not finite.")
