@@ -99,3 +99,18 @@ def test_a_trend_a_season_and_shocks(family):
     assert widths[0] < widths[1] < widths[2] / 1.2
     week = WEEKS + np.arange(52)
     assert error(fit, rows(week, np.full(52, trend[-1]))) < 0.15
+
+
+@pytest.mark.parametrize(("course", "last", "later"), [("swinging", -0.5, 0.0), ("shifted", 0.5, 0.5)])
+def test_a_forecast_starts_from_the_last_level_and_keeps_it_unless_such_levels_pass(course, last, later):
+    def rows(week):
+        swing = 0.25 * (np.cos(7 * np.pi * week / WEEKS) + np.cos(13 * np.pi * week / WEEKS))
+        effect = swing if course == "swinging" else 0.5 * np.tanh(6 * (week / WEEKS - 0.5))
+        return rows_with("gaussian", effect, rng, week=week).assign(effect=effect)
+
+    rng = np.random.default_rng(0)
+    fit = fit_of(rows(np.repeat(np.arange(WEEKS), 4)), "gaussian", time="week")
+    for week, wanted in ((WEEKS, last), (WEEKS + 100, later)):
+        future = rows(np.full(50, week))
+        found = np.mean(levels(fit, future) - (future["level"] - future["effect"]).to_numpy())
+        assert found == pytest.approx(wanted, abs=0.12)
