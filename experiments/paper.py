@@ -3,7 +3,7 @@
     python experiments/paper.py --budget quick --seeds 3
     python experiments/paper.py --budget paper
 
-Stop it whenever you like: the same command carries on. docs/studies.md has the results.
+Stop it whenever you like: the same command carries on. docs/studies.md has the findings.
 """
 
 import argparse
@@ -29,7 +29,11 @@ QUICK = (
     "sampler.chains=1 sampler.iterations=500000 sampler.burn_in=100000 sampler.thin=1000"
 )
 BUDGETS = {
-    "quick": {"simulation": QUICK, "claims": QUICK, "default": "tuning=quick sampler.chains=2"},
+    "quick": {
+        "simulation": QUICK,
+        "claims": QUICK,
+        "default": "tuning=quick sampler.chains=2 sampler.iterations=20000 sampler.thin=100",
+    },
     "paper": {
         "simulation": "tuning=paper "
         "sampler.chains=1 sampler.iterations=2500000 sampler.burn_in=500000 sampler.thin=1000",
@@ -88,9 +92,9 @@ def entry(label: str, budget: str, seed: int, chicago: Path, extra: list[str]) -
         ]
     kind = "default" if "model=default" in overrides else "claims" if study == "claims" else "simulation"
     # The tables need the rivals once for each data set, and for each eta.
-    if kind == "default" or not (
-        study in ("eta", "claims") or label.endswith(("p=1 model.q=1", "p=1", "intersection"))
-    ):
+    if kind == "default":
+        overrides.append("study.compare=[omega_zero]")
+    elif not (study in ("eta", "claims") or label.endswith(("p=1 model.q=1", "p=1", "intersection"))):
         overrides.append("study.compare=[]")
     overrides = [f"study={study}", *overrides, *BUDGETS[budget][kind].split(), f"seed={seed}", *extra]
     return Entry(label, budget, seed, tuple(overrides))

@@ -24,6 +24,7 @@ PAIRS = (
 DESIGNS = ("150 above", "uniform", "25 above")
 INTERSECTION, UNION = (f"extrapolation model.domain={domain}" for domain in ("intersection", "union"))
 PUBLISHED = "published"
+OWN_ZERO = "default / its own ω = 0"
 ABSENT = "-"
 
 
@@ -116,6 +117,7 @@ def eta_tables(results: Results) -> Iterator[str]:
             ratio(*(figure(at[10], method, "mae", "region_1") for method in ("gvc", "bsmmr"))),
             ratio(*(figure(at[eta], "bsmmr", "mae", *both) for eta in (1000, 2))),
             ratio(figure(default, "bsmmr", "mae", small), alone[1]),
+            ratio(*(figure(default, method, "mae", small) for method in ("bsmmr", "omega_zero"))),
         ]
     columns = [f"η = {eta}, {omega}" for eta in ETAS for omega in ("tuned", "ω = 0")]
     yield table("Table 1: five pairs", ["Pair, region", *columns, "GVC", "default"], errors, results)
@@ -125,6 +127,7 @@ def eta_tables(results: Results) -> Iterator[str]:
         "Large: GVC / tuned",
         "Both: η = 1000 / η = 2",
         "Small: default / ω = 0",
+        f"Small: {OWN_ZERO}",
     ]
     yield table("Table 1 as ratios", ["Pair", *columns], ratios, results)
 
@@ -142,10 +145,13 @@ def pq_tables(results: Results) -> Iterator[str]:
         ratios[f"{design}: {description}"] = [
             *(ratio(one, alone) for one in tuned),
             ratio(mean_of(tuned[2:4]), mean_of([*tuned[:2], tuned[4]])),
+            ratio(tuned[-1], figure(labels[-1], "omega_zero", "mae", *both)),
         ]
     columns = [*(f"p = {p}, q = {q}" for p, q in PQ), "default"]
     yield table("Table 2: p and q", ["Design, region", *columns, "ω = 0"], errors, results)
-    yield table("Table 2 as ratios to ω = 0", ["Design", *columns, "p < 1 / p ≥ 1"], ratios, results)
+    yield table(
+        "Table 2 as ratios to ω = 0", ["Design", *columns, "p < 1 / p ≥ 1", OWN_ZERO], ratios, results
+    )
 
 
 def network_table(results: Results) -> str:
@@ -165,6 +171,9 @@ def network_table(results: Results) -> str:
         "Extrapolated, union": ((UNION, "bsmmr"), outside, zero),
         "Extrapolated, default": (default, outside, zero),
     }
+    for name in ("Chain", "Network 2", "Extrapolated"):
+        fit, prefix, _ = settings[f"{name}, default"]
+        settings[f"{name}, {OWN_ZERO}"] = (fit, prefix, (fit[0], "omega_zero"))
     rows = {}
     for name, (fit, prefix, against) in settings.items():
         cells = [error(*fit, part, prefix) for part in (*(f"region_{k}" for k in range(1, 6)), "all")]
@@ -175,18 +184,21 @@ def network_table(results: Results) -> str:
 
 
 def claims_table(title: str, study: str, results: Results) -> Iterator[str]:
-    runs = [jobs[study] for seeds in results.values() for jobs in seeds.values() if study in jobs]
+    default, every = f"{study} model=default", [jobs for seeds in results.values() for jobs in seeds.values()]
+    runs = [jobs[label] for jobs in every for label in (study, default) if label in jobs]
     if not runs:
         return
     names = {part: runs[0].tags[part] for k in range(1, 101) if (part := f"region_{k}") in runs[0].tags}
     fits = [(study, method) for method in ("average", "gvc", "omega_zero", "bsmmr")]
-    fits.append((f"{study} model=default", "bsmmr"))
+    fits += [(default, "omega_zero"), (default, "bsmmr")]
     rows = {
         name: [Cell(lambda sse: f"{fmean(sse):,.1f}", figure(*fit, "sse", part)) for fit in fits]
         for part, name in (names | {"all": "Sum"}).items()
     }
     rows["Sum / GVC's"] = [ratio(figure(*f, "sse", "all"), figure(study, "gvc", "sse", "all")) for f in fits]
-    yield table(title, ["Region", "Average", "GVC", "ω = 0", "Tuned", "default"], rows, results)
+    yield table(
+        title, ["Region", "Average", "GVC", "ω = 0", "Tuned", "default, ω = 0", "default"], rows, results
+    )
 
 
 def cost_table(results: Results) -> str:
