@@ -31,7 +31,10 @@ class Trends:
         self.rank = self.ranks[index]
         self.bin = np.unique((self.rank * BINS).astype(int), return_inverse=True)[1]
         self.first, self.last = np.triu_indices(self.bin.max() + 1)
-        score, variance = self._scores(len(dataset.graph.labels), misfit.pooled.working)
+        # With an interaction, the covariate's part varies with the others, which is noise to this trend too.
+        part, cell = misfit.fitted.parts[:, covariate], self.region * BINS + self.bin
+        usual = np.bincount(cell, part)[cell] / np.bincount(cell)[cell]
+        score, variance = self._scores(len(dataset.graph.labels), self.level - usual)
         whole = int(np.argmax(self.last - self.first))
         self.runs = score.sum(axis=0) / np.sqrt(np.maximum(variance.sum(axis=0), 1e-300))
         self.regional = score[:, whole] / np.sqrt(np.maximum(variance[:, whole], 1e-300))
