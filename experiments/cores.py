@@ -126,7 +126,12 @@ def main():
     logging.getLogger("bsmmr").setLevel(logging.ERROR)
     houses = ames_houses()
     graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)
-    roles = {"response": "sale_price", "region": "neighbourhood", "increasing": ("living_area", "year_built")}
+    roles = {
+        "response": "sale_price",
+        "region": "neighbourhood",
+        "increasing": ("living_area", "year_built"),
+        "family": "gamma",
+    }
     dataset, model = prepare(houses, graph, Columns(**roles)), ModelSettings()
     scaling = fit_scaling(dataset, model)
     fit = partial(Model(**roles).fit, houses, graph, executor="serial", progress=False)

@@ -53,7 +53,7 @@ def example(
     from bsmmr.storage.files import writing
 
     graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)
-    columns = Columns(response="sale_price", region="neighbourhood", increasing=("living_area", "year_built"))
+    columns = Columns("sale_price", "neighbourhood", increasing=("living_area", "year_built"), family="gamma")
     typer.echo(
         f"Sale price (dollars) against living area (square feet) and year built.\n{AMES_CREDIT}", err=True
     )

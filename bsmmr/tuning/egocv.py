@@ -108,7 +108,8 @@ class _Tasks:
     """Runs each fold x repetition x setting as one task, unless the journal has its result.
 
     With warm starts the first setting is the anchor, and every other chain starts from the state in which the
-    same fold's chain ended there. States are not saved: a resumed job runs the anchor's chain again for one.
+    same fold's chain ended there. That is omega = 0, since a short chain gives up a region's own shape much
+    more readily than it finds one. States are not saved: a resumed job runs the anchor's chain again for one.
     """
 
     def __init__(

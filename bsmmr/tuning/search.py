@@ -68,8 +68,6 @@ class Search:
             count = min(math.ceil(self.tuning.max_evaluations / 2), MOST_OPENING)
             count = min(max(count, FEWEST_OPENING, self.tuning.batch), self.tuning.max_evaluations)
             opening = [self._along(first.from_unit(unit)) for unit in np.linspace(0, 1, count)]
-            if self.traits.warm_starts:  # the first setting is the anchor, which should be near all others
-                opening.insert(0, opening.pop(count // 2))
         self._score(opening + (self.space.scatter(scattered, self.seed) if scattered else []))
         self.rounds.require_a_score()
         self.stopped = self._improve() + caveat

@@ -123,10 +123,10 @@ def _choose(rng, weights):
 
 
 def _orders(problem):
-    """The prior's weight on a step in 1, 2, ... covariates, each of which has its price."""
+    """The prior's weight on a step in 1, 2, ... covariates, with its price."""
     shares = np.array(arrays.ORDER_PRIOR[: problem.dataset.x.shape[1]])
-    price = min(problem.cells.worthwhile, arrays.MOST_PRICE)
-    return shares / shares.sum() * np.exp(-price) ** np.arange(1, len(shares) + 1)
+    prices = [min(problem.cells.worthwhile * n**3, arrays.MOST_PRICE * n) for n in range(1, len(shares) + 1)]
+    return shares / shares.sum() * np.exp(-np.array(prices))
 
 
 def draw_step(problem, rng, owner):

@@ -32,7 +32,7 @@ def test_the_units_of_the_error_do_not_matter(unit):
 
 def test_the_opening_is_one_round_that_covers_zero_and_small_values():
     _, rounds = searched(bowl, noise=0.01)
-    assert rounds[0] == [46.3, 0.0, 2.05, 1000.0]  # the others start warm from the first
+    assert rounds[0] == [0.0, 2.05, 46.3, 1000.0]  # the others start warm from the first
     assert {len(later) for later in rounds[1:]} == {1}
 
 

@@ -20,7 +20,7 @@ from bsmmr.sampling.additive.cells import Cells
 TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
-MOST_PRICE = 20.0  # of each covariate of a step, in log odds, so that more rows still find smaller jumps
+MOST_PRICE = 20.0  # for each covariate of a step, in log odds, so that more rows still find smaller jumps
 NODES = 128
 FEWEST_ROWS, LEAST_SHARE = 5, 0.02  # of its owner's rows, on each side of a step
 WARINESS = 6.0  # about the log likelihood that the luckiest step gains from noise
@@ -156,8 +156,9 @@ def steps_of(
     cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float, excess: float
 ) -> Steps:
     orders = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
-    price = min(cells.worthwhile, MOST_PRICE)
-    order_prior = orders / orders.sum() * np.exp(-price * np.arange(1, len(orders) + 1))
+    # A step in several covariates has far more forms with which to mend a slight misfit.
+    order = np.arange(1, len(orders) + 1)
+    order_prior = orders / orders.sum() * np.exp(-np.minimum(cells.worthwhile * order**3, MOST_PRICE * order))
     odds = STEP_ODDS * order_prior.sum() * (1 - 1 / (model.eta or np.inf))
     rows = np.append(np.bincount(cells.region, cells.repeats, len(graph.labels)), cells.repeats.sum())
     fewest = np.maximum(FEWEST_ROWS, LEAST_SHARE * rows) * (rows[-1] > 0)

@@ -23,7 +23,7 @@ class Cells(NamedTuple):
 
     @property
     def worthwhile(self) -> float:
-        """The gain in log likelihood for which a step or pair is worth each of its covariates.
+        """The gain in log likelihood for which a step in one covariate is worth having.
 
         In a large table every slight misfit is significant, and chains would each mend it in their own way.
         Rows count no more than they inform, as those of rare events hardly do.

@@ -25,7 +25,7 @@ from bsmmr.sampling.schedule import Schedule
 
 Arrays = dict[str, np.ndarray]
 SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
-SHORTEST_STEP = 0.6  # as a share of the tuned one
+SHORTEST_STEP = 0.25  # as a share of the tuned one; a rare short step frees a chain from a narrow place
 
 
 class Chain:
@@ -90,7 +90,7 @@ class Chain:
             return
         if cycle == 0:
             adapt(sampler, [sampler.here()], hold_scales=False)
-        step = math.exp(self._burn_in.log_step) * (SHORTEST_STEP + share * (1 - SHORTEST_STEP))
+        step = math.exp(self._burn_in.log_step) * (SHORTEST_STEP + share**0.4 * (1 - SHORTEST_STEP))
         self._divergent += math.isinf(sampler.glide(step, duration))
         sampler.jump()
         if (self._cycle - self._burn) % self._each == 0:

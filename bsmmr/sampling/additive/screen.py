@@ -55,7 +55,7 @@ def screen(sampler: Sampler) -> Structure:
     residual = np.divide(score, root, out=np.zeros_like(root), where=root > 0)
     weight = np.minimum(information, np.quantile(information, 0.9)) + 1e-300
     excess = np.average(residual**2, weights=weight) - 1 - 2 * math.sqrt(2 / len(root))  # beyond chance
-    least = 4 * sampler.cells.worthwhile / some.step  # two covariates, and a statistic is twice a gain
+    least = 4 * sampler.cells.worthwhile / some.step  # two steps' worth; a statistic is twice a gain
     return Structure(_pairs(position.astype(float), residual, root, least), float(max(0.0, excess)))
 
 
