@@ -141,11 +141,9 @@ def test_a_failed_omega_is_left_out_and_never_chosen(axis, bad):
     json.dumps([search.evaluations(), search.outcome()], allow_nan=False)
 
 
-@pytest.mark.parametrize(("axis", "first"), [(LOG, 46.3), (PAPER, 0)])
-def test_stops_with_the_cause_if_all_fail(axis, first):
-    with pytest.raises(
-        InputError, match=rf"failed for all .* omega={first} in fold 1: the loss is nan.*--omega"
-    ):
+@pytest.mark.parametrize("axis", [LOG, PAPER])
+def test_stops_with_the_cause_if_all_fail(axis):
+    with pytest.raises(InputError, match=r"failed for all .* omega=0 in fold 1: the loss is nan.*--omega"):
         searched(lambda omega: math.nan, (axis,))
 
 

@@ -58,7 +58,7 @@ def test_a_chain_starts_from_its_own_folds_state_at_the_anchor(monkeypatch):
     calls = spy_on_chains(monkeypatch)
     evaluations = run_job(JOB, SerialExecutor()).summary["evaluations"]
     anchor = evaluations[0]["omega"]
-    assert 0 < anchor < max(row["omega"] for row in evaluations)
+    assert 0 == anchor < max(row["omega"] for row in evaluations)
     assert len(calls) >= sum(row["folds"] for row in evaluations)
     assert sum(start is None for *_, start in calls) == 6
     for omega, rows, start in calls:
