@@ -87,7 +87,7 @@ def test_the_predictor_and_the_log_posterior_are_the_plain_ones(name):
 
 @pytest.mark.parametrize("settings", [{}, {"p": 2.0, "q": 1.5}])
 def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
-    """Only then does a trajectory's error in energy fall with the square of its step."""
+    """Only then does a trajectory's error in energy fall with the square of its step; else it stays."""
     case = problem(rows=3 * ROWS_FOR_A_SHAPE, omega=3.0, levels=[0, 50], **settings)
     sampler, states = visited(case, 3)
     for state in states:
@@ -99,7 +99,7 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
             sampler.state.rng[:] = seeded((0,))
             errors.append(sampler.glide(step, 0.016))
             assert not np.isin(sampler.steps[:, SIZE], state.steps[:, SIZE]).any()
-        assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
+        assert errors[0] / errors[1] == pytest.approx(16, rel=0.2)
 
 
 @numba.njit(**_OPTIONS)

@@ -9,7 +9,7 @@ from numpy import uint64
 
 from bsmmr.kernel.jit import inline, routine
 from bsmmr.kernel.paper.batches import SIZE, Batch, bits, full, get, maximum, minimum, put, sum_of
-from bsmmr.kernel.paper.boxes import next_piece, peek, push
+from bsmmr.kernel.paper.boxes import next_piece, push
 from bsmmr.kernel.paper.locations import (
     EVERY_COORDINATE,
     Location,
@@ -21,13 +21,13 @@ from bsmmr.kernel.paper.locations import (
     lowest,
 )
 from bsmmr.kernel.paper.points import batches, reach
+from bsmmr.kernel.paper.shortlists import add_change_in_box
 from bsmmr.kernel.paper.simd import first_bit
 from bsmmr.kernel.paper.structures import FAR, Change, Graph, Points, Scratch
 
 # The batches of Scratch.pieces. From CORNERS on, each covariate has the low and the high edges.
 OLD, NEW, OLD_POWER, NEW_POWER, OVERLAP, CORNERS = range(6)
-# With more, the listed pieces fill so little of their bounding box that it pays to skip the parts between.
-FEW_COVARIATES = 3
+FEW_COVARIATES = 3  # shortlists.py is faster with more
 
 
 @inline
@@ -69,11 +69,6 @@ def _overlap(pieces: np.ndarray, covariates: int, low: Location, high: Location)
 
 
 @inline
-def _any_overlap(pieces: np.ndarray, covariates: int, box: tuple[Location, Location]) -> bool:
-    return bits(_overlap(pieces, covariates, box[0], box[1]) != 0.0) != 0
-
-
-@inline
 def _integral_change(pieces: np.ndarray, overlap: Batch, other: float, p: float, q: float) -> Batch:
     """For each piece, over its overlap with a piece of the neighbour at the level `other`."""
     theirs = _power(other, p)
@@ -106,11 +101,6 @@ def _meet_neighbours(
             continue
         change, height = full(0.0), push(scratch, base, low, high, batches(points, graph.neighbour[link])[0])
         while height > base:
-            if covariates > FEW_COVARIATES and not _any_overlap(
-                scratch.pieces, covariates, peek(scratch, height)
-            ):
-                height -= 1
-                continue
             height, low, high, slot = next_piece(points, scratch, height, -1)
             overlap = _overlap(scratch.pieces, covariates, low, high)
             change += _integral_change(scratch.pieces, overlap, points.mark[uint64(slot)], graph.p, graph.q)
@@ -138,6 +128,10 @@ def discrepancy_change(
             leaves, leaving, entering = leaving, False, entering and leaving
             at, mark = (change.old_at, change.old_mark) if leaves else (change.new_at, change.new_mark)
             top = everywhere(FAR) if lift else reach(points, region, at, mark, change.slot)
+            if points.columns.shape[1] > FEW_COVARIATES:
+                move = mark, cut, lift, -1.0 if leaves else 1.0
+                add_change_in_box(graph, points, scratch, region, change.slot, (at, top), move)
+                continue
             height = push(scratch, 0, at, top, batches(points, region)[0])
         height, low, high, slot = next_piece(points, scratch, height, change.slot)
         level = points.mark[uint64(slot)]

@@ -172,11 +172,13 @@ class Record(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for cutting a box into pieces; see boxes.py and discrepancy.py."""
+    """Room for cutting a box into pieces; see boxes.py, discrepancy.py and shortlists.py."""
 
     corners: np.ndarray  # (2 * boxes, WIDTH) a stack of boxes
-    resume: np.ndarray  # (boxes,) the first batch of points that may still reach into each
+    resume: np.ndarray  # (boxes,) the first batch, or listed point, that may still reach into each
     pieces: np.ndarray  # batches that describe up to one batch of changed pieces
+    listed_at: np.ndarray  # (2 * stride, WIDTH) the points of two surfaces that reach into a box
+    listed_mark: np.ndarray  # (2 * stride,)
 
 
 class Engine(NamedTuple):

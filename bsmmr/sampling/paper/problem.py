@@ -112,6 +112,8 @@ def _scratch(stride: int, covariates: int) -> kernel.Scratch:
         corners=aligned(np.zeros((2 * boxes, WIDTH), np.float32)),
         resume=np.zeros(boxes, np.int64),
         pieces=aligned(np.zeros((CORNERS + 2 * covariates) * SIZE)),
+        listed_at=aligned(np.zeros((2 * stride, WIDTH), np.float32)),
+        listed_mark=np.zeros(2 * stride),
     )
 
 
