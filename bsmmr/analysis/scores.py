@@ -20,7 +20,7 @@ from bsmmr.inputs.new_rows import NewRows
 from bsmmr.sampling.posterior import Posterior
 
 FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
-HARMLESS = 3.0  # ratio of a row's largest importance weight to its mean, whatever their tail looks like
+HARMLESS = 0.25  # effective share of the draws; among many rows, some tails look heavy by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +120,8 @@ def _leave_out(densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Log weights that take each row out of the posterior, and the shape of their tail."""
     with np.errstate(all="ignore"):
         log_weights, shape = import_arviz().psislw(np.ascontiguousarray(-densities.T))
-    largest = np.exp(-densities.min(axis=0) - logsumexp(-densities, axis=0)) * len(densities)
-    return log_weights.T, np.where(largest < HARMLESS, 0.0, shape)
+    effective = np.exp(2 * logsumexp(-densities, axis=0) - logsumexp(-2 * densities, axis=0))
+    return log_weights.T, np.where(effective > HARMLESS * len(densities), 0.0, shape)
 
 
 def _doubt(dataset: Dataset, shape: np.ndarray, draws: int) -> str | None:
