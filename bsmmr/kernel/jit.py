@@ -11,7 +11,10 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from llvmlite.binding import Linkage
 from numba.core.caching import InTreeCacheLocator
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 KERNEL = Path(__file__).parent
 
@@ -93,17 +96,39 @@ def _cached_by_content() -> Iterator[None]:
         numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
+class _SealedLibrary(JITCodeLibrary):
+    """Calls its own copies of other functions.
+
+    Else it calls the first copy that the process has, whose sums may be in another order. A process that has
+    compiled the kernel would then draw other chains than one that has loaded it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+
+
+class _Sealing(Compiler):
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        self.state.library = _SealedLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls, cached on disk."""
     with _cached_by_content():
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, pipeline_class=_Sealing, **_OPTIONS)(function)
 
 
 @functools.cache
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile or load a function that other compiled code calls through its address."""
     with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"), _cached_by_content():
-        compiled = numba.cfunc(signature, cache=True, error_model="numpy", fastmath=_FAST)(function)
+        options = {"cache": True, "error_model": "numpy", "fastmath": _FAST, "pipeline_class": _Sealing}
+        compiled = numba.cfunc(signature, **options)(function)
     _ALIVE.append(compiled)
     return compiled.address
 

@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bsmmr.errors import InputError
+from bsmmr.execution.ray.code import search_path
 from bsmmr.storage.files import flatten, plain
 from bsmmr.storage.secrets import redact
 from bsmmr.tracking.description import describe_data, example_rows
@@ -58,7 +59,7 @@ class _Channel:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # MLflow's own messages may quote a password
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)},
+            env=os.environ | {"PYTHONPATH": search_path()},
             start_new_session=True,  # it must outlive a Ctrl-C, to record it
         )
         self._replies: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()

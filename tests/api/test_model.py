@@ -58,7 +58,10 @@ def test_giving_the_chosen_omega_gives_the_same_fit(fit):
 
 
 @pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 3])
-def test_ray_with_any_number_of_workers_equals_serial(fit, workers):
+def test_ray_with_any_number_of_workers_equals_serial(fit, workers, tmp_path, monkeypatch):
+    (tmp_path / "bsmmr").mkdir()
+    (tmp_path / "bsmmr" / "__init__.py").write_text("raise ImportError('the code of a logged model')")
+    monkeypatch.syspath_prepend(tmp_path)  # as MLflow does when it loads one
     on_ray = model().fit(towns(), LINKS, **FAST | {"executor": bsmmr.ExecutorSettings(workers=workers)})
     assert on_ray.predict(NEW).equals(fit.predict(NEW))
     assert on_ray.summary == fit.summary

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import bsmmr
 from tests.harness import BSMMR, write_inputs
 
 LIGHT = ["--omega=1", "sampler.iterations=400", "executor=serial", "tracking=none", "report=false"]
@@ -39,3 +40,5 @@ def test_the_first_run_says_that_it_compiles_and_the_second_does_not(start, tmp_
 def test_the_same_with_the_real_kernel(start, tmp_path, preset):
     empty = {"BSMMR_CACHE": str(tmp_path / "cache")}
     assert announcements(start, tmp_path, BSMMR, f"model={preset}", env=empty) == [1, 0]
+    compiled, loaded = (bsmmr.load(tmp_path / out).diagnostics() for out in ("first", "second"))
+    assert compiled.equals(loaded)

@@ -62,3 +62,16 @@ def test_the_cache_moves_on_from_a_place_that_cannot_be_written(tmp_path, monkey
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     folder = jit._cache_folder()
     assert folder.parent == tmp_path and folder.stat().st_mode & 0o077 == 0
+
+
+@jit.loop
+def never_inlined(n):
+    return 1.0 if n < 2 else np.sqrt(never_inlined(n - 1) + never_inlined(n - 2))
+
+
+@pytest.mark.parametrize("sealed", [False, True])
+def test_an_entry_shares_no_function_with_the_rest_of_the_process(sealed):
+    """The process that compiled the kernel has other copies of them, which may round differently."""
+    compiled = numba.njit(**{"pipeline_class": jit._Sealing} if sealed else {})(lambda n: never_inlined(n))
+    assert compiled(2) == np.sqrt(2)
+    assert ("define linkonce_odr" not in compiled.inspect_llvm(compiled.signatures[0])) == sealed

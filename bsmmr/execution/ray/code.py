@@ -1,8 +1,10 @@
 """Makes sure that workers run the same bsmmr as the driver."""
 
 import hashlib
+import os
 import shutil
 import socket
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -24,6 +26,16 @@ def source_digest(package: Path = PACKAGE) -> str:
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         digest.update(name.encode() + b"\0" + (package / name).read_bytes())
     return digest.hexdigest()
+
+
+def search_path() -> str:
+    """PYTHONPATH for a child process. Loading a logged model puts another bsmmr first, which is left out."""
+
+    def has_another(folder: str) -> bool:
+        package = Path(folder, PACKAGE.name)
+        return (package / "__init__.py").is_file() and not package.samefile(PACKAGE)
+
+    return os.pathsep.join(os.path.abspath(folder) for folder in sys.path if not has_another(folder))
 
 
 def copy_package(folder: Path) -> Path:

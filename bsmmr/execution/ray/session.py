@@ -13,7 +13,7 @@ from typing import Any
 
 from bsmmr.execution.cores import allowed_cores
 from bsmmr.execution.ray import private
-from bsmmr.execution.ray.code import PACKAGE, ClusterError, copy_package, source_digest
+from bsmmr.execution.ray.code import PACKAGE, ClusterError, copy_package, search_path, source_digest
 from bsmmr.execution.ray.leftovers import end_half_started, watchdog
 from bsmmr.execution.ray.variables import (
     ONE_THREAD,
@@ -81,9 +81,8 @@ def _start_local(stack: ExitStack, scratch: Path, workers: int) -> str:
     if not token_is_named():
         variables["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # else Ray writes one into the home folder
     stack.enter_context(environment(QUIET | variables))
-    search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
     with (
-        environment(ONE_THREAD | {"PYTHONPATH": search_path}),
+        environment(ONE_THREAD | {"PYTHONPATH": search_path()}),
         private.without_dashboard(),
         private.without_monitors(),
         # Workers put this directory first on their path, where the user's files could shadow ours.
