@@ -127,4 +127,5 @@ def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     cell = shown(to_label(table.column(name).iloc[row]))
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
-    return f"{name} holds dates, read as days since 1970: {cell} is {dates.to_text(values[row])}."
+    read = dates.to_text(values[row])
+    return f"{name} holds dates, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")
