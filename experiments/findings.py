@@ -1,9 +1,9 @@
 """How often thresholds, inclusion and warnings are right on simulated tables of four families.
 
-    python -m experiments.findings [--repeats N] [--seed S] [FAMILY ...]
+    python -m experiments.findings [--repeats N] [--seed S] [--converge] [FAMILY ...]
 
 Each table has three regions in a row with 200 rows each, a covariate x that acts and a skewed one that is
-idle. Omega is fixed, and the chains are short.
+idle. Omega is fixed, and the chains are short unless --converge gives them their default lengths.
 """
 
 from collections import defaultdict
@@ -58,7 +58,9 @@ def table(family: str, truth: str, rng: np.random.Generator) -> tuple[pd.DataFra
     return frame.assign(trials=TRIALS), 100 * place, size
 
 
-def fits(family: str, repeats: int, seed: int) -> Iterator[tuple[str, float, float, Fit]]:
+def fits(
+    family: str, repeats: int, seed: int, sampler: SamplerSettings | None
+) -> Iterator[tuple[str, float, float, Fit]]:
     """For each repeat, both kinds of jump and the next two curves."""
     trials = "trials" if family == "binomial" else None
     model = Model(response="y", region="region", increasing=["x", "idle"], family=family, trials=trials)
@@ -68,7 +70,7 @@ def fits(family: str, repeats: int, seed: int) -> Iterator[tuple[str, float, flo
             rng = np.random.default_rng([seed, list(FAMILIES).index(family), repeat, index])
             frame, place, size = table(family, truth, rng)
             links = [("a", "b"), ("b", "c")]
-            fit = model.fit(frame, links, omega=OMEGA, sampler=SAMPLER, executor="serial", progress=False)
+            fit = model.fit(frame, links, omega=OMEGA, sampler=sampler, executor="serial", progress=False)
             yield truth, place, size, fit
 
 
@@ -89,7 +91,7 @@ def outcomes(truth: str, place: float, size: float, fit: Fit) -> Iterator[tuple[
     yield "The acting covariate is above 0.9 in every region", probability.min()["x"] > 0.9
     kinds = {warning.kind for warning in fit._warnings}
     yield "Trajectories diverged", "divergences" in kinds
-    yield "A warning that these short chains are too short", bool(kinds & {"chains_disagree", "few_draws"})
+    yield "A warning that the chains have not converged", bool(kinds & {"chains_disagree", "few_draws"})
     yield "Any other warning", bool(kinds - {"chains_disagree", "few_draws", "divergences"})
 
 
@@ -98,11 +100,12 @@ def main() -> None:
     parser.add_argument("families", nargs="*", metavar="FAMILY")
     parser.add_argument("--repeats", type=int, default=15, help="of four fits in each family")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--converge", action="store_true", help="the default lengths of chains")
     arguments = parser.parse_args()
     families = selected(FAMILIES, arguments.families)
     results: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
     for family in families:
-        for case in fits(family, arguments.repeats, arguments.seed):
+        for case in fits(family, arguments.repeats, arguments.seed, None if arguments.converge else SAMPLER):
             for name, happened in outcomes(*case):
                 results[name][family].append(bool(happened))
     rows = []
