@@ -107,3 +107,11 @@ def test_twenty_covariates_run():
     frame, brief = table(200, 20, eight_matter), bsmmr.SamplerSettings(iterations=20, burn_in=30, chains=1)
     found = fit_of(frame, increasing=names(20), sampler=brief).predict(frame)
     assert np.corrcoef(found["prediction"], frame["truth"])[0, 1] > 0.9
+
+
+def test_every_chain_finds_a_slanted_jump():
+    """In a table of this size a second covariate has a price, which no step with one corner earns."""
+    frame = table(1000, 2, lambda x, region: 0.5 * x.sum(axis=0) + (x.sum(axis=0) > 1), 0.05, regions="a")
+    sampler = bsmmr.SamplerSettings(iterations=4000, burn_in=40_000, chains=4, thin=200)
+    draws = fit_of(frame, increasing=names(2), sampler=sampler).draws(frame)
+    assert np.sqrt(np.mean((draws - frame["truth"].to_numpy()) ** 2, axis=1)).max() < 0.06
