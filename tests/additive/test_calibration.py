@@ -93,7 +93,7 @@ def any_rows(sampler):
 
 
 def even_orders(sampler):
-    sampler.state.steps.order_prior[:] = 1 / len(sampler.state.steps.order_prior)
+    sampler.state.steps.order_share[:] = 1 / len(sampler.state.steps.order_share)
 
 
 @pytest.mark.parametrize(

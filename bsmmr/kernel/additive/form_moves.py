@@ -98,7 +98,7 @@ def _add_or_drop_corner(step: np.ndarray, rng: np.ndarray) -> float:
 def _add_or_drop_covariate(steps: prior.Steps, step: np.ndarray, rng: np.ndarray) -> float:
     """A new covariate and its position are uniform. Choosing among the subsets cancels with their prior."""
     order, adding = int(step[ORDER]), uniform(rng) < 0.5
-    if step[CORNERS] > 1 or order == (len(steps.order_prior) if adding else 1):
+    if step[CORNERS] > 1 or order == (len(steps.order_share) if adding else 1):
         return -math.inf
     if adding:
         new, place = pick(rng, len(steps.position) - order), 0
@@ -114,7 +114,8 @@ def _add_or_drop_covariate(steps: prior.Steps, step: np.ndarray, rng: np.ndarray
     if min(order, after) == 1:
         step[EITHER] = pick(rng, 2) if adding else 0
     one_corner = ((after == 2) - (order == 2)) * -math.log(prior.corner_weights())
-    return math.log(steps.order_prior[after - 1] / steps.order_prior[order - 1]) + one_corner
+    price = steps.order_price[after - 1] - steps.order_price[order - 1]
+    return math.log(steps.order_share[after - 1] / steps.order_share[order - 1]) - price + one_corner
 
 
 @routine
@@ -170,7 +171,7 @@ def _split_or_merge(state: State, owner: int) -> None:
 
     more = mine + splitting
     log_split = (
-        prior.log_arrival(steps, owner, kind + splitting - 1)
+        prior.log_arrival(steps, other, owner, kind + splitting - 1)
         + prior.log_size_prior(steps, part)
         + prior.log_size_prior(steps, whole - part)
         - prior.log_size_prior(steps, whole)
@@ -198,8 +199,8 @@ def _change_owner(state: State, step: np.ndarray) -> None:
     if mine >= state.cap[min(new + 1, 1)]:
         return
     log_prior_change = (
-        prior.log_arrival(steps, new, kind)
-        - prior.log_arrival(steps, old, prior.count(steps, old)[1] - 1)
+        prior.log_arrival(steps, step, new, kind)
+        - prior.log_arrival(steps, step, old, prior.count(steps, old)[1] - 1)
         + prior.log_size_prior(steps, size * stretch)
         - prior.log_size_prior(steps, size)
     )
@@ -227,7 +228,7 @@ def change_forms(state: State, own: bool, subsets: int) -> None:
     number = steps.number[0]
     for _ in range(number):
         step = steps.rows[pick(rng, number)]
-        for subset in range(1 + (len(steps.order_prior) > 1)):
+        for subset in range(1 + (len(steps.order_share) > 1)):
             turns = subsets if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1]
             _reshape(state, step, turns, subset > 0)
     if own and number:

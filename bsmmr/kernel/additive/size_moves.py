@@ -77,7 +77,7 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
         log_ratio -= prior.log_size_prior(steps, old) - _log_proposal(old, back, precision)
     if move != RESIZE:  # the rest of the form cancels with its prior; a death picks one of the owner's steps
         mine, kind = prior.count(steps, owner)
-        log_ratio += (prior.log_arrival(steps, owner, kind - 1) - math.log(mine)) * (
+        log_ratio += (prior.log_arrival(steps, step, owner, kind - 1) - math.log(mine)) * (
             1 if move == BIRTH else -1
         )
 

@@ -42,10 +42,11 @@ class Steps(NamedTuple):
     number: np.ndarray  # (1,) of rows in use
     start: np.ndarray  # (regions + 1,) each region's first cell
     position: np.ndarray  # (covariates, cells) float32
-    log_odds: float  # of one more step
+    log_odds: float  # of one more step, before its price
     repeats: np.ndarray  # (cells,) the rows in each
     rows_in: np.ndarray  # (regions + 1, 2): the fewest and the most rows that an owner's step may raise
-    order_prior: np.ndarray  # the probability of 1, 2, ... covariates
+    order_share: np.ndarray  # of the proposals in 1, 2, ... covariates
+    order_price: np.ndarray  # the log of that share over the prior's weight
     largest: float
     neighbours: Neighbours
     shape: np.ndarray  # (cells,)
@@ -143,12 +144,13 @@ def remove(steps: Steps, s: int) -> None:
 
 
 @routine
-def log_arrival(steps: Steps, owner: int, kind: int) -> float:
-    """The prior's factor for an owner's step that joins `kind` others of its kind, apart from its form.
+def log_arrival(steps: Steps, step: np.ndarray, owner: int, kind: int) -> float:
+    """The prior's factor for an owner's step that joins `kind` others of its kind, over its form's proposal.
 
     The number of shared steps is geometric, and that of the regions' own is Poisson.
     """
-    return steps.log_odds + math.log(kind + 1 if owner == SHARED else 1 / (len(steps.start) - 1))
+    log_odds = steps.log_odds - steps.order_price[int(step[ORDER]) - 1]
+    return log_odds + math.log(kind + 1 if owner == SHARED else 1 / (len(steps.start) - 1))
 
 
 @routine
@@ -171,11 +173,11 @@ def corner_weights() -> float:
 
 @routine
 def draw_form(steps: Steps, step: np.ndarray, owner: int, rng: np.ndarray) -> None:
-    """A step of size 0 whose covariates and corners come from their prior."""
+    """A step of size 0 whose form comes from the prior, given its number of covariates."""
     fill(step, 0.0)
-    order, corners, left = 1, 1, uniform(rng) - steps.order_prior[0]
-    while left > 0.0 and order < len(steps.order_prior):
-        left -= steps.order_prior[order]
+    order, corners, left = 1, 1, uniform(rng) - steps.order_share[0]
+    while left > 0.0 and order < len(steps.order_share):
+        left -= steps.order_share[order]
         order += 1
     chosen, covariates = 0, len(steps.position)
     for j in range(covariates):

@@ -158,8 +158,11 @@ def steps_of(
     orders = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
     # A step in several covariates has far more forms with which to mend a slight misfit.
     order = np.arange(1, len(orders) + 1)
-    order_prior = orders / orders.sum() * np.exp(-np.minimum(cells.worthwhile * order**3, MOST_PRICE * order))
-    odds = STEP_ODDS * order_prior.sum() * (1 - 1 / (model.eta or np.inf))
+    price = np.minimum(cells.worthwhile * order**3, MOST_PRICE * order)
+    # A form that is hardly ever proposed could hardly ever die, so most of the price goes into the ratio.
+    share = orders * np.exp(-np.minimum(price - price[0], 1.0))
+    share /= share.sum()
+    odds = STEP_ODDS * (1 - 1 / (model.eta or np.inf))
     rows = np.append(np.bincount(cells.region, cells.repeats, len(graph.labels)), cells.repeats.sum())
     fewest = np.maximum(FEWEST_ROWS, LEAST_SHARE * rows) * (rows[-1] > 0)
     return Steps(
@@ -170,7 +173,8 @@ def steps_of(
         log_odds=float(np.log(odds) - WARINESS * excess),
         repeats=cells.repeats,
         rows_in=np.column_stack([fewest, rows - fewest]),
-        order_prior=order_prior / order_prior.sum(),
+        order_share=share,
+        order_price=price + np.log(share * orders.sum() / orders),
         largest=float(scaling.mark_range),
         neighbours=_neighbours(cells, graph, scaling, model, omega),
         shape=np.zeros(len(cells.region)),

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from bsmmr.sampling.additive.adaptation import adapt
-from bsmmr.sampling.additive.arrays import ORDER_PRIOR
 from bsmmr.sampling.additive.climb import climb
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Sampler
@@ -33,7 +32,8 @@ class BurnIn:
 
     A step that stands in for a bend melts away as the surface softens, but a surface that has bent to take
     a jump seldom gives it up. Steps come one at a time, lest several each take a piece of one jump.
-    At first their further covariates are free: a slanted jump gains little until it has several corners.
+    Where the data show an interaction, further covariates are cheap at first: a slanted jump gains little
+    until it has several corners.
     """
 
     def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
@@ -45,7 +45,7 @@ class BurnIn:
             *(int(s * cycles) for s in later),
         }
         self.log_step, self.recent = math.log(FIRST_STEP), [sampler.here()]
-        self.most_steps, self.orders = int(sampler.state.cap[0]), sampler.state.steps.order_prior.copy()
+        self.most_steps, self.prices = int(sampler.state.cap[0]), sampler.state.steps.order_price.copy()
 
     def run(self, cycle: int, time: float) -> None:
         sampler, holding = self.sampler, cycle < self.held
@@ -63,8 +63,8 @@ class BurnIn:
         self.log_step = min(0.0, max(self.log_step, math.log(LEAST_STEP)))
         allowed = 1 + max(0, cycle - QUIET) // GROWTH
         sampler.state.cap[:] = min(self.most_steps, allowed) if holding else self.most_steps
-        stiff, unpriced = cycle < self.held // 2, np.array(ORDER_PRIOR[: len(self.orders)])
-        sampler.state.steps.order_prior[:] = unpriced / unpriced.sum() if stiff else self.orders
+        stiff, interacts = cycle < self.held // 2, len(sampler.additive.pairs.members) > 0
+        sampler.state.steps.order_price[:] = self.prices[0] if stiff and interacts else self.prices
         for _ in range(1 if not holding else 0 if cycle < QUIET else ROUNDS):
             sampler.jump(SUBSETS if stiff else 1)
         self.recent.append(sampler.here())
