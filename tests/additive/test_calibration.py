@@ -149,9 +149,9 @@ def test_a_wrong_ratio_in_any_one_move_is_found(move):
     else:
         kind = local_sizes if move == "resize" else followed_sizes
         moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))
-    sampler = stepped(3000).sampler()
+    sampler = stepped(8000).sampler()
     sampler.state = sampler.state._replace(capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
-    assert failures(stepped(3000).scores(sampler, moves))
+    assert failures(stepped(8000).scores(sampler, moves))
 
 
 @pytest.mark.slow
