@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bsmmr.model.additive import ROWS_FOR_A_SHAPE
+from bsmmr.sampling.additive import arrays
 from tests.additive.problems import problem
 
 DRAWS, BURN = 6, 44
@@ -15,9 +16,9 @@ CASES = {
 }
 
 
-def stored(arrays):
+def stored(values):
     file = io.BytesIO()
-    np.savez(file, **arrays)
+    np.savez(file, **values)
     return dict(np.load(io.BytesIO(file.getvalue())))
 
 
@@ -34,7 +35,8 @@ def snapshots(chain):
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("warm", [False, True])
-def test_a_chain_restored_after_every_cycle_gives_the_same_draws(name, warm):
+def test_a_chain_restored_after_every_cycle_gives_the_same_draws(name, warm, monkeypatch):
+    monkeypatch.setattr(arrays, "STEP_ODDS", 0.9)  # so that the draws have steps
     case, start = problem(**CASES[name]), None
     if warm:
         first = case.chain(1, BURN, seed=1)
