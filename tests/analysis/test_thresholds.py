@@ -53,7 +53,9 @@ def test_a_jump_in_counts_is_given_on_the_link_scale(preset):
         "smooth": lambda unit, rng: rng.poisson(np.exp(1 + unit.sum(axis=1))),
     }
     dataset = dataset_of(simulate(responses, 2, 800), family="poisson")
-    assert_only_threshold(thresholds(sample(dataset, preset, iterations=20_000)), (0.5, 0.4), 1)
+    # Four chains of the default burn-in: about one of the default's in ten misses a region's own corner.
+    posterior = sample(dataset, preset, iterations=10_000, chains=4, burn_in=28_200)
+    assert_only_threshold(thresholds(posterior), (0.5, 0.4), 1)
 
 
 def test_a_logarithm_of_a_skewed_covariate_is_no_threshold_but_a_jump_on_it_is():
