@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bsmmr.tuning.settings import TuningSettings
 
 # Not read from the installed metadata, which code sent to a cluster or carried by a model does not have.
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use: every Ray worker and `bsmmr --help` import this package, and need none of them.
 _HOMES = {

@@ -14,7 +14,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis import blocks, inclusion, parameters, prediction, scores, thresholds, totals
+from bsmmr.analysis import (
+    bends,
+    blocks,
+    borders,
+    inclusion,
+    parameters,
+    prediction,
+    scores,
+    thresholds,
+    totals,
+)
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import NewRows, prepare_new
 from bsmmr.inputs.options import ReadOptions
@@ -167,6 +177,14 @@ class Fit:
         return thresholds.thresholds(
             self._posterior, min_jump=min_jump, min_occurrence=min_occurrence, interval=interval
         )
+
+    def bends(self, *, min_occurrence: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
+        """Where each region's slope changes sharply, with a band, and the slopes on either side."""
+        return bends.bends(self._posterior, min_occurrence=min_occurrence, interval=interval)
+
+    def borders(self) -> pd.DataFrame:
+        """For each pair of neighbours, the probability that their shapes break there."""
+        return borders.borders(self._posterior)
 
     def inclusion(self, *, min_effect: float | None = None) -> pd.DataFrame:
         """For each region and covariate, the probability that it matters and the size of its effect."""

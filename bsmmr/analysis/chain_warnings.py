@@ -14,7 +14,15 @@ from bsmmr.analysis.misfit import Misfit
 from bsmmr.sampling.posterior import Posterior
 
 # What users read off a fit. Point counts and the like mix slowly without changing an answer.
-ANSWERS = ("linear_predictor", "coefficient", "dispersion", "noise_sd")
+ANSWERS = (
+    "linear_predictor",
+    "beside_threshold",
+    "beside_bend",
+    "term",
+    "coefficient",
+    "dispersion",
+    "noise_sd",
+)
 PARAMETER_R_HAT = 1.1
 WIDE_RANGE = 50.0
 NEAR_CEILING = 0.8  # of the level range

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 import warnings
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis import mixing
+from bsmmr.analysis.bends import find_bends
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
+from bsmmr.analysis.thresholds import find_thresholds
 from bsmmr.sampling.posterior import Posterior
 
 MOST_REGIONS = 60
@@ -36,7 +39,7 @@ class Convergence(NamedTuple):
 
     share: float  # with R-hat at most GOOD_R_HAT
     worst: float
-    effective: float  # the median bulk effective sample size
+    effective: float  # the median effective sample size of the bulk or of the tails, whichever is less
 
     @property
     def agree(self) -> bool:
@@ -50,22 +53,23 @@ class Convergence(NamedTuple):
 def convergence(table: pd.DataFrame) -> Convergence:
     """From a table of `diagnostics`."""
     watched = table[table["quantity"] == "linear_predictor"]
-    r_hat, sizes = watched["r_hat"].fillna(1.0), watched["ess_bulk"].dropna()
+    r_hat, sizes = watched["r_hat"].fillna(1.0), watched[["ess_bulk", "ess_tail"]].dropna()
     return Convergence(
-        float((r_hat <= GOOD_R_HAT).mean()), float(r_hat.max()), sizes.median() if len(sizes) else 0.0
+        float((r_hat <= GOOD_R_HAT).mean()), float(r_hat.max()), sizes.median().min() if len(sizes) else 0.0
     )
 
 
 def has_converged(posterior: Posterior) -> bool:
-    return convergence(_table(_probe_traces(posterior), ("bulk",))).met
+    return convergence(_table(_probe_traces(posterior))).met
 
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
     """R-hat and effective sample sizes of the linear predictor at random rows, and of the parameters."""
-    return _table(traces(posterior), ("bulk", "tail"))
+    return _table(traces(posterior))
 
 
-def _table(watched: list[Trace], methods: tuple[str, ...]) -> pd.DataFrame:
+def _table(watched: list[Trace]) -> pd.DataFrame:
+    methods = ("bulk", "tail")
     parts, length = [], max(1, VALUES // watched[0].values.size)
     for start in range(0, len(watched), length):
         values = np.array([trace.values for trace in watched[start : start + length]])
@@ -136,23 +140,51 @@ def traces(posterior: Posterior) -> list[Trace]:
     if posterior.shared_point_counts is not None:
         scalars.append(("shared_points", "", "", posterior.shared_point_counts))
     others = [Trace(name, label, at, _by_chain(posterior, values)) for name, label, at, values in scalars]
-    return _probe_traces(posterior) + others
+    return [*_probe_traces(posterior), *_side_traces(posterior), *_context_traces(posterior), *others]
+
+
+def _side_traces(posterior: Posterior) -> Iterator[Trace]:
+    """The linear predictor on both sides of each listed threshold and bend: at the ends of its band."""
+    dataset, width = posterior.dataset, posterior.dataset.x.shape[1]
+    bands = [("threshold", each.region, each.position_band) for each in find_thresholds(posterior)]
+    for bend in find_bends(posterior):
+        mine = np.arange(width)[:, None] == bend.covariate
+        bands.append(("bend", bend.region, np.where(mine, [bend.at_lower, bend.at_upper], np.nan)))
+    for kind, region, band in bands:
+        ends = np.where(posterior.scaling.signs[:, None] > 0, band, band[:, ::-1]).T
+        typical = np.median(reference_rows(dataset, region, 2000), axis=0)
+        yield from _predictor_traces(
+            posterior, f"beside_{kind}", region, np.where(np.isnan(ends), typical, ends)
+        )
+
+
+def _context_traces(posterior: Posterior) -> Iterator[Trace]:
+    """Each smooth, group and time term, at a few values of its column."""
+    dataset = posterior.dataset
+    for kind, column in posterior.context_terms:
+        values = np.unique(dataset.context[:, dataset.columns.context.index(column)])
+        values = values[spaced(len(values), 5)]
+        for value, draws in zip(values, posterior.context_effect(kind, column, values).T, strict=True):
+            yield Trace("term", "", f"{kind} of {column} at {value:.12g}", _by_chain(posterior, draws))
+
+
+def _predictor_traces(posterior: Posterior, quantity: str, region: int, x: np.ndarray) -> Iterator[Trace]:
+    dataset = posterior.dataset
+    for row, values in zip(x, posterior.linear_predictor(region, x).T, strict=True):
+        at = ", ".join(f"{n} = {v:.12g}" for n, v in zip(dataset.columns.covariates, row, strict=True))
+        yield Trace(quantity, dataset.graph.labels[region], at, _by_chain(posterior, values))
 
 
 def _probe_traces(posterior: Posterior) -> list[Trace]:
     dataset = posterior.dataset
     regions = spaced(len(dataset.graph.labels), MOST_REGIONS)
     each = max(FEWEST_PROBES, min(20, PROBES // len(regions)))
-    found = []
+    found: list[Trace] = []
     for region in regions.tolist():
         # Distinct rows, lest heavy ties put every probe in one place.
         x = np.unique(reference_rows(dataset, region, 2000), axis=0)
         x = x[np.sort(np.random.default_rng(region).permutation(len(x))[:each])]
-        for row, values in zip(x, posterior.linear_predictor(region, x).T, strict=True):
-            at = ", ".join(f"{n} = {v:.12g}" for n, v in zip(dataset.columns.covariates, row, strict=True))
-            found.append(
-                Trace("linear_predictor", dataset.graph.labels[region], at, _by_chain(posterior, values))
-            )
+        found += _predictor_traces(posterior, "linear_predictor", region, x)
     return found
 
 

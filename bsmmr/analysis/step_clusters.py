@@ -1,13 +1,17 @@
-"""Matching steps across the draws. Two steps are the same jump if they raise nearly the same rows."""
+"""Matching steps across the draws. Two steps are the same jump if they raise nearly the same rows.
+
+Shared steps are matched at their mean place over the map, and then given each region's own.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bsmmr.analysis.lookup import spaced
+from bsmmr.kernel.constants import POSITION
 from bsmmr.model.terms.steps import raised
 from bsmmr.sampling.additive.posterior import AdditivePosterior, StepDraws
 
@@ -43,8 +47,20 @@ class Clusters:
         """Each with the sizes that its members have in the region."""
         steps = self.posterior.steps(region)
         if np.sum(~steps.shared) <= min(SELDOM, self._least) * len(self.posterior.draws):
-            return [(cluster, steps.size[steps.shared][cluster.members]) for cluster in self._shared]
-        return [(cluster, steps.size[cluster.members]) for cluster in self._match(steps)]
+            clusters, forms, sizes = self._shared, steps.form[steps.shared], steps.size[steps.shared]
+        else:
+            clusters, forms, sizes = list(self._match(steps)), steps.form, steps.size
+        if self.posterior.additive.layout.step_offsets:
+            clusters = [self._placed(cluster, forms[cluster.members]) for cluster in clusters]
+        return [(cluster, sizes[cluster.members]) for cluster in clusters]
+
+    def _placed(self, cluster: Cluster, forms: np.ndarray) -> Cluster:
+        """With the forms that its members have in one region, the most typical there first."""
+        if np.array_equal(forms[:, POSITION:], cluster.forms[:, POSITION:]):
+            return cluster
+        centre = _densest(raised(forms, self.probes).astype(np.float32))
+        order = np.argsort(np.arange(len(forms)) != centre, kind="stable")
+        return replace(cluster, members=cluster.members[order], forms=forms[order], draw=cluster.draw[order])
 
     def _match(self, steps: StepDraws) -> Iterator[Cluster]:
         """The fullest first. No step is in two."""

@@ -19,7 +19,7 @@ def involved_in(form: np.ndarray, probes: np.ndarray) -> np.ndarray:
     for covariate in np.flatnonzero(corners_of(form[None], probes.shape[1]).position.any(axis=0)):
         lifted = probes.copy()
         lifted[:, covariate] = 1
-        barred[covariate] = 1 - inside / raised(form[None], lifted).sum()
+        barred[covariate] = 1 - inside / max(1, raised(form[None], lifted).sum())
     return (barred > IDLE) | (np.arange(len(barred)) == barred.argmax())
 
 

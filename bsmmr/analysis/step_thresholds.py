@@ -82,7 +82,7 @@ def step_thresholds(
     candidates = [
         candidate
         for region in range(len(dataset.graph.labels))
-        for candidate in _candidates(rough, region, clusters.of(region), place_of)
+        for candidate in _candidates(rough, region, clusters.of(region), place_of, clusters.probes)
     ]
     found: list[Threshold] = []
     for group in (_abrupt(group, len(posterior.draws)) for group in _groups(candidates)):
@@ -103,6 +103,7 @@ def _candidates(
     region: int,
     clusters: list[tuple[Cluster, np.ndarray]],
     place_of: Callable[[Cluster], Place],
+    probes: np.ndarray,
 ) -> Iterator[Candidate]:
     """The clusters that part the region's rows, each with the rows around it."""
     if not clusters:
@@ -111,7 +112,7 @@ def _candidates(
     sample = span.start + spaced(span.stop - span.start, round(MOST_ROWS / WINDOW))
     unit, errors = posterior.scaling.to_unit(posterior.dataset.x[sample]), None
     for cluster, sizes in clusters:
-        if len(unit) >= FEW_ROWS and len(np.unique(raised(cluster.forms[:1], unit))) < 2:
+        if len(np.unique(raised(cluster.forms[:1], unit if len(unit) >= FEW_ROWS else probes))) < 2:
             continue
         place, rows = place_of(cluster), no_rows()
         reach = max(WINDOW, 3 * place.gap)

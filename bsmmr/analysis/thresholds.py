@@ -15,7 +15,7 @@ from bsmmr.model.settings import check_number
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior
 
-__all__ = ["DRAWS", "Threshold", "find_thresholds", "threshold_table", "thresholds"]
+__all__ = ["DRAWS", "Threshold", "check_occurrence", "find_thresholds", "threshold_table", "thresholds"]
 
 DRAWS = 200
 ENDS = ("lower", "upper")
@@ -50,14 +50,18 @@ def threshold_table(posterior: Posterior, found: list[Threshold]) -> pd.DataFram
     return table.assign(slanted=np.array([t.slanted for t in found], bool))
 
 
+def check_occurrence(min_occurrence: float) -> None:
+    check_number("min_occurrence", min_occurrence, least=0)
+    if min_occurrence > 1:
+        raise InputError(f"min_occurrence is {min_occurrence!r}; it is a share of the draws, from 0 to 1.")
+
+
 def find_thresholds(
     posterior: Posterior, min_jump: float | None = None, min_occurrence: float = 0.25, interval: float = 0.9
 ) -> list[Threshold]:
     """By region, the most frequent first."""
     check_number("min_jump", min_jump, above=0)
-    check_number("min_occurrence", min_occurrence, least=0)
-    if min_occurrence > 1:
-        raise InputError(f"min_occurrence is {min_occurrence!r}; it is a share of the draws, from 0 to 1.")
+    check_occurrence(min_occurrence)
     check_share("interval", interval)
     posterior, tails = posterior.thinned(DRAWS), np.array([1 - interval, 1 + interval]) / 2
     if isinstance(posterior, AdditivePosterior):

@@ -1,6 +1,11 @@
 """What the default's kernel shares with the code that reads its draws, which runs without numba."""
 
 HEIGHT, KNEE = 1.5, 0.15  # a curve rises by HEIGHT * KNEE * softplus(a / KNEE)
+SHIFT = 0.25  # of the unit scale, for a shift's parameter of 1
+BEND_MODE = 2.5  # the likeliest change of log slope
+BEND_MARGIN, BEND_GAP = 0.05, 0.15  # from an end, and from another bend: two close ones would draw a jump
+SOFTENING = 0.1  # of the warp, where a factor of its product or the heights would reach zero
+TAIL = 4.0  # the degrees of freedom of the ties between regions
 MOST_STEP_FACTOR = 2.0
 DIVERGENCE = 1000.0  # an error in a trajectory's energy
 
@@ -13,5 +18,18 @@ OWNER, SIZE, MEAN, ORDER, CORNERS, EITHER, COVARIATE = range(7)
 POSITION = COVARIATE + MOST_ORDER
 STEP_WIDTH = POSITION + 2 * MOST_CORNERS
 
-MOVES = ("gradient", "birth", "death", "resize", "split", "merge", "walk", "corner", "subset", "owner")
-GRADIENT, BIRTH, DEATH, RESIZE, SPLIT, MERGE, WALK, CORNER, SUBSET, REOWN = range(len(MOVES))
+MOVES: tuple[str, ...] = (
+    "gradient",
+    "birth",
+    "death",
+    "resize",
+    "split",
+    "merge",
+    "walk",
+    "corner",
+    "subset",
+    "owner",
+)
+MOVES += ("offset", "rescale", "bend", "straighten", "bend walk")
+GRADIENT, BIRTH, DEATH, RESIZE, SPLIT, MERGE, WALK, CORNER, SUBSET, REOWN = range(10)
+OFFSET, RESCALE, BEND, STRAIGHTEN, BEND_WALK = range(10, len(MOVES))

@@ -1,4 +1,4 @@
-"""exp and log(1 + exp) as branch-free polynomials, which vectorise; calls to the C library do not."""
+"""exp, log and log(1 + exp) as branch-free polynomials, which vectorise; calls to the C library do not."""
 
 import math
 from typing import Any
@@ -45,6 +45,15 @@ def exp(x: float) -> float:
     shifted = x * (1.0 / math.log(2.0)) + _ROUNDER
     rest = x - (shifted - _ROUNDER) * math.log(2.0)
     return _polynomial(_EXP_SERIES, rest) * float_from_bits((bits_of_float(shifted) + 1023) << 52)
+
+
+@fused
+def log(x: float) -> float:
+    """Of a normal, positive number, through log m = 2 atanh((m - 1) / (m + 1)) for its mantissa m."""
+    bits = bits_of_float(x)
+    mantissa = float_from_bits((bits & ((1 << 52) - 1)) | (1023 << 52))
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    return _polynomial(_ATANH_SERIES, z * z) * z + ((bits >> 52) - 1023) * math.log(2.0)
 
 
 @fused

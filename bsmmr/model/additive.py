@@ -1,10 +1,10 @@
-"""The default model as a list of terms, each as rich as the size of the data allows."""
+"""The default model as a list of terms."""
 
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.layout import Layout
 from bsmmr.model.scaling import Scaling
-from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.base import Rows, Term
 from bsmmr.model.terms.baselines import Baselines
 from bsmmr.model.terms.blocks import Parameters
@@ -14,41 +14,33 @@ from bsmmr.model.terms.linear import Linear
 from bsmmr.model.terms.pairs import Pairs
 from bsmmr.model.terms.smooth import Smooth
 from bsmmr.model.terms.steps import Steps
-from bsmmr.model.terms.time import TREND_MODES, Season, Shocks, Trend
-
-FINE, COARSE = (24, 8), (12, 5)  # a curve's segments and a pair's modes, for few covariates and for more
-NO_PAIRS = np.zeros((0, 2), np.int64)
-ROWS_FOR_A_SHAPE = 50  # of an average region
-FEW_REGIONS = 4
-SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
+from bsmmr.model.terms.surface import Surface
+from bsmmr.model.terms.time import Season, Shocks, Trend
 
 
 class Additive:
     """The same arguments always give the same parameters in the same order, which stored draws rely on."""
 
-    def __init__(
-        self, dataset: Dataset, scaling: Scaling, model: ModelSettings, pairs: np.ndarray = NO_PAIRS
-    ) -> None:
-        regions, names = len(dataset.graph.labels), dataset.columns.covariates
-        position, each = scaling.to_unit(dataset.x), len(dataset.y) / regions
-        segments, modes = FINE if len(names) <= 2 else COARSE
-        rich, few = regions > 1 and each >= ROWS_FOR_A_SHAPE, regions <= FEW_REGIONS
-        # A region with its own shapes needs its own table of every pair, which must not outweigh its rows.
-        shaped = rich and (few or each >= len(pairs) * segments**2)
-
-        self.parameters = parameters = Parameters(regions)
-        self.baselines = Baselines(parameters, regions > 1 and model.baseline == "car")
+    def __init__(self, dataset: Dataset, scaling: Scaling, layout: Layout) -> None:
+        names, position, self.layout = dataset.columns.covariates, scaling.to_unit(dataset.x), layout
+        members = np.array(layout.pairs, np.int64).reshape(-1, 2)
+        self.parameters = parameters = Parameters(len(dataset.graph.labels))
+        self.baselines = Baselines(parameters, layout.baselines)
         self.linear = Linear(parameters, len(dataset.terms))
-        self.curves = Curves(parameters, names, position, segments, shaped * (segments // 2 if few else 2))
+        self.curves = Curves(parameters, names, position, layout.segments, layout.own_modes, layout.shifts)
         self.pairs = Pairs(
-            parameters, names, position, self.curves, pairs, modes, (shaped and few) * (modes - 2)
+            parameters, names, position, self.curves, members, layout.pair_modes, layout.own_pair_modes
         )
-        self.steps = Steps(parameters, rich)
-        self.context = _context_terms(parameters, dataset)
+        self.surface = Surface(parameters, self.curves, self.pairs, layout.warp, layout.scaled_pairs)
+        self.steps = Steps(parameters, layout.step_factors)
+        self.context = {
+            (kind, dataset.columns.context[column]): _context_term(parameters, dataset, kind, column)
+            for kind, column in layout.context
+        }
 
     @property
-    def monotone(self) -> tuple[Curves, Pairs, Steps]:
-        return self.curves, self.pairs, self.steps
+    def monotone(self) -> tuple[Surface, Steps]:
+        return self.surface, self.steps
 
     @property
     def terms(self) -> list[Term]:
@@ -59,19 +51,8 @@ def rows_of(scaling: Scaling, x: np.ndarray, z: np.ndarray | None, context: np.n
     return Rows(scaling.to_extended_unit(x), None if z is None else scaling.design(z), context)
 
 
-def _context_terms(parameters: Parameters, dataset: Dataset) -> dict[tuple[str, str], Term]:
-    """By kind and column."""
-    columns, terms = dataset.columns, dict[tuple[str, str], Term]()
-    for column, name in enumerate(columns.context):
-        arguments = parameters, name, column, dataset.context[:, column]
-        if column < len(columns.smooth):
-            terms["smooth", name] = Smooth(*arguments)
-        elif column < len(columns.smooth + columns.group):
-            terms["group", name] = Group(*arguments)
-        else:
-            terms["trend", name] = Trend(*arguments, drift=0.5 * (dataset.family.link.name == "log"))
-            if dataset.dated and len(dataset.y) and np.ptp(arguments[-1]) > SEASON_DAYS:
-                terms["season", name] = Season(*arguments)
-            if len(np.unique(arguments[-1])) > TREND_MODES + 1:  # or the trend gives each period its level
-                terms["shocks", name] = Shocks(*arguments)
-    return terms
+def _context_term(parameters: Parameters, dataset: Dataset, kind: str, column: int) -> Term:
+    arguments = parameters, dataset.columns.context[column], column, dataset.context[:, column]
+    if kind == "trend":
+        return Trend(*arguments, drift=0.5 * (dataset.family.link.name == "log"))
+    return {"smooth": Smooth, "group": Group, "season": Season, "shocks": Shocks}[kind](*arguments)

@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bsmmr.analysis.bends import bends
+from bsmmr.analysis.borders import borders
 from bsmmr.analysis.diagnostics import acceptance, diagnostics
 from bsmmr.analysis.fit_warning import FitWarning
 from bsmmr.analysis.inclusion import inclusion
@@ -49,6 +51,8 @@ def write_report(
     thresholds = find_thresholds(posterior)
     tables = {
         "thresholds": threshold_table(posterior, thresholds),
+        "bends": bends(posterior),
+        "borders": borders(posterior),
         "inclusion": inclusion(posterior),
         "parameters": parameters(posterior),
         "diagnostics": table,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bsmmr.sampling.posterior import Posterior
 
 FORMAT = "bsmmr-fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, DATA, DRAWS, SUMMARY, CONFIG = "fit.json", "data.npz", "draws.npz", "summary.json", "config.json"
 FIT_FILES = (MANIFEST, DATA, DRAWS, SUMMARY, CONFIG)
 PROGRESS = "progress"  # the working files of the job that writes the folder

@@ -18,21 +18,21 @@ def cycles(sampler, rng):
     """One metric serves all replicates, so the step is drawn from a wide range."""
     for rung in range(4):
         step = 0.015 * 2.5 ** (rung + rng.random())
-        sampler.glide(step, min(2.0, 20 * step))
+        sampler.trajectory(step, min(2.0, 20 * step))
         sampler.jump()
 
 
-def glides(sampler, rng):
+def trajectories(sampler, rng):
     for _ in range(2):
-        sampler.glide(0.05 * 10 ** rng.random(), 2.0)
+        sampler.trajectory(0.05 * 10 ** rng.random(), 2.0)
 
 
 def followed_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 8, 8, 0)
+    move(sampler.state, sampler.target, sampler.compensation, 8, 8, 0)
 
 
 def local_sizes(sampler, rng, move=change_sizes):
-    move(sampler.state, sampler.target, sampler.ridge, 0, 0, 20)
+    move(sampler.state, sampler.target, sampler.compensation, 0, 0, 20)
 
 
 def forms(sampler, rng, move=change_forms):

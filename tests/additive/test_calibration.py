@@ -16,12 +16,12 @@ from bsmmr.model import additive
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
-from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, glides, local_sizes
+from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, trajectories, local_sizes
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of
 
 STEP_MOVES = {
-    glides: ("gradient",),
+    trajectories: ("gradient",),
     followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
     forms: ("split", "merge", "walk", "corner", "subset", "owner"),
@@ -102,8 +102,8 @@ def even_orders(sampler):
         (odds_too_high, followed_sizes),
         (odds_too_high, forms),
         (omega_too_high, local_sizes),
-        (omega_too_high, glides),
-        (higher_ceiling, glides),
+        (omega_too_high, trajectories),
+        (higher_ceiling, trajectories),
         (any_rows, followed_sizes),
         (even_orders, forms),
     ],
@@ -119,7 +119,7 @@ def test_a_wrong_jacobian_of_the_gradient_move_is_found():
     sampler = stepped(3000).sampler()
     prior = sampler.target.prior
     prior.rank[prior.scale == sampler.additive.baselines.scale] += 1
-    scores = stepped(3000).scores(sampler, lambda sampler, _: sampler.glide(0.15, 2.0))
+    scores = stepped(3000).scores(sampler, lambda sampler, _: sampler.trajectory(0.15, 2.0))
     assert "scale: baseline_sd" in failures(scores)
 
 

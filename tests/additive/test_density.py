@@ -97,7 +97,7 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
         for step in (4e-3, 1e-3):
             sampler.go_to(state)
             sampler.state.rng[:] = seeded((0,))
-            errors.append(sampler.glide(step, 0.016))
+            errors.append(sampler.trajectory(step, 0.016))
             assert not np.isin(sampler.steps[:, SIZE], state.steps[:, SIZE]).any()
         assert errors[0] / errors[1] == pytest.approx(16, rel=0.2)
 

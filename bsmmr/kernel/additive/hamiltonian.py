@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bsmmr.kernel.additive import sizes
+from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.metric import Metric, project, pull, push
-from bsmmr.kernel.additive.ridge import Ridge
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.target import Target, evaluate
 from bsmmr.kernel.additive.vectors import add, copy, dot
@@ -14,8 +14,8 @@ from bsmmr.kernel.constants import DIVERGENCE
 from bsmmr.kernel.jit import entry, loop
 from bsmmr.kernel.variates import normal, uniform
 
-# A stride is two leaps, whose kicks are 0.4, 1.2 and 0.4 steps. Against the leapfrog's 0.5, 1 and 0.5, most
-# of the error in a normal posterior's energy cancels, so that steps on a large map are twice as long.
+# The integrator's cycle has two stages, whose kicks are 0.4, 1.2 and 0.4 steps. Against the leapfrog's 0.5, 1
+# and 0.5, most of the error in a normal posterior's energy cancels, so a large map's steps are twice as long.
 OUTER_KICK = 0.4
 
 
@@ -44,19 +44,19 @@ def _drift(metric: Metric, velocity: np.ndarray, time: float, q: np.ndarray, wor
 
 
 @entry
-def glide(
+def trajectory(
     state: State,
     target: Target,
     metric: Metric,
-    ridge: Ridge,
+    compensation: Compensation,
     moving: sizes.Sizes,
     work: np.ndarray,
     step: float,
-    strides: int,
+    double_steps: int,
 ) -> tuple[float, bool]:
     """Returns the error in the energy, infinite for a divergent trajectory, and whether the chain moved."""
     steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
-    number = sizes.choose(state, ridge, moving, metric.width)
+    number = sizes.choose(state, compensation, moving, metric.width)
     velocity, force, spare = work[0][: smooth + number], work[1][: smooth + number], work[2]
     for i in range(len(velocity)):
         velocity[i] = normal(state.rng)
@@ -65,8 +65,8 @@ def glide(
     copy(trial.q, now.q)
     _force(metric, now.gradient, force, spare)
     sizes.force(steps, moving, now, force[smooth:])
-    for leap in range(2 * strides):
-        early = OUTER_KICK if leap % 2 == 0 else 1.0 - OUTER_KICK
+    for stage in range(2 * double_steps):
+        early = OUTER_KICK if stage % 2 == 0 else 1.0 - OUTER_KICK
         add(velocity, early * step, force)
         _drift(metric, velocity, step, trial.q, spare)
         arrived = sizes.drift(steps, moving, velocity[smooth:], step, trial.q)

@@ -8,7 +8,7 @@ from numpy import uint64
 
 from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.vectors import add, dot, fill, total
-from bsmmr.kernel.jit import inline, loop
+from bsmmr.kernel.jit import loop
 
 
 class Pairs(NamedTuple):
@@ -18,7 +18,7 @@ class Pairs(NamedTuple):
     weight: np.ndarray  # (pairs, knots^2): a table's mean over the rows is its product with these
     at: np.ndarray  # (pairs, 2): the shared modes; the regions' own
     own_modes: int  # along each covariate
-    table: np.ndarray  # (tables, pairs, knots^2)
+    table: np.ndarray  # (regions, pairs, knots^2)
     table_slope: np.ndarray
     source: np.ndarray  # like `table`, uint16: the node whose value the envelope takes
     waves: np.ndarray  # (knots^2,)
@@ -86,13 +86,6 @@ def tabulate(pairs: Pairs, curves: Curves, x: np.ndarray) -> None:
                 table[each] -= mean
 
 
-@inline
-def _weaker(pairs: Pairs, curves: Curves, p: int, k: int) -> int:
-    """A region scales a pair down with the weaker of its curves, which keeps the sum monotone."""
-    one, two = pairs.members[p, 0], pairs.members[p, 1]
-    return one if curves.factor[one, k] < curves.factor[two, k] else two
-
-
 @loop
 def forward(pairs: Pairs, curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
     knots, next_ = uint64(pairs.basis.shape[1]), uint64(1)
@@ -100,13 +93,12 @@ def forward(pairs: Pairs, curves: Curves, start: np.ndarray, h: np.ndarray) -> N
         row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
         down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
         for k in range(len(start) - 1):
-            table = pairs.table[min(k, len(pairs.table) - 1), p]
-            factor = min(1.0, curves.factor[_weaker(pairs, curves, p, k), k])
+            table = pairs.table[k, p]
             for i in range(uint64(start[k]), uint64(start[k + 1])):
                 node = uint64(row[i]) * knots + uint64(column[i])
                 low = table[node] + across[i] * (table[node + next_] - table[node])
                 high = table[node + knots] + across[i] * (table[node + knots + next_] - table[node + knots])
-                h[i] += factor * (low + down[i] * (high - low))
+                h[i] += low + down[i] * (high - low)
 
 
 @loop
@@ -115,22 +107,16 @@ def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray)
     for p in range(len(pairs.members)):
         row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
         down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
-        for t in range(len(pairs.table)):
-            fill(pairs.table_slope[t, p], 0.0)
         for k in range(len(start) - 1):
-            t, weaker = min(k, len(pairs.table) - 1), _weaker(pairs, curves, p, k)
-            table, sums = pairs.table[t, p], pairs.table_slope[t, p]
-            factor, along = min(1.0, curves.factor[weaker, k]), 0.0
+            sums = pairs.table_slope[k, p]
+            fill(sums, 0.0)
             for i in range(uint64(start[k]), uint64(start[k + 1])):
                 node = uint64(row[i]) * knots + uint64(column[i])
                 high = slope[i] * down[i]
                 for corner, part in ((node, slope[i] - high), (node + knots, high)):
                     right = part * across[i]
-                    along += (part - right) * table[corner] + right * table[corner + next_]
-                    sums[corner] += factor * (part - right)
-                    sums[corner + next_] += factor * right
-            if factor < 1.0:
-                curves.factor_slope[weaker, k] += along
+                    sums[corner] += part - right
+                    sums[corner + next_] += right
 
 
 @loop
@@ -147,7 +133,7 @@ def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray) -> None:
             for node in range(uint64(knots * knots)):
                 origin = uint64(source[node])
                 pairs.waves[origin] += sums[node]
-                if origin != node:
+                if origin != node and sums[node] != 0.0:
                     down[origin // uint64(knots)] += pairs.split[one] * sums[node]
                     down[node // uint64(knots)] -= pairs.split[one] * sums[node]
                     across[origin % uint64(knots)] += pairs.split[two] * sums[node]

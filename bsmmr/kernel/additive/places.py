@@ -21,11 +21,11 @@ def _tabulate(state: State, step: np.ndarray, slope: np.ndarray) -> None:
     """The density in each bin follows the gain in log likelihood from a jump there, in a window about it."""
     score, information, density = state.bins[0], state.bins[1], state.bins[2]
     (low, high), bins = prior.reach(state.steps, int(step[OWNER])), len(density)
-    position = state.steps.position[int(step[COVARIATE])]
+    position = (state.steps.moved if high - low > 1 else state.steps.position)[int(step[COVARIATE])]
     fill(score, 0.0)
     fill(information, 0.0)
     for i in range(uint64(state.steps.start[low]), uint64(state.steps.start[high])):
-        at = uint64(min(position[i] * bins, bins - 1))
+        at = uint64(min(max(position[i] * bins, 0.0), bins - 1))
         score[at] += slope[i]
         information[at] += state.information[i]
     for middle in range(bins):

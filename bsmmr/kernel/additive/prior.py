@@ -1,4 +1,4 @@
-"""The normal priors of all smooth parameters, block by block, and the coordinates that the sampler moves.
+"""The priors of all smooth parameters, block by block, and the coordinates that the sampler moves.
 
 The sampler's q holds z, then the log scales, then the family's parameters. A parameter is x = width * z,
 where width is about its posterior standard deviation given its scale. So a block is centred where the
@@ -12,6 +12,7 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.vectors import fill
+from bsmmr.kernel.constants import TAIL
 from bsmmr.kernel.jit import entry, loop
 
 
@@ -21,6 +22,7 @@ class Prior(NamedTuple):
     precision: np.ndarray  # (blocks,) at a scale of 1
     rank: np.ndarray  # (blocks,) its size, less one if it sums to zero
     on_map: np.ndarray  # (blocks,) bool: one value a region, tied to the neighbours'
+    shapes: np.ndarray  # (blocks,) bool: a field that shares the heavy-tailed ties
     omega: np.ndarray  # (blocks,) the weight of its squared differences between neighbours
     information: np.ndarray  # (blocks,) the precision that does not come with the scale; it sets the width
     scale_sd: np.ndarray  # (scales,) their root mean squares
@@ -29,8 +31,10 @@ class Prior(NamedTuple):
     edge_weight: np.ndarray  # (pairs,) with mean 1
     tether: np.ndarray  # (regions,)
     typical: float  # the mean diagonal of the map's precision
+    power: float  # of their Student-t factors: the degrees of freedom plus the number of such fields
+    ties: np.ndarray  # (pairs + regions,) the weight that those factors give each link and each tether
     stiffness: np.ndarray  # (blocks,) precision / scale^2
-    work: np.ndarray  # (regions,)
+    work: np.ndarray  # (2, regions)
 
 
 @entry
@@ -48,9 +52,29 @@ def natural(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray) -> No
 
 
 @loop
+def weigh_ties(prior: Prior, x: np.ndarray) -> float:
+    """Set `ties`, and return the log of the heavy-tailed factors. `natural` must have set the stiffness."""
+    links, value = len(prior.edges), 0.0
+    across, own = prior.ties[:links], prior.ties[links:]
+    fill(prior.ties, 0.0)
+    for b in range(len(prior.scale)):
+        if prior.shapes[b]:
+            mine, stiffness = x[prior.start[b] : prior.start[b + 1]], prior.stiffness[b]
+            for e in range(uint64(links)):
+                across[e] += stiffness * (mine[prior.edges[e, 0]] - mine[prior.edges[e, 1]]) ** 2
+            for k in range(uint64(len(mine))):
+                own[k] += stiffness * mine[k] * mine[k]
+    for e in range(len(prior.ties)):
+        squares = prior.ties[e] * (prior.edge_weight[e] if e < links else prior.tether[e - links])
+        value -= 0.5 * prior.power * math.log(1.0 + squares / TAIL)
+        prior.ties[e] = prior.power / (TAIL + squares)
+    return value
+
+
+@loop
 def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gradient: np.ndarray) -> float:
     """The log prior of z and the log scales. `gradient` enters as the likelihood's in x, and leaves in q."""
-    value, pull = 0.0, prior.work
+    value, pull, held, links = weigh_ties(prior, x), prior.work[0], prior.work[1], len(prior.edges)
     for s in range(len(prior.scale_sd)):
         ratio = math.exp(2.0 * q[len(x) + s]) / prior.scale_sd[s] ** 2
         value += prior.scale_shape[s] * (q[len(x) + s] - 0.5 * ratio)
@@ -61,13 +85,19 @@ def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gra
         squares, along = 0.0, 0.0
         if prior.on_map[b]:
             fill(pull, 0.0)
-            for e in range(uint64(len(prior.edges))):
+            fill(held, 0.0)
+            for e in range(uint64(links)):
                 one, two = prior.edges[e, 0], prior.edges[e, 1]
                 force = prior.edge_weight[e] * (mine[one] - mine[two])
                 pull[one] += force
                 pull[two] -= force
-            for k in range(uint64(len(mine))):
-                tied = pull[k] + prior.tether[k] * mine[k]
+                force *= prior.ties[e] if prior.shapes[b] else 1.0
+                held[one] += force
+                held[two] -= force
+            for k in range(len(mine)):
+                tied = held[k] + prior.tether[k] * mine[k] * (
+                    prior.ties[links + k] if prior.shapes[b] else 1.0
+                )
                 squares += mine[k] * tied
                 value -= prior.omega[b] * mine[k] * pull[k]
                 slope[k] -= stiffness * tied + 2.0 * prior.omega[b] * pull[k]
@@ -75,7 +105,7 @@ def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gra
             for i in range(uint64(len(mine))):
                 squares += mine[i] * mine[i]
                 slope[i] -= stiffness * mine[i]
-        value -= 0.5 * stiffness * squares
+        value -= 0.0 if prior.shapes[b] else 0.5 * stiffness * squares
         for i in range(uint64(len(mine))):
             along += slope[i] * mine[i]
             slope[i] *= size

@@ -5,8 +5,8 @@ import math
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
+from bsmmr.kernel.additive.compensation import Compensation, along, left_over, weigh
 from bsmmr.kernel.additive.places import draw_place, log_place
-from bsmmr.kernel.additive.ridge import Ridge, along, left_over, weigh
 from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
 from bsmmr.kernel.additive.target import Point, Target, evaluate
 from bsmmr.kernel.additive.vectors import add, copy, dot
@@ -16,12 +16,12 @@ from bsmmr.kernel.variates import normal, pick, uniform
 
 
 @loop
-def _slope(state: State, ridge: Ridge, owner: int, follows: bool, point: Point) -> float:
+def _slope(state: State, compensation: Compensation, owner: int, follows: bool, point: Point) -> float:
     """The derivative of the log posterior in the size, without the steps' own prior."""
     result = along(state.steps, owner, state.steps.shape, point.factor, point.slope)
     if follows:
-        for i in range(uint64(len(ridge.shift))):
-            result -= ridge.shift[i] * point.gradient[i] / point.width[i]
+        for i in range(uint64(len(compensation.shift))):
+            result -= compensation.shift[i] * point.gradient[i] / point.width[i]
     return result
 
 
@@ -33,7 +33,9 @@ def _log_proposal(size: float, centre: float, precision: float) -> float:
 
 
 @routine
-def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, follows: bool) -> None:
+def _change_size(
+    state: State, target: Target, compensation: Compensation, s: int, move: int, follows: bool
+) -> None:
     """Step `s` is in the list; for a birth, with size 0. Sizes are proposed by a Newton step with noise."""
     steps, now, trial, step = state.steps, state.now, state.trial, state.steps.rows[s]
     owner, old = int(step[OWNER]), step[SIZE]
@@ -45,11 +47,11 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
     if not prior.centred(steps, step) and move == BIRTH:
         prior.remove(steps, s)
         return
-    information = weigh(state, ridge, owner, follows)
-    explained = dot(ridge.whitened, ridge.whitened) if follows else 0.0
+    information = weigh(state, compensation, owner, follows)
+    explained = dot(compensation.whitened, compensation.whitened) if follows else 0.0
     precision = left_over(steps, owner, information, explained)
     before = now.value[0] if follows else log_likelihood(state, owner, now)
-    centre = max(0.0, old + _slope(state, ridge, owner, follows, now) / precision)
+    centre = max(0.0, old + _slope(state, compensation, owner, follows, now) / precision)
     new = 0.0 if move == DEATH else abs(centre + normal(state.rng) / math.sqrt(precision))
 
     discrepancy_change = -prior.discrepancy(steps, owner)
@@ -58,14 +60,14 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
     add(sums, new - old, shape)
     if follows:
         copy(trial.q, now.q)
-        for i in range(len(ridge.shift)):
-            trial.q[i] -= (new - old) * ridge.shift[i] / now.width[i]
+        for i in range(len(compensation.shift)):
+            trial.q[i] -= (new - old) * compensation.shift[i] / now.width[i]
         evaluate(target, trial)
     else:
         copy(trial.h[first:end], now.h[first:end])
         prior.add_shape(steps, owner, new - old, now.factor, trial.h)
     after = trial.value[0] if follows else log_likelihood(state, owner, trial)
-    back = max(0.0, new + _slope(state, ridge, owner, follows, trial) / precision)
+    back = max(0.0, new + _slope(state, compensation, owner, follows, trial) / precision)
 
     if informed and move == DEATH:
         log_place_proposal = -log_place(state, step, trial.slope)
@@ -93,7 +95,9 @@ def _change_size(state: State, target: Target, ridge: Ridge, s: int, move: int, 
 
 
 @entry
-def change_sizes(state: State, target: Target, ridge: Ridge, shared: int, own: int, local: int) -> None:
+def change_sizes(
+    state: State, target: Target, compensation: Compensation, shared: int, own: int, local: int
+) -> None:
     """So many births or deaths of shared steps, of own steps, and of own steps that nothing follows.
 
     The last kind costs one region's cells, comes with as many resizings, and leaves the gradient out of date.
@@ -111,4 +115,4 @@ def change_sizes(state: State, target: Target, ridge: Ridge, shared: int, own: i
             s = prior.find(steps, owner, pick(rng, mine))
         else:
             continue
-        _change_size(state, target, ridge, s, move, turn < followed)
+        _change_size(state, target, compensation, s, move, turn < followed)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.ridge import Ridge, along, left_over, weigh
+from bsmmr.kernel.additive.compensation import Compensation, along, left_over, weigh
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.target import Point
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
@@ -33,7 +33,7 @@ class Sizes(NamedTuple):
 
 
 @routine
-def choose(state: State, ridge: Ridge, sizes: Sizes, width: np.ndarray) -> int:
+def choose(state: State, compensation: Compensation, sizes: Sizes, width: np.ndarray) -> int:
     """Bring steps at random to the front, and make their metric, which owes nothing to their sizes."""
     steps, rows, lower, root = state.steps, state.steps.rows, sizes.lower, sizes.root
     number = min(steps.number[0], len(sizes.first))
@@ -44,15 +44,15 @@ def choose(state: State, ridge: Ridge, sizes: Sizes, width: np.ndarray) -> int:
         copy(rows[other], state.spare)
         prior.centred(steps, rows[k])
         copy(sizes.shape[k], steps.shape)
-        information = weigh(state, ridge, int(rows[k, OWNER]), True)
-        copy(sizes.whitened[k], ridge.whitened)
+        information = weigh(state, compensation, int(rows[k, OWNER]), True)
+        copy(sizes.whitened[k], compensation.whitened)
         for i in range(uint64(len(width))):
-            sizes.shift[k, i] = ridge.shift[i] / width[i]
+            sizes.shift[k, i] = compensation.shift[i] / width[i]
         for j in range(k):
-            shared = along(steps, int(rows[j, OWNER]), sizes.shape[j], ridge.terms.factor, state.trial.h)
-            shared -= dot(ridge.whitened, sizes.whitened[j])
+            shared = along(steps, int(rows[j, OWNER]), sizes.shape[j], compensation.factor, state.trial.h)
+            shared -= dot(compensation.whitened, sizes.whitened[j])
             lower[k, j] = (shared - dot(lower[k, :j], lower[j])) / lower[j, j]
-        explained = dot(ridge.whitened, ridge.whitened) + dot(lower[k, :k], lower[k])
+        explained = dot(compensation.whitened, compensation.whitened) + dot(lower[k, :k], lower[k])
         lower[k, k] = math.sqrt(left_over(steps, int(rows[k, OWNER]), information, explained))
         fill(root[k], 0.0)
         for j in range(k + 1):

@@ -42,6 +42,7 @@ class Steps(NamedTuple):
     number: np.ndarray  # (1,) of rows in use
     start: np.ndarray  # (regions + 1,) each region's first cell
     position: np.ndarray  # (covariates, cells) float32
+    moved: np.ndarray  # the same less the regions' offsets: where the cells lie for the shared steps
     log_odds: float  # of one more step, before its price
     repeats: np.ndarray  # (cells,) the rows in each
     rows_in: np.ndarray  # (regions + 1, 2): the fewest and the most rows that an owner's step may raise
@@ -50,6 +51,7 @@ class Steps(NamedTuple):
     largest: float
     neighbours: Neighbours
     shape: np.ndarray  # (cells,)
+    spare_field: np.ndarray  # (regions + 1,)
 
 
 @loop
@@ -85,13 +87,15 @@ def reach(steps: Steps, owner: int) -> tuple[int, int]:
 def centred(steps: Steps, step: np.ndarray) -> bool:
     """Set `steps.shape` in the owner's cells to the step of size 1 less its mean, which the step keeps.
 
-    Returns whether the step has enough rows on each side.
+    Returns whether the step has enough rows on each side. Neither that nor the mean heeds the offsets.
     """
     low, high = reach(steps, int(step[OWNER]))
     first, end, shape = steps.start[low], steps.start[high], steps.shape
     raised(step, steps.position, first, end, shape)
     rows, bounds = dot(shape[first:end], steps.repeats[first:end]), steps.rows_in[int(step[OWNER])]
     step[MEAN] = mean = total(shape[first:end]) / max(1, end - first)
+    if high - low > 1:
+        raised(step, steps.moved, first, end, shape)
     for i in range(uint64(first), uint64(end)):
         shape[i] -= mean
     return bounds[0] <= rows <= bounds[1]

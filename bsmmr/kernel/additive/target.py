@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.additive import curves, linear, pairs, prior
+from bsmmr.kernel.additive import curves, linear, pairs, prior, warp
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
 from bsmmr.kernel.constants import MOST_STEP_FACTOR
 from bsmmr.kernel.families.interface import Observed, call_cells, call_rest
@@ -20,6 +20,7 @@ class Terms(NamedTuple):
     linear: linear.Linear
     curves: curves.Curves
     pairs: pairs.Pairs
+    warp: warp.Warp
     steps: np.ndarray  # (2, cells): the sum of the shared steps, and of the regions' own
     step_factors: int  # where the regions' factors for the shared steps are, or -1
     factor: np.ndarray  # (regions,)
@@ -52,19 +53,17 @@ class Point(NamedTuple):
     slope: np.ndarray  # of the log likelihood in h
 
 
-@routine
-def tabulate(terms: Terms, x: np.ndarray) -> None:
-    curves.tabulate(terms.curves, x)
-    pairs.tabulate(terms.pairs, terms.curves, x)
-
-
-@loop
+@entry
 def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
     start = terms.start
     linear.forward(terms.linear, start, x, h)
-    tabulate(terms, x)
-    curves.forward(terms.curves, start, h)
-    pairs.forward(terms.pairs, terms.curves, start, h)
+    curves.tabulate(terms.curves, x)
+    warp.tabulate(terms.warp, terms.curves, x)
+    pairs.tabulate(terms.pairs, terms.curves, x)
+    fill(terms.warp.inner, 0.0)
+    curves.forward(terms.curves, start, terms.warp.inner)
+    pairs.forward(terms.pairs, terms.curves, start, terms.warp.inner)
+    warp.forward(terms.warp, start, h)
     shared, own = terms.steps[0], terms.steps[1]
     for k in range(len(start) - 1):
         factor = 1.0
@@ -77,13 +76,15 @@ def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
 
 @loop
 def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray) -> None:
-    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `tabulate`."""
+    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `forward`."""
     start = terms.start
     fill(gradient, 0.0)
     linear.backward(terms.linear, start, slope, gradient)
-    curves.backward(terms.curves, start, slope)
-    pairs.backward(terms.pairs, terms.curves, start, slope)
+    warp.backward(terms.warp, start, slope)
+    curves.backward(terms.curves, start, terms.warp.inner_slope)
+    pairs.backward(terms.pairs, terms.curves, start, terms.warp.inner_slope)
     pairs.differentiate(terms.pairs, terms.curves, gradient)
+    warp.differentiate(terms.warp, terms.curves, gradient)
     curves.differentiate(terms.curves, gradient)
     if terms.step_factors >= 0:
         for k in range(len(start) - 1):
@@ -92,9 +93,8 @@ def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray) -> None:
             gradient[terms.step_factors + k] += along * rate
 
 
-@entry
-def evaluate(target: Target, point: Point) -> None:
-    """Fill in the point from its q."""
+@routine
+def _likelihood(target: Target, point: Point) -> None:
     terms, family = target.terms, target.likelihood
     prior.natural(target.prior, point.q, point.x, point.width)
     forward(terms, point.x, point.h)
@@ -104,9 +104,29 @@ def evaluate(target: Target, point: Point) -> None:
     regions = len(terms.factor)
     value = call_cells(family.cells, family.observed, 0, regions, point.h, theta, point.slope, theta_slope)
     value += call_rest(family.rest, family.observed, theta, theta_slope)
-    backward(terms, point.slope, point.gradient[: len(point.x)])
     point.value[1] = value
-    point.value[0] = value + prior.log_prior(target.prior, point.q, point.x, point.width, point.gradient)
+
+
+@routine
+def _add_prior(target: Target, point: Point) -> None:
+    log_prior = prior.log_prior(target.prior, point.q, point.x, point.width, point.gradient)
+    point.value[0] = point.value[1] + log_prior
+
+
+@entry
+def evaluate(target: Target, point: Point) -> None:
+    """Fill in the point from its q."""
+    _likelihood(target, point)
+    backward(target.terms, point.slope, point.gradient[: len(point.x)])
+    _add_prior(target, point)
+
+
+@routine
+def assess(target: Target, point: Point) -> None:
+    """Fill in all of the point but its gradient."""
+    _likelihood(target, point)
+    fill(point.gradient, 0.0)
+    _add_prior(target, point)
 
 
 @entry

@@ -30,6 +30,8 @@ class Sample:
     scales: np.ndarray  # (scales, draws)
     steps: np.ndarray  # (steps, STEP_WIDTH)
     step_draw: np.ndarray  # (steps,)
+    bends: np.ndarray  # (draws, covariates, slots, 2) places and changes of log slope
+    offsets: np.ndarray  # (draws, covariates or 0, regions + 1) of the shared steps, and their log scale
     _memos: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -54,6 +56,13 @@ class Term:
     def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         """Broadcasts to (rows, draws)."""
         raise NotImplementedError
+
+    def by_region(self, sample: Sample, region: np.ndarray, rows: Rows) -> np.ndarray:
+        """`effect` of a monotone term, one region at a time."""
+        result = np.empty((len(region), len(sample)))
+        for each in np.unique(region).tolist():
+            result[region == each] = self.effect(sample, each, Rows(rows.position[region == each]))
+        return result
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
         """For the sampler: parameters that multiply columns, with those columns (rows, parameters)."""

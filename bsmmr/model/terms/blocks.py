@@ -13,7 +13,7 @@ class Block:
     sd: float
     scale: int = -1
     on_map: bool = False  # one for each region, tied to the neighbours'
-    pooled: bool = False  # whether omega restrains its differences between neighbours
+    pooled: bool = False  # a field of shapes: it has the heavy-tailed ties, and omega restrains it
 
     @property
     def span(self) -> slice:
@@ -33,12 +33,12 @@ class Parameters:
     scale_names: list[str] = field(default_factory=list)
     scale_sds: list[float] = field(default_factory=list)
     scale_shapes: list[float] = field(default_factory=list)
-    bends: list[int] = field(default_factory=list)  # the scales of shapes that could mimic a jump
+    interactions: list[int] = field(default_factory=list)  # their scales
     size: int = 0
 
-    def scale(self, name: str, sd: float, shape: float = 1.0, bends: bool = False) -> int:
+    def scale(self, name: str, sd: float, shape: float = 1.0, interaction: bool = False) -> int:
         """A spread that is learned. Its prior is chi with root mean square `sd`: half-normal at shape 1."""
-        self.bends += [len(self.scale_sds)] * bends
+        self.interactions += [len(self.scale_sds)] * interaction
         self.scale_shapes.append(shape)
         self.scale_names.append(name)
         self.scale_sds.append(sd)

@@ -1,18 +1,19 @@
-"""A smooth monotone curve in each covariate, whose height, and shape where rows allow, differ by region."""
+"""A monotone curve in each covariate, with bends. Its height, shift and shape differ by region."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from bsmmr.kernel.constants import HEIGHT, KNEE
+from bsmmr.kernel.constants import HEIGHT, KNEE, SHIFT
 from bsmmr.model.scaling import END
-from bsmmr.model.terms.base import Region, Rows, Sample, Term, cosines, interpolation
+from bsmmr.model.terms.base import Sample, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
-ROUGHNESS_SD, OWN_HEIGHT_SD, OWN_SHAPE_SD = 1.0, 0.5, 0.5
+ROUGHNESS_SD, OWN_SD, SHIFT_SD = 1.0, 0.5, 0.3  # the second is of regions' heights and modes
 ROUGHNESS_SHAPE = 2.0  # no curve is taken for exactly straight
 DECAY = 1.25  # of a mode's standard deviation with its frequency
 
 
-class Curves(Term):
+class Curves:
     def __init__(
         self,
         parameters: Parameters,
@@ -20,22 +21,26 @@ class Curves(Term):
         position: np.ndarray,
         segments: int,
         own_modes: int,
+        shifts: bool,
     ) -> None:
         self.segments, self.own_modes, self.regions = segments, own_modes, parameters.regions
         modes = np.arange(1, segments)
         self.basis = np.ascontiguousarray(cosines((np.arange(segments) + 0.5) / segments, len(modes)).T)
-        self.at = np.full((len(names), 3), -1)
+        self.at = np.full((len(names), 4), -1)
         for at, name in zip(self.at, names, strict=True):
             at[0] = parameters.singles([1.0]).start
             parameters.singles(
                 modes**-DECAY,
-                parameters.scale(f"roughness of {name}", ROUGHNESS_SD, ROUGHNESS_SHAPE, bends=True),
+                parameters.scale(f"roughness of {name}", ROUGHNESS_SD, ROUGHNESS_SHAPE),
             )
             if self.regions > 1:
-                at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_HEIGHT_SD)).start
+                at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_SD)).start
             if own_modes:
-                scale = parameters.scale(f"shapes of {name}", OWN_SHAPE_SD, bends=True)
+                scale = parameters.scale(f"shapes of {name}", OWN_SD)
                 at[2] = parameters.fields(modes[:own_modes] ** -DECAY, scale).start
+            if shifts:
+                scale = parameters.scale(f"shifts of {name}", SHIFT_SD)
+                at[3] = parameters.fields([1.0], scale).start
         hats = [interpolation(*self.hats(column), segments + 1) for column in position.T]
         self.weight = np.array([hat.sum(axis=0) for hat in hats]) / max(1, len(position))
 
@@ -50,53 +55,65 @@ class Curves(Term):
         segment, fraction = self.locate(position)
         return np.column_stack([segment, segment + 1]), np.column_stack([1 - fraction, fraction])
 
-    def height(self, sample: Sample, covariate: int, region: Region | None) -> np.ndarray:
-        first, regional, _ = self.at[covariate]
+    def height(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
+        first, regional = self.at[covariate, :2]
         level = sample.x[first] + (0.0 if region is None or regional < 0 else sample.x[regional + region])
         return HEIGHT * KNEE * np.logaddexp(0, np.maximum(level / KNEE, -200))
 
+    def shift(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray | float:
+        """On the unit scale."""
+        first = self.at[covariate, 3]
+        return 0.0 if region is None or first < 0 else SHIFT * sample.x[first + region]
+
     def table(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
         """(knots, draws): a region's curve, or the shared one."""
-        shaped = region if self.own_modes else None
-        shapes = sample.memo(("shapes", shaped), lambda: [self._shape(sample, j, shaped) for j in self._all])
-        return shapes[covariate] * self.height(sample, covariate, region)
+        own, shifts = self.at[covariate, 2:]
+        every = sample.memo("slopes", lambda: [self._slopes(sample, j) for j in range(len(self.at))])
+        slopes = shared = every[covariate]
+        if shifts >= 0:
+            slopes = self._shifted(slopes, self.shift(sample, covariate, region))
+        top = self.height(sample, covariate, region) * slopes.sum(axis=0) / shared.sum(axis=0)
+        if region is not None and self.own_modes:
+            modes = sample.x[own + region + self.regions * np.arange(self.own_modes)]
+            slopes = slopes * np.exp(self.basis[: self.own_modes].T @ modes)
+        risen = np.cumsum(slopes, axis=0)
+        shape = np.vstack([np.zeros(len(sample)), risen / risen[-1]])
+        return (shape - self.weight[covariate] @ shape) * top
 
-    @property
-    def _all(self) -> range:
-        return range(len(self.at))
-
-    def _shape(self, sample: Sample, covariate: int, region: Region | None) -> np.ndarray:
-        """(knots, draws), for each region if there are several."""
-        first, _, own = self.at[covariate]
-        walk = self.basis.T @ sample.x[first + 1 : first + self.segments]
-        if region is not None:
-            modes = sample.x[own + np.add.outer(region, self.regions * np.arange(self.own_modes))]
-            walk = walk + self.basis[: self.own_modes].T @ modes
-        risen = np.cumsum(np.exp(walk), axis=-2)
-        shape = np.concatenate([np.zeros_like(risen[..., :1, :]), risen / risen[..., -1:, :]], axis=-2)
-        return shape - (self.weight[covariate] @ shape)[..., None, :]
-
-    def _tables(self, sample: Sample, region: Region | None) -> tuple[np.ndarray, Region]:
-        """(regions, covariates, knots, draws) of the regions that occur, and each row's index among them."""
-        if not isinstance(region, np.ndarray):
-            return np.array([[self.table(sample, covariate, region) for covariate in self._all]]), 0
-        present, index = np.unique(region, return_inverse=True)
-        tables = np.empty((len(present), len(self.at), self.segments + 1, len(sample)))
-        for j in self._all:
-            shape = self._shape(sample, j, present if self.own_modes else None)
-            tables[:, j] = shape * self.height(sample, j, present)[..., None, :]
-        return tables, index[:, None]
-
-    def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray:
+    def design(self, position: np.ndarray) -> csr_array:
+        """(rows, covariates * knots). Past the fitted rows a curve keeps the slope of its last stretch."""
         knots, end = self.segments + 1, max(1, round(END * self.segments))
         nodes, weights = [], []
-        for covariate, position in enumerate(rows.position.T):
-            inside, shares = self.hats(position)
-            beyond = (position - np.clip(position, 0, 1)) * self.segments / end
+        for covariate, along in enumerate(position.T):
+            inside, shares = self.hats(along)
+            beyond = (along - np.clip(along, 0, 1)) * self.segments / end
             low = np.where(beyond < 0, 0, self.segments - end)
             nodes.append(covariate * knots + np.column_stack([inside, low, low + end]))
             weights.append(np.column_stack([shares, -beyond, beyond]))
-        (tables, index), each = self._tables(sample, region), knots * len(self.at)
-        design = interpolation(np.hstack(nodes) + index * each, np.hstack(weights), len(tables) * each)
+        design = interpolation(np.hstack(nodes), np.hstack(weights), knots * len(self.at))
         design.eliminate_zeros()
-        return design @ tables.reshape(-1, len(sample))
+        return design
+
+    def _slopes(self, sample: Sample, covariate: int) -> np.ndarray:
+        first = self.at[covariate, 0] + 1
+        return np.exp(
+            self.basis.T @ sample.x[first : first + len(self.basis)] + self._bent(sample, covariate)
+        )
+
+    def _shifted(self, slopes: np.ndarray, shift: np.ndarray | float) -> np.ndarray:
+        """A quadratic B-spline through the slopes, which keep their last values past the ends."""
+        source = np.arange(self.segments)[:, None] - np.clip(shift, -1, 1) * self.segments
+        nearest = np.floor(source + 0.5).astype(int)
+        d = source - nearest
+        weights = (0.5 - d) ** 2 / 2, 0.75 - d**2, (0.5 + d) ** 2 / 2
+        taps = (np.clip(nearest + tap, 0, self.segments - 1) for tap in (-1, 0, 1))
+        return np.sum(
+            [w * np.take_along_axis(slopes, tap, axis=0) for w, tap in zip(weights, taps, strict=True)],
+            axis=0,
+        )
+
+    def _bent(self, sample: Sample, covariate: int) -> np.ndarray:
+        """(segments, draws): what the bends add to the log slope."""
+        place, change = sample.bends[:, covariate].T[:, :, None]
+        past = np.clip(np.arange(1, self.segments + 1)[:, None] - place * self.segments, 0, 1)
+        return np.log1p(past * np.expm1(change)).sum(axis=0)

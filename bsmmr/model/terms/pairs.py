@@ -1,11 +1,9 @@
 """Smooth interactions of two covariates that keep the sum monotone."""
 
-from functools import partial
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from bsmmr.model.terms.base import Region, Rows, Sample, Term, interpolation, waves
+from bsmmr.model.terms.base import Sample, interpolation, waves
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.curves import Curves
 
@@ -18,7 +16,7 @@ def _sds(modes: int) -> np.ndarray:
     return (np.add.outer(squares, squares).ravel() / 2) ** -DECAY
 
 
-class Pairs(Term):
+class Pairs:
     def __init__(
         self,
         parameters: Parameters,
@@ -38,14 +36,14 @@ class Pairs(Term):
         for pair, (one, two) in enumerate(members):
             name = f"{names[one]} with {names[two]}"
             self.at[pair, 0] = parameters.singles(
-                _sds(modes), parameters.scale(name, PAIR_SD, bends=True)
+                _sds(modes), parameters.scale(name, PAIR_SD, interaction=True)
             ).start
             if own_modes:
-                scale = parameters.scale(f"shapes of {name}", OWN_PAIR_SD, bends=True)
+                scale = parameters.scale(f"shapes of {name}", OWN_PAIR_SD, interaction=True)
                 self.at[pair, 1] = parameters.fields(_sds(own_modes), scale).start
-            self.weight[pair] = self._design(pair, position).sum(axis=0) / max(1, len(position))
+            self.weight[pair] = self.design(pair, position).sum(axis=0) / max(1, len(position))
 
-    def _design(self, pair: int, position: np.ndarray) -> csr_array:
+    def design(self, pair: int, position: np.ndarray) -> csr_array:
         (down, down_share), (across, across_share) = (
             self.curves.hats(position[:, j]) for j in self.members[pair]
         )
@@ -53,14 +51,14 @@ class Pairs(Term):
         weights = down_share[:, :, None] * across_share[:, None, :]
         return interpolation(nodes.reshape(-1, 4), weights.reshape(-1, 4), self.knots**2)
 
-    def _table(self, sample: Sample, pair: int, region: int | None) -> np.ndarray:
-        """(knots^2, draws): what the least monotone surface above curves and waves adds to the curves."""
+    def table(self, sample: Sample, pair: int, region: int | None, curves: np.ndarray) -> np.ndarray:
+        """(knots^2, draws): what the least monotone surface above curves and waves adds to the `curves`."""
         (first, own), modes = self.at[pair], len(self.basis)
         amounts = sample.x[first : first + modes**2].reshape(modes, modes, -1).copy()
         if region is not None and self.own_modes:
             mine = sample.x[own + region :: self.curves.regions][: self.own_modes**2]
             amounts[: self.own_modes, : self.own_modes] += mine.reshape(self.own_modes, self.own_modes, -1)
-        down, across = (self.split[j] * self.curves.table(sample, j, region) for j in self.members[pair])
+        down, across = (self.split[j] * curves[j] for j in self.members[pair])
         additive = down[:, None] + across[None]
         surface = additive + np.tensordot(self.basis.T, self.basis.T @ amounts, 1)
         for along in (surface, surface.swapaxes(0, 1)):
@@ -68,19 +66,3 @@ class Pairs(Term):
                 np.maximum(along[knot], along[knot - 1], out=along[knot])
         excess = (surface - additive).reshape(self.knots**2, -1)
         return excess - self.weight[pair] @ excess
-
-    def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray | float:
-        if len(self.members) and self.curves.own_modes and isinstance(region, np.ndarray):
-            found = np.empty((len(region), len(sample)))
-            for each in np.unique(region).tolist():
-                found[region == each] = self.effect(sample, each, Rows(rows.position[region == each]))
-            return found
-        result: np.ndarray | float = 0.0
-        shaped = region if self.curves.own_modes and not isinstance(region, np.ndarray) else None
-        for pair, members in enumerate(self.members):
-            table = sample.memo(("pair", pair, shaped), partial(self._table, sample, pair, shaped))
-            factors = [
-                self.curves.height(sample, j, region) / self.curves.height(sample, j, shaped) for j in members
-            ]
-            result = result + self._design(pair, rows.position) @ table * np.minimum(1, np.minimum(*factors))
-        return result

@@ -1,4 +1,4 @@
-"""Jumps: steps that all regions share, each with its factor, and steps of one region."""
+"""Jumps: steps that all regions share, each with its factor and offsets, and steps of one region."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from bsmmr.kernel.constants import (
     POSITION,
     SHARED,
     SIZE,
+    STEP_WIDTH,
 )
 from bsmmr.model.terms.base import Region, Rows, Sample, Term
 from bsmmr.model.terms.blocks import Parameters
@@ -78,27 +79,28 @@ class Steps(Term):
         )
 
     def acting(self, sample: Sample, region: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """The draw and the row of each step that acts on a region, with the size that it has there."""
+        """The draw and the row of each step that acts on a region, with its size and place there."""
         shared = sample.steps[:, OWNER] == SHARED
         index = np.flatnonzero(shared if region is None else shared | (sample.steps[:, OWNER] == region))
         draw, steps = sample.step_draw[index], sample.steps[index]
         if self.at >= 0 and region is not None:
             steps[:, SIZE] *= np.where(shared[index], self._factor(sample, region)[draw], 1.0)
+        if sample.offsets.shape[1] and len(steps):
+            # The rows pin down a place and the offsets' mean only as a sum.
+            offsets = sample.offsets[..., :-1].mean(axis=2) if region is None else sample.offsets[..., region]
+            order, entry = steps[:, ORDER, None].astype(int), np.arange(STEP_WIDTH - POSITION)
+            covariate = np.take_along_axis(steps, COVARIATE + entry % order, axis=1).astype(int)
+            moved = shared[index, None] & (entry < order * steps[:, CORNERS, None])
+            steps[:, POSITION:] += moved * offsets[draw[:, None], covariate]
         return draw, steps
 
     def _factor(self, sample: Sample, region: Region) -> np.ndarray:
         return MOST_STEP_FACTOR * expit(2 * sample.x[self.at + region])
 
     def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray:
-        if not isinstance(region, np.ndarray):
-            return _added(len(sample), *self.acting(sample, region), rows.position)
-        result = _added(len(sample), *self.acting(sample, None), rows.position)
-        if self.at >= 0:
-            result *= self._factor(sample, region)
-        for owner in np.intersect1d(sample.steps[:, OWNER], region):
-            own, mine = sample.steps[:, OWNER] == owner, region == owner
-            result[mine] += _added(len(sample), sample.step_draw[own], sample.steps[own], rows.position[mine])
-        return result
+        if isinstance(region, np.ndarray):
+            return self.by_region(sample, region, rows)
+        return _added(len(sample), *self.acting(sample, region), rows.position)
 
 
 def _added(draws: int, draw: np.ndarray, steps: np.ndarray, position: np.ndarray) -> np.ndarray:

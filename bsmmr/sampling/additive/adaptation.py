@@ -6,7 +6,7 @@ from bsmmr.sampling.additive.curvature import Curvature
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Anchors, Sampler
 
-STATES_A_CURVATURE, MOST_CURVATURES = 10, 4
+ANCHORS = 3
 FEWEST_GRADIENTS, MOST_GRADIENTS = 10, 40
 
 
@@ -29,24 +29,35 @@ def _family_precision(sampler: Sampler) -> np.ndarray:
     return np.maximum(np.abs(result), 1.0)
 
 
-def _anchors(sampler: Sampler, states: list[Kept]) -> Anchors:
-    """A few of the states, all with the steps and factors of the last, at which it leaves the sampler."""
-    chosen = _spaced(states, min(MOST_CURVATURES, 1 + len(states) // STATES_A_CURVATURE))
-    information, x = np.zeros(len(sampler.now.h)), np.array([state.x for state in chosen])
+def _anchors(sampler: Sampler, states: list[Kept]) -> tuple[Anchors, np.ndarray]:
+    """A few of the states, all with the steps and factors of the last; and the mean weights of the ties."""
+    chosen = _spaced(states, ANCHORS)
+    information, ties = np.zeros(len(sampler.now.h)), np.zeros(len(sampler.target.prior.ties))
     for state in reversed(chosen):
         sampler.go_to(state)
         information += sampler.information() / len(chosen)
+        ties += sampler.target.prior.ties / len(chosen)
+    chosen = (chosen * ANCHORS)[:ANCHORS]
+    x, bends = np.array([state.x for state in chosen], float), np.array([state.bends for state in chosen])
     if (first := sampler.additive.steps.at) >= 0:
         x[:, first : first + sampler.regions] = x[0, first : first + sampler.regions]
-    return Anchors(x, sampler.target.terms.steps.copy(), sampler.now.factor.copy(), information)
+    return Anchors(x, bends, sampler.target.terms.steps.copy(), np.zeros(sampler.size), information), ties
+
+
+def _curvature(sampler: Sampler, anchors: Anchors, distinct: int) -> Curvature:
+    parts = [
+        sampler.geometry.measure(sampler.terms_at(x, bends, anchors.steps), x.copy(), anchors.information)
+        for x, bends in zip(anchors.x[:distinct], anchors.bends, strict=False)
+    ]
+    return Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
 
 
 def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
     """Fit the metric to these states, and leave the sampler at the last."""
     geometry, prior, scales = sampler.geometry, sampler.target.prior, len(sampler.target.prior.scale_sd)
-    anchors = _anchors(sampler, states)
-    parts = [geometry.measure(sampler.target.terms, x.copy(), anchors.information) for x in anchors.x]
-    curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
+    anchors, ties = _anchors(sampler, states)
+    curvature = _curvature(sampler, anchors, ANCHORS if len(states) > 1 else 1)
+    geometry.tie(ties)
     others = np.mean([state.others for state in states], axis=0)
     sampler.width_at(others)
     stiffness = prior.stiffness.copy()
@@ -74,5 +85,5 @@ def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
         # Where regions have a noise of their own, what they share would take up the misfit of the start.
         shared = sampler.family.shared_parameters
         metric.sd[: scales + shared * (len(others) > scales + shared)] = 0.0
-    sampler.use(metric, anchors)
+    sampler.use(metric, anchors._replace(precision=stiffness[geometry.block_of]))
     sampler.go_to(states[-1])

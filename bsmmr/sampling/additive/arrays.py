@@ -7,23 +7,26 @@ from scipy.sparse.csgraph import laplacian
 from bsmmr.inputs.dataset import Graph
 from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.linear import Linear
+from bsmmr.kernel.additive.offsets import Offsets
 from bsmmr.kernel.additive.pairs import Pairs
 from bsmmr.kernel.additive.prior import Prior
 from bsmmr.kernel.additive.steps import Neighbours, Steps
 from bsmmr.kernel.additive.target import Point, Terms
-from bsmmr.kernel.constants import STEP_WIDTH
+from bsmmr.kernel.additive.warp import Warp
+from bsmmr.kernel.constants import SHIFT, STEP_WIDTH, TAIL
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.additive.cells import Cells
 
 TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
+OFFSET_SD, OFFSET_SHAPE = 0.1, 0.5  # the chi prior of their scale, which often lets a step have one place
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
 MOST_PRICE = 20.0  # for each covariate of a step, in log odds, so that more rows still find smaller jumps
 NODES = 128
 FEWEST_ROWS, LEAST_SHARE = 5, 0.02  # of its owner's rows, on each side of a step
-WARINESS = 6.0  # about the log likelihood that the luckiest step gains from noise
+CHANCE_GAIN = 6.0  # about the log likelihood that the luckiest step gains from noise
 
 
 def terms_of(additive: Additive, cells: Cells) -> Terms:
@@ -44,9 +47,8 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
         design_at=np.array(places, np.int64),
         lookup=np.array(lookups, np.uint32).reshape(len(lookups), number),
     )
-    segment, fraction = curves.locate(cells.rows.position.T)
-    tables, covariates = regions if curves.own_modes else 1, len(curves.at)
-    by_knot, by_node = (tables, covariates, pairs.knots), (tables, *pairs.weight.shape)
+    (segment, fraction), covariates = curves.locate(cells.rows.position.T), len(curves.at)
+    by_knot, by_node = (regions, covariates, pairs.knots), (regions, *pairs.weight.shape)
     return Terms(
         start=cells.observed.start,
         linear=linear,
@@ -57,14 +59,18 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
             weight=curves.weight,
             at=curves.at,
             own_modes=curves.own_modes,
-            share=np.zeros((tables, covariates, curves.segments)),
+            bends=np.zeros((covariates, additive.layout.bends, 2)),
+            bent=np.zeros((covariates, curves.segments)),
+            slopes=np.zeros((covariates, 3 * curves.segments + 3)),
+            share=np.zeros((regions, covariates, curves.segments)),
+            moved=np.zeros((regions, covariates, curves.segments)),
             table=np.zeros(by_knot),
             table_slope=np.zeros(by_knot),
-            height=np.zeros((covariates, regions + 1)),
-            height_rate=np.zeros((covariates, regions + 1)),
-            factor=np.zeros((covariates, regions)),
-            factor_slope=np.zeros((covariates, regions)),
-            work=np.zeros((2, curves.segments)),
+            height=np.zeros((covariates, regions)),
+            height_rate=np.zeros((covariates, regions)),
+            height_slope=np.zeros((covariates, regions)),
+            shift=np.zeros((covariates, regions)),
+            work=np.zeros((2, 3 * curves.segments + 3)),
         ),
         pairs=Pairs(
             members=np.array(pairs.members, np.int64),
@@ -79,15 +85,34 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
             waves=np.zeros(pairs.knots**2),
             half=np.zeros_like(pairs.basis),
         ),
+        warp=Warp(
+            additive.surface.at, *np.zeros((3, regions)), *np.zeros((2, *by_knot)), *np.zeros((3, number))
+        ),
         steps=np.zeros((2, number)),
         step_factors=additive.steps.at,
         factor=np.ones(regions),
     )
 
 
-def map_laplacian(prior: Prior) -> csr_array:
-    links = coo_array((prior.edge_weight, tuple(prior.edges.T)), shape=(len(prior.tether),) * 2)
+def map_laplacian(prior: Prior, ties: np.ndarray | float = 1.0) -> csr_array:
+    links = coo_array((prior.edge_weight * ties, tuple(prior.edges.T)), shape=(len(prior.tether),) * 2)
     return csr_array(laplacian(links + links.T))
+
+
+def offsets_of(additive: Additive, prior: Prior) -> Offsets:
+    regions, fields = len(prior.tether), len(additive.curves.at) * additive.layout.step_offsets
+    ends = np.vstack([prior.edges, prior.edges[:, ::-1]]).astype(np.int64)
+    order = np.argsort(ends[:, 0], kind="stable")
+    return Offsets(
+        values=np.zeros((fields, regions + 1)),
+        start=np.searchsorted(ends[order, 0], np.arange(regions + 1)),
+        other=ends[order, 1],
+        weight=np.tile(prior.edge_weight, 2)[order],
+        tether=prior.tether,
+        omega=float(prior.omega.max()) / SHIFT**2,
+        scale_sd=OFFSET_SD,
+        scale_shape=OFFSET_SHAPE,
+    )
 
 
 def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarray) -> Prior:
@@ -102,6 +127,9 @@ def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarra
         precision=np.array([block.sd**-2 for block in blocks]),
         rank=np.array([float(block.size - block.sums_to_zero) for block in blocks]),
         on_map=np.array([block.on_map for block in blocks]),
+        shapes=np.array([block.pooled for block in blocks]),
+        power=TAIL + sum(block.pooled for block in blocks),
+        ties=np.ones(len(weights) + parameters.regions),
         omega=np.array([omega * typical_weight * block.pooled for block in blocks]),
         information=np.zeros(len(blocks)),
         scale_sd=np.array(parameters.scale_sds),
@@ -111,7 +139,7 @@ def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarra
         tether=tether,
         typical=float((degree + tether).mean()),
         stiffness=np.zeros(len(blocks)),
-        work=np.zeros(parameters.regions),
+        work=np.zeros((2, parameters.regions)),
     )
 
 
@@ -170,7 +198,8 @@ def steps_of(
         number=np.zeros(1, np.int64),
         start=cells.observed.start,
         position=np.ascontiguousarray(cells.rows.position.T, np.float32),
-        log_odds=float(np.log(odds) - WARINESS * excess),
+        moved=np.array(cells.rows.position.T, np.float32, order="C"),
+        log_odds=float(np.log(odds) - CHANCE_GAIN * excess),
         repeats=cells.repeats,
         rows_in=np.column_stack([fewest, rows - fewest]),
         order_share=share,
@@ -178,4 +207,5 @@ def steps_of(
         largest=float(scaling.mark_range),
         neighbours=_neighbours(cells, graph, scaling, model, omega),
         shape=np.zeros(len(cells.region)),
+        spare_field=np.zeros(len(graph.labels) + 1),
     )

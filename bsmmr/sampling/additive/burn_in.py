@@ -1,21 +1,36 @@
-"""Burn-in: from a flat surface, or from the state of a like chain, to a tuned sampler."""
+"""Burn-in: from a flat surface, or from the state of a like chain, to a tuned sampler.
+
+A chain seldom gives up the form in which it first drew a feature, so the terms enter in turn, the plainest
+first. Only the starting point of the draws depends on this, and not their distribution.
+"""
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
+from bsmmr.kernel.constants import COVARIATE, OWNER, SHARED
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.climb import climb
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Sampler
+from bsmmr.sampling.additive.step_size import StepSize
 
-FIRST_STEP, LEAST_STEP, ACCEPTANCE = 0.3, 0.002, 0.88
-FIRST_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hundredfold in these
+
+class Stage(IntEnum):
+    """Until the last, the scales are held and Newton steps help the chain towards the mode."""
+
+    CURVES = 0  # with their shifts; steps would otherwise trace a steep slope as a staircase
+    STEPS = 1  # one at a time, lest several each take a piece of one jump
+    INTERACTIONS = 2  # the pairs and the warp soften, and bends enter; all three can mimic a jump
+    TUNING = 3
+
+
+STAGE_ENDS = (0.04, 0.125, 0.25)  # shares of the burn-in
+EARLY_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
-WARM_METRICS = (0.5,)
-HELD, STIFF = 0.25, 0.025  # the share of the burn-in; and of their start, at which bends' scales begin
-QUIET, ROUNDS, GROWTH = 4, 3, 2  # cycles without steps; rounds of their moves in a cycle; cycles a new step
-SUBSETS = 40  # while the surface is stiff: a corner must be found before two edges and a pair take its place
+STIFF = 0.025  # of their starting values, at which the interactions' scales are first held
+SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
 
 def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
@@ -24,53 +39,56 @@ def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
     x[sampler.additive.curves.at[:, 0]] = rng.uniform(0.1, 0.5, len(sampler.additive.curves.at))
     omega = np.bincount(prior.scale + 1, prior.omega, len(prior.scale_sd) + 1)[1:]
     log_scales = -0.5 * np.log((2 / prior.scale_sd) ** 2 + omega) + rng.uniform(-0.3, 0.3, len(omega))
-    return Kept(x, np.concatenate([log_scales, sampler.now.q[sampler.theta]]), sampler.steps[:0])
+    offsets = np.zeros_like(sampler.offsets.values)
+    offsets[:, -1] = math.log(sampler.offsets.scale_sd / 4)
+    others = np.concatenate([log_scales, sampler.now.q[sampler.theta]])
+    return Kept(x, others, sampler.steps[:0], np.zeros_like(sampler.bends), offsets)
 
 
 class BurnIn:
-    """From a flat start, scales are held at first, those of the surfaces' bends low and slowly rising.
-
-    A step that stands in for a bend melts away as the surface softens, but a surface that has bent to take
-    a jump seldom gives it up. Steps come one at a time, lest several each take a piece of one jump.
-    Where the data show an interaction, further covariates are cheap at first: a slanted jump gains little
-    until it has several corners.
-    """
+    """A warm start is only tuned."""
 
     def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
-        self.sampler, self.cycles, self.held = sampler, cycles, 0 if warm else int(HELD * cycles)
-        first, later = ((), WARM_METRICS) if warm else (FIRST_METRICS, LATER_METRICS)
-        self.metrics = {
-            0,
-            *(cycle for cycle in first if cycle < self.held),
-            *(int(s * cycles) for s in later),
-        }
-        self.log_step, self.recent = math.log(FIRST_STEP), [sampler.here()]
-        self.most_steps, self.prices = int(sampler.state.cap[0]), sampler.state.steps.order_price.copy()
+        self.sampler, self.ends = sampler, [0 if warm else int(share * cycles) for share in STAGE_ENDS]
+        early = (cycle for cycle in EARLY_METRICS if cycle < self.ends[-1])
+        self.metrics = {0, *early, *(int(share * cycles) for share in ((0.5,) if warm else LATER_METRICS))}
+        self.step, self.recent, self.most_steps = StepSize(), [sampler.here()], int(sampler.state.cap[0])
 
     def run(self, cycle: int, time: float) -> None:
-        sampler, holding = self.sampler, cycle < self.held
-        if holding:
-            self._soften(cycle)
+        sampler, stage = self.sampler, Stage(sum(cycle >= end for end in self.ends))
+        held = stage < Stage.TUNING
+        if held:
+            self._soften(cycle, stage)
         if cycle in self.metrics:
-            states = [sampler.here()] if holding else self.recent[len(self.recent) // 4 :]
-            adapt(sampler, states, holding)
+            adapt(sampler, [sampler.here()] if held else self.recent[len(self.recent) // 4 :], held)
             self.recent = []
-        if holding:
+            self.step.restart()
+        if held:
             climb(sampler)
-        error = sampler.glide(math.exp(self.log_step), min(time, math.pi / 2) if holding else time)
-        gain = 0.8 if holding else 0.5 - 0.42 * (cycle / self.cycles) ** 0.5
-        self.log_step += gain * (math.exp(-max(error, 0.0)) - ACCEPTANCE) + 0.1 * (error < 0.01) * holding
-        self.log_step = min(0.0, max(self.log_step, math.log(LEAST_STEP)))
-        allowed = 1 + max(0, cycle - QUIET) // GROWTH
-        sampler.state.cap[:] = min(self.most_steps, allowed) if holding else self.most_steps
-        stiff, interacts = cycle < self.held // 2, len(sampler.additive.pairs.members) > 0
-        sampler.state.steps.order_price[:] = self.prices[0] if stiff and interacts else self.prices
-        for _ in range(1 if not holding else 0 if cycle < QUIET else ROUNDS):
-            sampler.jump(SUBSETS if stiff else 1)
+        self.step.learn(
+            sampler.trajectory(math.exp(self.step.trial), min(time, math.pi / 2) if held else time)
+        )
+        allowed = 1 + max(0, cycle - self.ends[0]) // 4
+        sampler.state.cap[:] = min(self.most_steps, allowed) if held else self.most_steps
+        for _ in range(0 if stage == Stage.CURVES else 3 if held else 1):
+            if held:
+                self._offer_shifts()
+            sampler.jump(SUBSETS if stage == Stage.STEPS else 1, bends=stage > Stage.STEPS)
         self.recent.append(sampler.here())
 
-    def _soften(self, cycle: int) -> None:
-        sampler, half = self.sampler, self.held // 2
-        change = math.log(STIFF) * (1.0 if cycle == 0 else -1 / (self.held - half) if cycle >= half else 0.0)
-        sampler.now.q[sampler.scales][sampler.additive.parameters.bends] += change
+    def _soften(self, cycle: int, stage: Stage) -> None:
+        sampler, share = self.sampler, float(cycle == 0)
+        if stage == Stage.INTERACTIONS:
+            share -= 1 / (self.ends[2] - self.ends[1])
+        sampler.now.q[sampler.scales][sampler.additive.parameters.interactions] += share * math.log(STIFF)
+        sampler.refresh()
+
+    def _offer_shifts(self) -> None:
+        """A covariate's first step starts at the curve's shifts, which have followed any jump that drifts."""
+        sampler = self.sampler
+        taken = sampler.steps[sampler.steps[:, OWNER] == SHARED, COVARIATE]
+        for covariate, field in enumerate(sampler.offsets.values):
+            if covariate not in taken:
+                field[:-1] = sampler.target.terms.curves.shift[covariate] / sampler.additive.curves.segments
+                field[-1] = math.log(field[:-1].std() + 1e-3)
         sampler.refresh()

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from dataclasses import astuple
 
 import numpy as np
 from filelock import FileLock
@@ -11,6 +12,7 @@ from bsmmr.inputs.dataset import Columns, Dataset, Graph
 from bsmmr.kernel.additive.metric import Metric
 from bsmmr.kernel.jit import CACHE_FOLDER
 from bsmmr.model.additive import Additive
+from bsmmr.model.layout import Layout, choose_layout
 from bsmmr.model.scaling import Scaling, fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.additive.adaptation import adapt
@@ -20,7 +22,8 @@ from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.additive.record import Kept, pack, unpack
 from bsmmr.sampling.additive.sampler import Anchors, Sampler, seeded
 from bsmmr.sampling.additive.schedule import WARM_SHARE, cycles
-from bsmmr.sampling.additive.screen import Structure, screen
+from bsmmr.sampling.additive.screen import screen
+from bsmmr.sampling.additive.step_size import StepSize
 from bsmmr.sampling.schedule import Schedule
 
 Arrays = dict[str, np.ndarray]
@@ -48,11 +51,13 @@ class Chain:
         cells = merge(dataset, scaling, model)
         problem = dataset, scaling, model, omega, cells
         if start is None:
-            self.structure = screen(Sampler(*problem, Additive(dataset, scaling, model)))
+            pairs, self._excess = screen(
+                Sampler(*problem, Additive(dataset, scaling, choose_layout(dataset, model)))
+            )
+            layout = choose_layout(dataset, model, pairs)
         else:
-            self.structure = Structure(np.array(start["pairs"]), float(start["excess"]))
-        additive = Additive(dataset, scaling, model, self.structure.pairs)
-        self.sampler = sampler = Sampler(*problem, additive, self.structure.excess)
+            layout, self._excess = Layout.from_json(str(start["layout"])), float(start["excess"])
+        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, layout), self._excess)
         sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
@@ -62,7 +67,7 @@ class Chain:
         sampler.go_to(first)
         self._burn_in = BurnIn(sampler, self._burn, self._warm)
         if start is not None:
-            self._burn_in.log_step = float(start["log_step"])
+            self._burn_in.step = StepSize(*start["step"].tolist())
         if start is not None and "cycle" in start:
             self._restore(start)
 
@@ -90,12 +95,14 @@ class Chain:
             return
         if cycle == 0:
             adapt(sampler, [sampler.here()], hold_scales=False)
-        step = math.exp(self._burn_in.log_step) * (SHORTEST_STEP + share**0.4 * (1 - SHORTEST_STEP))
-        self._divergent += math.isinf(sampler.glide(step, duration))
+        step = math.exp(self._burn_in.step.tuned) * (SHORTEST_STEP + share**0.4 * (1 - SHORTEST_STEP))
+        self._divergent += math.isinf(sampler.trajectory(step, duration))
         sampler.jump()
         if (self._cycle - self._burn) % self._each == 0:
             here = sampler.here()
-            self._kept.append(here._replace(x=here.x.astype(np.float32)))
+            self._kept.append(
+                here._replace(x=here.x.astype(np.float32), offsets=here.offsets.astype(np.float32))
+            )
             self._log_likelihood.append(float(sampler.now.value[1]))
 
     def advance(self, seconds: float = 0.2) -> None:
@@ -111,10 +118,10 @@ class Chain:
 
     def warm_state(self) -> Arrays:
         values = {
-            "pairs": self.structure.pairs,
-            "excess": np.array(self.structure.excess),
+            "layout": np.array(self.sampler.additive.layout.to_json()),
+            "excess": np.array(self._excess),
             "warm": np.array(True),
-            "log_step": np.array(self._burn_in.log_step),
+            "step": np.array(astuple(self._burn_in.step)),
         }
         return values | pack([self.sampler.here()], "here_")
 
@@ -168,7 +175,7 @@ class Chain:
         return Draws(
             **pack(self._kept, ""),
             log_likelihood=np.array(self._log_likelihood),
-            pairs=self.structure.pairs[None],
+            layout=np.array([self.sampler.additive.layout.to_json()]),
             proposed=state.tally[:1].copy(),
             accepted=state.tally[1:].copy(),
             capped=state.capped.copy(),

@@ -42,18 +42,33 @@ class Geometry:
         touched = [block.start + region for block in self.fields] + list(terms.linear.lookup)
         self._touched = np.searchsorted(self.sparse, np.reshape(touched, (len(touched), len(region))).T)
         # The prior's precision is (stiffness * self._tied + 2 omega * self._pulled), block by block.
-        graph = map_laplacian(prior).tocoo()
-        starts = np.array([block.start for block in blocks if block.on_map], np.int64)[:, None]
-        row, column = ((starts + index).ravel() for index in (graph.row, graph.col))
-        self._pulled = sparse.csr_array(
-            (np.tile(graph.data, len(starts)), (row, column)), shape=(self.size,) * 2
+        self._shapes = np.array([block.start for block in blocks if block.pooled], np.int64)
+        self._levels = np.array(
+            [block.start for block in blocks if block.on_map and not block.pooled], np.int64
         )
-        diagonal = np.ones(self.size)
-        diagonal[(starts + np.arange(len(prior.tether))).ravel()] = np.tile(prior.tether, len(starts))
-        self._tied = self._pulled + sparse.diags_array(diagonal)
+        starts = np.append(self._shapes, self._levels)[:, None]
+        self._pulled = self._on_fields(map_laplacian(prior), self._shapes)
+        self.tie(np.ones(len(prior.ties)))
         # A field sums to zero over the regions with rows. Others would let it trade with what all share.
         self._counted, has_rows = np.ones(self.size), np.diff(terms.start) > 0
         self._counted[starts + np.arange(len(has_rows))] = has_rows | ~has_rows.any()
+
+    def _on_fields(self, matrix: sparse.csr_array, starts: np.ndarray) -> sparse.csr_array:
+        """A matrix over the regions, once for each of the fields that start there."""
+        entries = matrix.tocoo()
+        row, column = ((starts[:, None] + index).ravel() for index in (entries.row, entries.col))
+        return sparse.csr_array((np.tile(entries.data, len(starts)), (row, column)), shape=(self.size,) * 2)
+
+    def tie(self, ties: np.ndarray) -> None:
+        """Take these weights of the links and tethers for the fields of shapes."""
+        prior, (links, tethers) = self.prior, np.split(ties, [len(self.prior.edges)])
+        self._tied = (
+            self._on_fields(
+                map_laplacian(prior, links) + sparse.diags_array(prior.tether * tethers), self._shapes
+            )
+            + self._on_fields(map_laplacian(prior) + sparse.diags_array(prior.tether), self._levels)
+            + sparse.diags_array(1.0 - prior.on_map[self.block_of])
+        )
 
     def _by_cell(self, values: np.ndarray) -> sparse.csr_array:
         """(cells, sparse parameters), from the values of those that each cell touches."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bsmmr.kernel.constants import STEP_WIDTH
 
-BY_CHAIN = ("pairs", "proposed", "accepted", "capped", "divergent")
+BY_CHAIN = ("layout", "proposed", "accepted", "capped", "divergent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,10 @@ class Draws:
     others: np.ndarray  # (draws, log scales and then the family's parameters)
     step_counts: np.ndarray  # (draws,)
     steps: np.ndarray  # (steps, STEP_WIDTH)
+    bends: np.ndarray  # (draws, covariates, slots, 2)
+    offsets: np.ndarray  # (draws, covariates or 0, regions + 1) float32
     log_likelihood: np.ndarray  # (draws,) with the log prior of the family's parameters, up to a constant
-    pairs: np.ndarray  # (chains, pairs, 2), the same in every chain
+    layout: np.ndarray  # (chains,) the `Layout` as JSON, the same in every chain
     proposed: np.ndarray  # (chains, moves) after burn-in
     accepted: np.ndarray
     capped: np.ndarray  # (chains,) births that the cap refused after burn-in
@@ -56,8 +58,8 @@ class Draws:
         if not (
             len(draws) == len(draws.others) == len(draws.step_counts) == len(draws.log_likelihood)
             and draws.steps.shape == (draws.step_counts.sum(), STEP_WIDTH)
-            and draws.pairs.shape[2:] == (2,)
-            and (draws.pairs == draws.pairs[:1]).all()
+            and len(draws) == len(draws.bends) == len(draws.offsets)
+            and len(np.unique(draws.layout)) == 1
         ):
             raise ValueError("the arrays of the draws do not fit together")
         return draws

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from bsmmr.families import Noise
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.constants import MOVES, OWNER, SHARED, SIZE
 from bsmmr.model.additive import Additive, rows_of
+from bsmmr.model.layout import Layout
+from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.base import Region, Rows, Sample
 from bsmmr.model.terms.steps import corners_of
 from bsmmr.sampling.additive.draws import Draws
+from bsmmr.sampling.additive.format_2 import upgraded
 from bsmmr.sampling.posterior import Posterior
 
 
@@ -36,16 +39,27 @@ class AdditivePosterior(Posterior):
     moves = MOVES
     draws_type = Draws
 
+    @classmethod
+    def from_arrays(cls, dataset: Dataset, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        if "layout" not in arrays:
+            arrays = upgraded(dataset, ModelSettings(**meta["model"]), arrays)
+        return super().from_arrays(dataset, meta, arrays)
+
     @cached_property
     def additive(self) -> Additive:
-        return Additive(self.dataset, self.scaling, self.model, self.draws.pairs[0])
+        return Additive(self.dataset, self.scaling, Layout.from_json(self.draws.layout[0]))
 
     @cached_property
     def sample(self) -> Sample:
         draws, scales = self.draws, len(self.additive.parameters.scale_sds)
         step_draw = np.repeat(np.arange(len(draws)), draws.step_counts)
         return Sample(
-            np.array(draws.x.T, float, order="C"), np.exp(draws.others.T[:scales]), draws.steps, step_draw
+            np.array(draws.x.T, float, order="C"),
+            np.exp(draws.others.T[:scales]),
+            draws.steps,
+            step_draw,
+            draws.bends,
+            draws.offsets,
         )
 
     @property
@@ -55,7 +69,13 @@ class AdditivePosterior(Posterior):
     def check(self) -> None:
         parameters = self.additive.parameters
         theta = self.dataset.family.first_theta(parameters.regions)
-        if self.draws.x.shape[1] != parameters.size or self._theta.shape[1] != len(theta):
+        layout, covariates = self.additive.layout, self.dataset.x.shape[1]
+        if (
+            self.draws.x.shape[1] != parameters.size
+            or self._theta.shape[1] != len(theta)
+            or self.draws.bends.shape[1:] != (covariates, layout.bends, 2)
+            or self.draws.offsets.shape[1:] != (covariates * layout.step_offsets, parameters.regions + 1)
+        ):
             raise ValueError("the draws are not of this data and model")
 
     def surface(self, region: int | None, unit: np.ndarray) -> np.ndarray:

@@ -1,20 +1,24 @@
 """The default's moves on one problem, without a schedule."""
 
+import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.additive.bend_moves import change_bends
+from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.form_moves import change_forms
-from bsmmr.kernel.additive.hamiltonian import glide
+from bsmmr.kernel.additive.hamiltonian import trajectory
 from bsmmr.kernel.additive.metric import Metric
+from bsmmr.kernel.additive.offsets import change_offsets, place_all
 from bsmmr.kernel.additive.prior import natural
-from bsmmr.kernel.additive.ridge import Ridge
 from bsmmr.kernel.additive.size_moves import change_sizes
 from bsmmr.kernel.additive.sizes import Sizes
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.steps import add_up
-from bsmmr.kernel.additive.target import Likelihood, Target, evaluate
+from bsmmr.kernel.additive.target import Likelihood, Target, Terms, evaluate, forward
 from bsmmr.kernel.constants import GRADIENT, MOVES, STEP_WIDTH
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
@@ -24,18 +28,21 @@ from bsmmr.sampling.additive.cells import Cells
 from bsmmr.sampling.additive.curvature import Geometry
 from bsmmr.sampling.additive.record import Kept
 
-MOST_STRIDES = 50
+MOST_DOUBLE_STEPS = 50
 MOST_SIZES = 12  # of steps, in one trajectory
 BINS = 256  # in which places for a step are weighed
 SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
+OFFSET_WALKS, BEND_WALKS = 6, 3  # of each in a cycle
+BEND_ODDS = 0.15  # that a slot holds a bend
 
 
 class Anchors(NamedTuple):
     """Where a metric was made."""
 
-    x: np.ndarray  # (any, parameters)
-    steps: np.ndarray  # `Terms.steps`
-    factor: np.ndarray  # (regions,) of the shared steps
+    x: np.ndarray  # (anchors, parameters)
+    bends: np.ndarray  # (anchors, covariates, slots, 2)
+    steps: np.ndarray  # `Terms.steps`, the same in all
+    precision: np.ndarray  # (parameters,) that the prior gave each
     information: np.ndarray  # (cells,)
 
 
@@ -78,6 +85,8 @@ class Sampler:
             bins=np.zeros((3, BINS)),
             spare=np.zeros(STEP_WIDTH),
         )
+        self.bends, self.offsets = terms.curves.bends, arrays.offsets_of(additive, prior)
+        self.bend_log_odds = math.log(BEND_ODDS)
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
         self._work = np.zeros((3, len(now.q) + MOST_SIZES))
         by_step = [
@@ -91,7 +100,8 @@ class Sampler:
         return self.state.steps.rows[: self.state.steps.number[0]]
 
     def refresh(self) -> None:
-        """Make all else follow from q and the steps."""
+        """Make all else follow from q, the steps, the bends and the offsets."""
+        place_all(self.state.steps, self.offsets)
         add_up(self.state.steps, self.target.terms.steps)
         evaluate(self.target, self.now)
 
@@ -102,11 +112,17 @@ class Sampler:
         return width
 
     def here(self) -> Kept:
-        return Kept(self.now.x.copy(), self.now.q[self.size :].copy(), self.steps.copy())
+        return Kept(
+            self.now.x.copy(),
+            self.now.q[self.size :].copy(),
+            self.steps.copy(),
+            self.bends.copy(),
+            self.offsets.values.copy(),
+        )
 
     def go_to(self, state: Kept) -> None:
         self.state.steps.number[0] = len(state.steps)
-        self.steps[:] = state.steps
+        self.steps[:], self.bends[:], self.offsets.values[:] = state.steps, state.bends, state.offsets
         self.now.q[:] = np.concatenate([state.x / self.width_at(state.others), state.others])
         self.refresh()
 
@@ -116,27 +132,48 @@ class Sampler:
 
     def use(self, metric: Metric, anchors: Anchors) -> None:
         self.state.information[:], self.metric, self.anchors = anchors.information, metric, anchors
-        terms = self.target.terms._replace(steps=anchors.steps, factor=anchors.factor)
-        self.ridge = Ridge(terms, anchors.x, metric, np.zeros(self.size), np.zeros(self.size))
+        terms = tuple(
+            self.terms_at(x, bends, anchors.steps) for x, bends in zip(anchors.x, anchors.bends, strict=True)
+        )
+        self.compensation = Compensation(
+            terms, terms[0].factor, anchors.precision, metric, *np.zeros((2, self.size))
+        )
 
-    def glide(self, step: float, time: float) -> float:
+    def terms_at(self, x: np.ndarray, bends: np.ndarray, steps: np.ndarray) -> Terms:
+        """A copy of the terms that has mapped these parameters."""
+        constant = self.target.terms.linear, self.target.terms.curves.fraction
+        terms = copy.deepcopy(self.target.terms, {id(part): part for part in constant})
+        terms.steps[:], terms.curves.bends[:] = steps, bends
+        forward(terms, x, np.zeros(steps.shape[1]))
+        return terms
+
+    def trajectory(self, step: float, time: float) -> float:
         """One gradient move. Returns the error in its energy."""
-        state, strides = self.state, min(MOST_STRIDES, max(1, round(time / (2 * step))))
-        error, moved = glide(
-            state, self.target, self.metric, self.ridge, self._sizes, self._work, step, strides
+        state, double_steps = self.state, min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
+        error, moved = trajectory(
+            state, self.target, self.metric, self.compensation, self._sizes, self._work, step, double_steps
         )
         state.tally[:, GRADIENT] += (1, moved)
         return error
 
-    def jump(self, subsets: int = 1) -> None:
-        """One round of the steps' moves, in which each tries so many times to gain or lose a covariate."""
+    def jump(self, subsets: int = 1, bends: bool = True) -> None:
+        """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate."""
         own = self.regions > 1
         local = own * min(self.regions, 16 + self.regions // 8)
         change_sizes(
-            self.state, self.target, self.ridge, SHARED_JUMPS, own * min(OWN_JUMPS, self.regions), local
+            self.state,
+            self.target,
+            self.compensation,
+            SHARED_JUMPS,
+            own * min(OWN_JUMPS, self.regions),
+            local,
         )
         change_forms(self.state, own, subsets)
+        change_offsets(self.state, self.offsets, OFFSET_WALKS)
         self.refresh()
+        if bends:
+            change_bends(self.state, self.target, self.compensation, self.bend_log_odds, BEND_WALKS)
+            evaluate(self.target, self.now)
 
 
 def seeded(seed: tuple[int, ...]) -> np.ndarray:

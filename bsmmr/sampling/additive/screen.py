@@ -1,4 +1,4 @@
-"""What the residuals of a quick additive fit say of the model: its pairs, and how wary its steps must be.
+"""What the residuals of a quick additive fit say of the model: its pairs, and the odds of its steps.
 
 Cells with the same covariates count as one in both: where regions share their weather, they share its luck.
 """
@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from bsmmr.model.additive import NO_PAIRS
 from bsmmr.model.terms.base import waves
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.burn_in import flat_start
@@ -24,14 +23,14 @@ ROUNDS = 3
 
 
 class Structure(NamedTuple):
-    pairs: np.ndarray  # (pairs, 2) covariates
+    pairs: tuple[tuple[int, int], ...]  # of covariates
     excess: float  # of the residuals' variance over what the family allows, as a share of that
 
 
 def screen(sampler: Sampler) -> Structure:
     """From a sampler without pairs. Nothing is left to chance, so all chains of the same rows agree."""
     if not len(sampler.cells.region):
-        return Structure(NO_PAIRS, 0.0)
+        return Structure((), 0.0)
     sampler.go_to(flat_start(sampler, np.random.default_rng(0)))
     for _ in range(ROUNDS):
         adapt(sampler, [sampler.here()], hold_scales=True)
@@ -59,7 +58,9 @@ def screen(sampler: Sampler) -> Structure:
     return Structure(_pairs(position.astype(float), residual, root, least), float(max(0.0, excess)))
 
 
-def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray, least: float) -> np.ndarray:
+def _pairs(
+    position: np.ndarray, residual: np.ndarray, root: np.ndarray, least: float
+) -> tuple[tuple[int, int], ...]:
     """Score tests of the product of two lines, and of waves, whose variance comes from the residuals.
 
     The statistic of the waves must also reach `least`.
@@ -77,7 +78,7 @@ def _pairs(position: np.ndarray, residual: np.ndarray, root: np.ndarray, least: 
     best = [
         pair for pair in sorted(chances, key=chances.__getitem__) if chances[pair][0] < LEVEL / len(chances)
     ]
-    return np.array(sorted(best[:MOST_PAIRS]), np.int64).reshape(-1, 2)
+    return tuple(sorted(best[:MOST_PAIRS]))
 
 
 def _explained(scores: np.ndarray) -> float:

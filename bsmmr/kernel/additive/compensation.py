@@ -12,7 +12,7 @@ from numpy import uint64
 from bsmmr.kernel.additive import steps as prior
 from bsmmr.kernel.additive.metric import Metric, pull, push
 from bsmmr.kernel.additive.state import State
-from bsmmr.kernel.additive.target import Terms, backward, tabulate
+from bsmmr.kernel.additive.target import Terms, backward
 from bsmmr.kernel.additive.vectors import add, dot, fill
 from bsmmr.kernel.jit import loop, routine
 
@@ -20,16 +20,17 @@ LEAST_PRECISION = 1.0  # of a size: about the prior's
 LEAST_LEFT = 0.01  # of its information, since the anchors are not where the chain is
 
 
-class Ridge(NamedTuple):
-    terms: Terms  # with the steps, and their factors, as they were
-    anchors: np.ndarray  # (any, parameters) at which the metric was made
+class Compensation(NamedTuple):
+    anchors: tuple[Terms, ...]  # copies that stay where the metric was made
+    factor: np.ndarray  # (regions,) of the shared steps there
+    precision: np.ndarray  # (parameters,) that the prior gave each where the metric was made
     metric: Metric
     shift: np.ndarray  # (parameters,) of x for a step of size -1
     whitened: np.ndarray  # (parameters,) the same in the metric's coordinates
 
 
 @loop
-def weigh(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
+def weigh(state: State, compensation: Compensation, owner: int, follows: bool) -> float:
     """The information about the size of the step in `steps.shape`, with all else held still.
 
     Leaves the step times the cells' information in `trial.h`, and sets the shift if the smooth terms follow.
@@ -37,18 +38,17 @@ def weigh(state: State, ridge: Ridge, owner: int, follows: bool) -> float:
     steps, change, result = state.steps, state.trial.h, 0.0
     low, high = prior.reach(steps, owner)
     fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
-    prior.add_shape(steps, owner, 1.0, ridge.terms.factor, change)
+    prior.add_shape(steps, owner, 1.0, compensation.factor, change)
     for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
         result += state.information[i] * change[i] * change[i]
         change[i] *= state.information[i]
     if follows:
-        fill(ridge.shift, 0.0)
-        for a in range(len(ridge.anchors)):
-            tabulate(ridge.terms, ridge.anchors[a])
-            backward(ridge.terms, change, ridge.whitened)
-            add(ridge.shift, 1.0 / len(ridge.anchors), ridge.whitened)
-        pull(ridge.metric, ridge.shift, ridge.whitened)
-        push(ridge.metric, ridge.whitened, ridge.shift)
+        fill(compensation.shift, 0.0)
+        for a in range(len(compensation.anchors)):
+            backward(compensation.anchors[a], change, compensation.whitened)
+            add(compensation.shift, 1.0 / len(compensation.anchors), compensation.whitened)
+        pull(compensation.metric, compensation.shift, compensation.whitened)
+        push(compensation.metric, compensation.whitened, compensation.shift)
     return result
 
 

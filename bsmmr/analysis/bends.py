@@ -1,0 +1,109 @@
+"""Bends: sharp changes of slope that recur across the draws, at each region's own place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.lookup import reference_rows
+from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.thresholds import DRAWS, check_occurrence
+from bsmmr.model.terms.base import Rows
+from bsmmr.sampling.additive.posterior import AdditivePosterior
+from bsmmr.sampling.posterior import Posterior
+
+SAME_PLACE = 0.1  # on the unit scale: bends of one sign this near a centre are the same bend
+SLOPE_STRETCH = (0.05, 0.2)  # on either side of a bend, over which a slope is taken
+LEAST_HEIGHT = 0.25  # of the shared curve's; a region with less has no bend to speak of
+NUMBERS = ["at", "at_lower", "at_upper", "slope_below", "slope_above", "occurrence"]
+
+
+class Bend(NamedTuple):
+    """In the user's units."""
+
+    region: int
+    covariate: int
+    at: float
+    at_lower: float
+    at_upper: float
+    slope_below: float
+    slope_above: float
+    occurrence: float
+
+
+def bends(posterior: Posterior, *, min_occurrence: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
+    dataset, found = posterior.dataset, find_bends(posterior, min_occurrence, interval)
+    names = {
+        "region": [dataset.graph.labels[bend.region] for bend in found],
+        "covariate": [dataset.columns.covariates[bend.covariate] for bend in found],
+        "kind": ["bend"] * len(found),
+    }
+    numbers = pd.DataFrame([bend[2:] for bend in found], columns=NUMBERS, dtype=float)
+    return pd.concat([pd.DataFrame(names, dtype=str), numbers], axis=1)
+
+
+def find_bends(posterior: Posterior, min_occurrence: float = 0.5, interval: float = 0.9) -> list[Bend]:
+    """By region, covariate and place."""
+    check_occurrence(min_occurrence)
+    check_share("interval", interval)
+    if not isinstance(posterior, AdditivePosterior):
+        return []
+    posterior, levels = posterior.thinned(DRAWS), np.array([1 - interval, 1, 1 + interval]) / 2
+    shared = [
+        (covariate, *cluster)
+        for covariate in range(posterior.dataset.x.shape[1])
+        for cluster in _clusters(posterior.sample.bends[:, covariate], min_occurrence)
+    ]
+    found = (
+        _in_region(posterior, region, covariate, draws, places, levels)
+        for region in range(len(posterior.dataset.graph.labels))
+        for covariate, draws, places in shared
+    )
+    return sorted(bend for bend in found if bend and bend.occurrence >= min_occurrence)
+
+
+def _clusters(slots: np.ndarray, least: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The draws that have each bend, and its shared place in them. `slots` is (draws, slots, 2)."""
+    for sign in (1, -1):
+        draw, slot = np.nonzero(sign * slots[..., 1] > 0)
+        place = slots[draw, slot, 0]
+        while len(place):
+            closeness = np.maximum(1 - np.abs(place[:, None] - place) / SAME_PLACE, 0)
+            near = closeness[closeness.sum(axis=1).argmax()] > 0
+            draws, first = np.unique(draw[near], return_index=True)
+            if len(draws) < least * len(slots):
+                break
+            yield draws, place[near][first]
+            draw, place = draw[~near], place[~near]
+
+
+def _in_region(
+    posterior: AdditivePosterior,
+    region: int,
+    covariate: int,
+    draws: np.ndarray,
+    places: np.ndarray,
+    levels: np.ndarray,
+) -> Bend | None:
+    curves, sample, scaling = posterior.additive.curves, posterior.sample, posterior.scaling
+    places = places + np.broadcast_to(curves.shift(sample, covariate, region), len(sample))[draws]
+    height = curves.height(sample, covariate, region) / curves.height(sample, covariate, None)
+    has = (height[draws] >= LEAST_HEIGHT) & (places > 0) & (places < 1)
+    if not has.any():
+        return None
+    low, middle, high = np.quantile(places[has], levels)
+    # Near an end of the scale the stretches shrink to fit.
+    near, far = SLOPE_STRETCH
+    below, above = (min(1, room / far) * np.array([near, far]) for room in (middle, 1 - middle))
+    typical = np.median(scaling.to_unit(reference_rows(posterior.dataset, region, DRAWS)), axis=0)
+    unit = np.tile(typical.astype(float), (7, 1))
+    unit[:, covariate] = *(middle - below), *(middle + above), low, middle, high
+    x = scaling.from_unit(unit)[:, covariate]
+    level = posterior.additive.surface.effect(sample, region, Rows(unit[:4]))[:, draws[has]].mean(axis=1)
+    slopes = scaling.spread * (level[1::2] - level[::2]) / (x[1:4:2] - x[:4:2])
+    order = slice(None, None, int(scaling.signs[covariate]))
+    lower, at, upper = x[4:][order]
+    return Bend(region, covariate, at, lower, upper, *slopes[order], has.sum() / len(sample))

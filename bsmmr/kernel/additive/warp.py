@@ -1,0 +1,98 @@
+"""The warp: (exp(a s) - 1) / a of the sum s of the curves and pairs, which makes them multiply.
+
+Each curve's table first passes through a softened inverse. So a curve stays its covariate's effect where the
+others are typical, whatever a is, and need not change its shape when a moves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from bsmmr.kernel.additive.curves import Curves
+from bsmmr.kernel.additive.vectors import dot
+from bsmmr.kernel.constants import SOFTENING
+from bsmmr.kernel.jit import loop
+from bsmmr.kernel.special import exp, log
+
+TINY = 1e-4  # a rate below which two terms of a series are more exact than the formula
+
+
+class Warp(NamedTuple):
+    at: int  # where its parameter is, or -1
+    size: np.ndarray  # (regions,) the root of the sum of a region's squared heights
+    rate: np.ndarray  # (regions,) a: the parameter over that size
+    rate_slope: np.ndarray
+    by_curve: np.ndarray  # (regions, covariates, knots): the derivative of the inverse in the curve
+    by_rate: np.ndarray  # and in the rate
+    inner: np.ndarray  # (cells,) s
+    outer: np.ndarray  # (cells,) its warp
+    inner_slope: np.ndarray  # (cells,)
+
+
+@loop
+def tabulate(warp: Warp, curves: Curves, x: np.ndarray) -> None:
+    norm = math.sqrt(1.0 + SOFTENING**2)
+    for k in range(len(warp.rate) * (warp.at >= 0)):
+        squares = SOFTENING**2
+        for j in range(len(curves.at)):
+            squares += curves.height[j, k] ** 2
+        warp.size[k] = math.sqrt(squares)
+        warp.rate[k] = a = x[warp.at] / warp.size[k]
+        for j in range(len(curves.at)):
+            table, by_curve, by_rate = curves.table[k, j], warp.by_curve[k, j], warp.by_rate[k, j]
+            if abs(a) < TINY:
+                for i in range(uint64(len(table))):
+                    by_curve[i], by_rate[i] = 1.0 - a * table[i] / norm**2, -0.5 * (table[i] / norm) ** 2
+                    table[i] += a * by_rate[i]
+                continue
+            for i in range(uint64(len(table))):
+                f, factor = table[i], 1.0 + a * table[i]
+                root = math.sqrt(factor * factor + SOFTENING**2)
+                by_curve[i] = norm / root
+                table[i] = norm / a * log((factor + root) / (1.0 + norm))
+                by_rate[i] = (f * by_curve[i] - table[i]) / a
+
+
+@loop
+def forward(warp: Warp, start: np.ndarray, h: np.ndarray) -> None:
+    inner, outer = warp.inner, warp.outer
+    for k in range(len(start) - 1):
+        a = warp.rate[k]
+        if abs(a) < TINY:
+            for i in range(uint64(start[k]), uint64(start[k + 1])):
+                outer[i] = inner[i] + 0.5 * a * inner[i] * inner[i]
+        else:
+            for i in range(uint64(start[k]), uint64(start[k + 1])):
+                outer[i] = (exp(a * inner[i]) - 1.0) / a
+        for i in range(uint64(start[k]), uint64(start[k + 1])):
+            h[i] += outer[i]
+
+
+@loop
+def backward(warp: Warp, start: np.ndarray, slope: np.ndarray) -> None:
+    """Set the derivatives in s and in the rates."""
+    inner, outer, inner_slope = warp.inner, warp.outer, warp.inner_slope
+    for k in range(len(start) - 1):
+        a, along, squares = warp.rate[k], 0.0, 0.0
+        for i in range(uint64(start[k]), uint64(start[k + 1])):
+            inner_slope[i] = slope[i] * (1.0 + a * outer[i])
+            along += inner_slope[i] * inner[i] - slope[i] * outer[i]
+            squares += slope[i] * inner[i] * inner[i]
+        warp.rate_slope[k] = 0.5 * squares if abs(a) < TINY else along / a
+
+
+@loop
+def differentiate(warp: Warp, curves: Curves, gradient: np.ndarray) -> None:
+    """Carry the tables' derivatives back through the inverse, and the rates' to the parameter and heights."""
+    for k in range(len(warp.rate) * (warp.at >= 0)):
+        for j in range(len(curves.at)):
+            sums, by_curve = curves.table_slope[k, j], warp.by_curve[k, j]
+            warp.rate_slope[k] += dot(sums, warp.by_rate[k, j])
+            for i in range(uint64(len(sums))):
+                sums[i] *= by_curve[i]
+        gradient[warp.at] += warp.rate_slope[k] / warp.size[k]
+        for j in range(len(curves.at)):
+            share = (curves.height[j, k] / warp.size[k]) ** 2
+            curves.height_slope[j, k] -= warp.rate_slope[k] * warp.rate[k] * share

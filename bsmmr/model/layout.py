@@ -1,0 +1,82 @@
+"""Which terms the default has, and how large each is. A fit stores this with its draws."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.model.settings import ModelSettings
+from bsmmr.model.terms.time import TREND_MODES
+
+SEGMENTS, PAIR_MODES, BENDS = 24, 8, 3  # at most
+OWN_MODES, OWN_PAIR_MODES = 96, 16  # shared out among the regions
+PAIR_NODES = 10_000  # in all regions' tables together, and one more for each row
+SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
+
+
+@dataclass(frozen=True)
+class Layout:
+    baselines: bool
+    segments: int  # of each curve
+    own_modes: int  # of its log slope, in each region
+    shifts: bool
+    bends: int  # the most in one curve
+    warp: bool
+    pairs: tuple[tuple[int, int], ...]  # of covariates
+    pair_modes: int  # along each covariate
+    own_pair_modes: int
+    scaled_pairs: bool  # whether regions only scale the shared pairs, as some fits of format 2 did
+    step_factors: bool
+    step_offsets: bool
+    heavy_ties: bool
+    context: tuple[tuple[str, int], ...]  # each term's kind, and its column among the context columns
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Layout:
+        values = json.loads(text)
+        return cls(**values | {name: tuple(map(tuple, values[name])) for name in ("pairs", "context")})
+
+
+def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int, int], ...] = ()) -> Layout:
+    """Every map gets the same terms. For speed, they have fewer modes the more regions and covariates."""
+    regions, covariates = len(dataset.graph.labels), dataset.x.shape[1]
+    many, crowd = regions > 1, max(1.0, covariates / 2)
+    affordable = (PAIR_NODES + len(dataset.y)) / max(1, regions * len(pairs))
+    segments = max(10, round(min(SEGMENTS**2 / crowd, affordable) ** 0.5))
+    pair_modes = max(4, round(PAIR_MODES / crowd**0.5))
+    return Layout(
+        baselines=many and model.baseline == "car",
+        segments=segments,
+        own_modes=many * min(segments // 2, int(OWN_MODES / regions / crowd)),
+        shifts=many,
+        bends=BENDS,
+        warp=covariates > 1,
+        pairs=pairs,
+        pair_modes=pair_modes,
+        own_pair_modes=many * min(pair_modes - 2, int(OWN_PAIR_MODES / regions / crowd)),
+        scaled_pairs=False,
+        step_factors=many,
+        step_offsets=many,
+        heavy_ties=True,
+        context=context_terms(dataset),
+    )
+
+
+def context_terms(dataset: Dataset) -> tuple[tuple[str, int], ...]:
+    columns = dataset.columns
+    kinds = ["smooth"] * len(columns.smooth) + ["group"] * len(columns.group)
+    terms = [(kind, column) for column, kind in enumerate(kinds)]
+    for column in range(len(kinds), len(columns.context)):
+        times = dataset.context[:, column]
+        terms.append(("trend", column))
+        if dataset.dated and len(times) and np.ptp(times) > SEASON_DAYS:
+            terms.append(("season", column))
+        if len(np.unique(times)) > TREND_MODES + 1:  # or the trend gives each period its level
+            terms.append(("shocks", column))
+    return tuple(terms)

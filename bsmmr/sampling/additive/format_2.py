@@ -1,0 +1,47 @@
+"""Draws of format 2, which stored no layout: the rules that chose it then, and what the draws lacked."""
+
+import numpy as np
+
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.constants import MOVES
+from bsmmr.model.layout import Layout, context_terms
+from bsmmr.model.settings import ModelSettings
+
+
+def _layout(dataset: Dataset, model: ModelSettings, pairs: np.ndarray) -> Layout:
+    regions = len(dataset.graph.labels)
+    rows_each, few = len(dataset.y) / regions, regions <= 4
+    segments, pair_modes = (24, 8) if dataset.x.shape[1] <= 2 else (12, 5)
+    rich = regions > 1 and rows_each >= 50
+    shaped = rich and (few or rows_each >= len(pairs) * segments**2)
+    return Layout(
+        baselines=regions > 1 and model.baseline == "car",
+        segments=segments,
+        own_modes=shaped * (segments // 2 if few else 2),
+        shifts=False,
+        bends=0,
+        warp=False,
+        pairs=tuple((int(one), int(two)) for one, two in pairs),
+        pair_modes=pair_modes,
+        own_pair_modes=(shaped and few) * (pair_modes - 2),
+        scaled_pairs=not shaped,
+        step_factors=rich,
+        step_offsets=False,
+        heavy_ties=False,
+        context=context_terms(dataset),
+    )
+
+
+def upgraded(dataset: Dataset, model: ModelSettings, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Raises KeyError or ValueError if the arrays are not of that format."""
+    pairs, draws = arrays["pairs"], len(arrays["x"])
+    if pairs.shape[2:] != (2,) or (pairs != pairs[:1]).any():
+        raise ValueError("the arrays of the draws do not fit together")
+    later_moves = ((0, 0), (0, len(MOVES) - arrays["proposed"].shape[1]))
+    return arrays | {
+        "layout": np.array([_layout(dataset, model, pairs[0]).to_json()] * len(pairs)),
+        "bends": np.zeros((draws, dataset.x.shape[1], 0, 2)),
+        "offsets": np.zeros((draws, 0, len(dataset.graph.labels) + 1), np.float32),
+        "proposed": np.pad(arrays["proposed"], later_moves),
+        "accepted": np.pad(arrays["accepted"], later_moves),
+    }
