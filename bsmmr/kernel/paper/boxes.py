@@ -4,10 +4,29 @@ from numpy import uint64
 
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.paper.batches import SIZE, bits, strictly_below
-from bsmmr.kernel.paper.locations import Location, above, blend, highest, load, store
+from bsmmr.kernel.paper.locations import (
+    EVERY_COORDINATE,
+    Location,
+    above,
+    blend,
+    highest,
+    load,
+    lowest,
+    store,
+)
 from bsmmr.kernel.paper.points import all_but
 from bsmmr.kernel.paper.simd import first_bit
-from bsmmr.kernel.paper.structures import Points, Scratch
+from bsmmr.kernel.paper.structures import Graph, Points, Scratch
+
+Box = tuple[Location, Location]
+
+
+@inline
+def clip_to_link(graph: Graph, link: int, box: Box) -> tuple[Location, Location, bool]:
+    """The corners of the box's part over which a link compares surfaces, and whether it has any volume."""
+    low = highest(box[0], load(graph.box, 2 * graph.pair[link]))
+    high = lowest(box[1], load(graph.box, 2 * graph.pair[link] + 1))
+    return low, high, above(high, low) == EVERY_COORDINATE
 
 
 @inline

@@ -9,15 +9,12 @@ from numpy import uint64
 
 from bsmmr.kernel.jit import inline, routine
 from bsmmr.kernel.paper.batches import SIZE, Batch, bits, full, get, maximum, minimum, put, sum_of
-from bsmmr.kernel.paper.boxes import next_piece, push
+from bsmmr.kernel.paper.boxes import Box, clip_to_link, next_piece, push
 from bsmmr.kernel.paper.locations import (
-    EVERY_COORDINATE,
     Location,
-    above,
     coordinate,
     everywhere,
     highest,
-    load,
     lowest,
 )
 from bsmmr.kernel.paper.points import batches, reach
@@ -90,14 +87,13 @@ def _integral_change(pieces: np.ndarray, overlap: Batch, other: float, p: float,
 
 @inline
 def _meet_neighbours(
-    graph: Graph, points: Points, scratch: Scratch, region: int, base: int, box: tuple[Location, Location]
+    graph: Graph, points: Points, scratch: Scratch, region: int, base: int, box: Box
 ) -> None:
     """Add the change on the listed pieces, all in the box, and clear them. The stack is in use to `base`."""
     covariates = points.columns.shape[1]
     for link in range(graph.start[region], graph.start[region + 1]):
-        low = highest(box[0], load(graph.box, 2 * graph.pair[link]))
-        high = lowest(box[1], load(graph.box, 2 * graph.pair[link] + 1))
-        if above(high, low) != EVERY_COORDINATE:
+        low, high, has_volume = clip_to_link(graph, link, box)
+        if not has_volume:
             continue
         change, height = full(0.0), push(scratch, base, low, high, batches(points, graph.neighbour[link])[0])
         while height > base:

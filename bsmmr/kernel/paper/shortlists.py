@@ -6,21 +6,17 @@ Each changed piece meets the neighbours alone, and a box is cut by a shortlist o
 from numpy import uint64
 
 from bsmmr.kernel.jit import inline, routine
-from bsmmr.kernel.paper.boxes import peek, push
+from bsmmr.kernel.paper.boxes import Box, clip_to_link, peek, push
 from bsmmr.kernel.paper.locations import (
     EVERY_COORDINATE,
     Location,
     above,
     blend,
-    highest,
     load,
-    lowest,
     store,
     volume,
 )
 from bsmmr.kernel.paper.structures import Graph, Points, Scratch
-
-Box = tuple[Location, Location]
 
 
 @inline
@@ -76,9 +72,8 @@ def add_change_in_box(
     mark, cut, lift, sign = move
     free = _shortlist(points, scratch, region, skip, box, 0)
     for link in range(graph.start[region], graph.start[region + 1]):
-        low = highest(box[0], load(graph.box, 2 * graph.pair[link]))
-        high = lowest(box[1], load(graph.box, 2 * graph.pair[link] + 1))
-        if above(high, low) != EVERY_COORDINATE:
+        low, high, has_volume = clip_to_link(graph, link, box)
+        if not has_volume:
             continue
         _shortlist(points, scratch, graph.neighbour[link], -1, (low, high), free)
         change, base = 0.0, push(scratch, 0, low, high, 0)
