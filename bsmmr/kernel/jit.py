@@ -3,27 +3,35 @@
 import functools
 import hashlib
 import os
+import re
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from filelock import FileLock
 from llvmlite.binding import Linkage
-from numba.core.caching import InTreeCacheLocator
+from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from bsmmr.kernel.cache import CheckedCache, tell_once
+
 KERNEL = Path(__file__).parent
+_IMPORT = re.compile(r"^ *(?:from|import) bsmmr\.kernel\.([\w.]+)", re.MULTILINE)
 
 
 @functools.cache
 def source_hash(folder: Path = KERNEL, pattern: str = "*.py") -> str:
     """numba checks only the file of a cached function, so the cache is keyed on all that it may call."""
+    return _digest(sorted(folder.glob(pattern)))
+
+
+def _digest(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(folder.glob(pattern)):
+    for path in paths:
         digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -36,10 +44,16 @@ def _cache_folder() -> Path:
             folder = Path(root) / source_hash()
             try:
                 folder.mkdir(parents=True, exist_ok=True)
+                for lock in folder.glob("*.lock"):  # which may be another user's
+                    with suppress(FileNotFoundError):
+                        lock.open("r+b").close()
                 with tempfile.TemporaryFile(dir=folder):
                     return folder
-            except OSError:
-                continue
+            except OSError as error:
+                tell_once(
+                    f"{root} cannot be written ({error.strerror}), so compiled code is kept elsewhere. "
+                    "BSMMR_CACHE chooses the folder."
+                )
     if hasattr(os, "getuid"):
         private = Path(tempfile.gettempdir()) / f"bsmmr-{os.getuid()}-{source_hash()}"
         private.mkdir(mode=0o700, exist_ok=True)
@@ -51,18 +65,30 @@ def _cache_folder() -> Path:
 CACHE_FOLDER = _cache_folder()
 
 
-class Locator(InTreeCacheLocator):
-    """Finds machine code by the sources' content alone, so that every copy of the package shares it.
+def sources_of(package: str, kernel: Path = KERNEL) -> list[Path]:
+    """The files of one package of the kernel, and all in the kernel that those import."""
+    found: set[Path] = set()
+    waiting = [kernel / package]
+    while waiting:
+        place = waiting.pop()
+        for path in {*place.rglob("*.py")} if place.is_dir() else {place.with_suffix(".py")}:
+            if path not in found:
+                found.add(path)
+                waiting += [
+                    kernel.joinpath(*name.split(".")) for name in _IMPORT.findall(path.read_text("utf-8"))
+                ]
+    return sorted(found)
 
-    Each package of the kernel calls only its own files and those beside this one.
-    """
 
-    def get_cache_path(self) -> str:
-        return str(CACHE_FOLDER / self.get_source_stamp())
+@functools.cache
+def package_key(package: str, kernel: Path = KERNEL) -> str:
+    """Rests on the sources' content alone, so that every copy of bsmmr shares the machine code."""
+    return f"{package}-{_digest(sources_of(package, kernel))}"
 
-    def get_source_stamp(self) -> str:
-        package = Path(self._py_file).relative_to(KERNEL).parts[0]
-        return f"{package}-{source_hash(KERNEL / package, '**/*.py')}"
+
+def _cache_of(function: Callable[..., Any]) -> CheckedCache:
+    package = Path(function.__code__.co_filename).relative_to(KERNEL).parts[0]
+    return CheckedCache(function, CACHE_FOLDER / package_key(package))
 
 
 # Without numba's runtime nothing counts references, and code that allocates does not compile.
@@ -84,16 +110,6 @@ summing = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"reass
 
 loop = numba.njit(no_cpython_wrapper=True, fastmath=_FAST, **_OPTIONS)
 """Like `routine`, for loops over arrays, whose sums may be reordered into vector instructions."""
-
-
-@contextmanager
-def _cached_by_content() -> Iterator[None]:
-    previous = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
-    try:
-        yield
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 class _SealedLibrary(JITCodeLibrary):
@@ -119,16 +135,19 @@ class _Sealing(Compiler):
 
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls, cached on disk."""
-    with _cached_by_content():
-        return numba.njit(cache=True, nogil=True, pipeline_class=_Sealing, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=_Sealing, **_OPTIONS)(function)
+    dispatcher._cache = _cache_of(function)
+    return dispatcher
 
 
 @functools.cache
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile or load a function that other compiled code calls through its address."""
-    with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"), _cached_by_content():
-        options = {"cache": True, "error_model": "numpy", "fastmath": _FAST, "pipeline_class": _Sealing}
-        compiled = numba.cfunc(signature, **options)(function)
+    options = {"error_model": "numpy", "fastmath": _FAST}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, _Sealing)
+    compiled._cache = _cache_of(function)
+    with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"):
+        compiled.compile()
     _ALIVE.append(compiled)
     return compiled.address
 
