@@ -173,5 +173,8 @@ def _write(table: "pd.DataFrame", out: Path | None) -> None:
     try:
         write_csv(table, out)
     except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror or error}. Choose another --out.") from None
+        kept = " The file that was there is unchanged." if out.is_file() else ""
+        raise InputError(
+            f"Cannot write {out}: {error.strerror or error}.{kept} Choose another --out."
+        ) from None
     typer.echo(f"Wrote {len(table):,} rows to {out}.", err=True)

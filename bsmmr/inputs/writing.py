@@ -1,11 +1,15 @@
 """CSV files whose text a spreadsheet will not run as a formula."""
 
+import codecs
 import csv
 import os
 import re
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, cast
 
 import pandas as pd
+
+from bsmmr.inputs.replacing import output
 
 # Text that already starts with the guard is guarded again, so that reading takes off exactly one.
 _RISKY = r"'*(?:[\t\r]|[ \n]*[=+@-])"
@@ -25,10 +29,13 @@ def unguard(cell: str) -> str:
 
 
 def write_csv(frame: pd.DataFrame, target: str | os.PathLike | IO[str]) -> None:
-    """Write UTF-8 CSV without the index. Missing values are empty, and numbers keep every digit."""
+    """Write UTF-8 CSV without the index. Missing values are empty, and numbers keep every digit.
+
+    A file is replaced whole or not at all.
+    """
     if isinstance(target, str | os.PathLike):
-        with open(target, "w", encoding="utf-8", newline="") as stream:
-            write_csv(frame, stream)
+        with output(Path(target)) as stream:
+            write_csv(frame, cast(IO[str], codecs.getwriter("utf-8")(stream)))
         return
     writer = csv.writer(_UnixLines(target), lineterminator="\r\n")
     writer.writerow([guard(str(name)) for name in frame.columns])

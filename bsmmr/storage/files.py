@@ -6,7 +6,7 @@ import math
 import os
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bsmmr.errors import InputError
-
-PARTIAL = ".partial"
+from bsmmr.inputs.replacing import PARTIAL as PARTIAL
+from bsmmr.inputs.replacing import replacing
 
 
 class StorageError(InputError):
@@ -40,19 +40,8 @@ def writing(path: Path) -> Iterator[None]:
 @contextmanager
 def atomic(path: Path, *, keep: Path | None = None) -> Iterator[BinaryIO]:
     """A stream whose content replaces `path` whole or not at all. The old file moves to `keep`, if given."""
-    partial = path.with_name(path.name + PARTIAL)
-    try:
-        with writing(path):
-            with partial.open("wb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            if keep is not None and path.exists():
-                path.replace(keep)
-            partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    with writing(path), replacing(path, keep) as stream:
+        yield stream
 
 
 def plain(value: Any, *, strict: bool = False) -> Any:
