@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -20,7 +22,7 @@ from bsmmr.api import Model
 from bsmmr.errors import InputError
 from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.inputs.dataset import Columns
-from bsmmr.inputs.labels import counted, listed, name_key, to_label
+from bsmmr.inputs.labels import counted, listed, name_key, suggest, to_label
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.reading import to_frame
@@ -33,6 +35,19 @@ logger = logging.getLogger("bsmmr")
 Column = str | int
 _SINGLE = ("region", "trials", "exposure", "weight", "time")
 _SEVERAL = ("increasing", "decreasing", "linear", "smooth", "group")
+_NESTED: dict[str, Any] = {
+    "settings": ModelSettings,
+    "sampler": SamplerSettings,
+    "tuning": TuningSettings,
+    "executor": ExecutorSettings,
+    "read": ReadOptions,
+    "links": NeighbourOptions,
+}
+_BY_NAME: dict[str, Callable[[str], Any]] = {
+    "settings": lambda name: ModelSettings(preset=name),
+    "tuning": TuningSettings.named,
+    "executor": lambda name: ExecutorSettings(kind=name),
+}
 
 
 class MonotoneRegressor(RegressorMixin, BaseEstimator):
@@ -97,6 +112,25 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """With `deep`, also the fields of the settings objects, under names such as `sampler__chains`."""
+        params = super().get_params(deep)
+        for key, kind in _NESTED.items() if deep else ():
+            if isinstance(params[key], kind):
+                params |= {f"{key}__{part.name}": getattr(params[key], part.name) for part in fields(kind)}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """A name such as `settings__eta` changes a copy of the settings, also where they go by a name."""
+        changes: dict[str, dict[str, Any]] = defaultdict(dict)
+        for name in list(params):
+            key, nested, part = name.partition("__")
+            if nested and key in _NESTED:
+                changes[key][part] = params.pop(name)
+        for key, parts in changes.items():
+            params[key] = _changed(key, params.get(key, getattr(self, key)), parts)
+        return super().set_params(**params)
+
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the rows of `X`, paired with `y` by position. Rows of `X` with a missing value are dropped."""
         if y is None:
@@ -105,8 +139,10 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         response = to_label(getattr(y, "name", None)) or "y"
         while name_key(response) in map(name_key, header_of(frame)):
             response += "_response"
-        self.fit_ = self._model(response, list(frame.columns)).fit(
-            _with_response(frame, response, y),
+        frame = _with_response(frame, response, y)
+        assert_all_finite(frame[response].to_numpy(), input_name="y")
+        self.fit_ = self._model(response, list(frame.columns[:-1])).fit(
+            frame,
             self.neighbours,
             omega=self.omega,
             seed=self.seed,
@@ -131,11 +167,18 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         return prediction
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R². `y` is read as it was in fitting, so that it may hold labels such as yes and no."""
+        """R² over the rows that have a prediction and a response.
+
+        `y` is read as it was in fitting, so that it may hold labels such as yes and no.
+        """
         prediction, dataset = self.predict(X), self.fit_._posterior.dataset
         frame = _with_response(self._frame(X, reset=False), dataset.columns.response, y)
-        observed = prepare_new(frame, dataset, read=self.read, response=True).y
-        return float(r2_score(observed, prediction, sample_weight=sample_weight))
+        rows = prepare_new(frame, dataset, read=self.read, response=True)
+        if rows.y is None or not rows.valid.any():
+            raise InputError(f"No row can be scored: {listed(np.unique(rows.reason), 4)}.")
+        weight = np.ones(len(frame)) if sample_weight is None else column_or_1d(sample_weight)
+        check_consistent_length(frame, weight)
+        return float(r2_score(rows.y[rows.valid], prediction[rows.valid], sample_weight=weight[rows.valid]))
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         """`X` under the names of the fit: a frame's own, or x0, x1 and so on."""
@@ -184,8 +227,22 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         )
 
 
+def _changed(key: str, settings: Any, parts: dict[str, Any]) -> Any:
+    kind = _NESTED[key]
+    names = [part.name for part in fields(kind)]
+    for name in parts:
+        if name not in names:
+            raise InputError(
+                f"{key}__{name} is no setting.{suggest(name, names)} {key} has {listed(names, 20)}."
+            )
+    if isinstance(settings, str) and key in _BY_NAME:
+        settings = _BY_NAME[key](settings)
+    if not isinstance(settings, kind | None):
+        raise InputError(f"{key} is {settings!r}; it must be a bsmmr.{kind.__name__}.")
+    return replace(settings or kind(), **parts)
+
+
 def _with_response(frame: pd.DataFrame, name: str, y: Any) -> pd.DataFrame:
     values = column_or_1d(y, warn=True)
-    assert_all_finite(values, input_name="y")
     check_consistent_length(frame, values)
     return frame.assign(**{name: values})

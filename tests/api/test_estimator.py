@@ -49,6 +49,28 @@ def test_labels_as_the_response_and_rows_that_cannot_be_predicted():
         assert np.isnan(fitted.predict(X[:2].assign(town=["Oslo", "NA"]))).tolist() == [True, False]
 
 
+def test_a_missing_cell_leaves_its_row_out_of_the_score():
+    fitted, weights = regressor().fit(X, Y), np.arange(len(Y)) + 1.0
+    gappy, answers = X.assign(height=X["height"].mask(X.index == 0)), Y.mask(Y.index == 1)
+    with pytest.warns(UserWarning, match="height is missing"):
+        assert fitted.score(gappy, answers, weights) == fitted.score(X[2:], Y[2:], weights[2:])
+    with pytest.warns(UserWarning), pytest.raises(bsmmr.InputError, match=r"No row.*unknown region"):
+        fitted.score(X.assign(town="Oslo"), Y)
+
+
+def test_set_params_reaches_nested_settings_and_leaves_the_callers_objects_alone():
+    sampler = bsmmr.SamplerSettings(iterations=300, chains=2)
+    pipeline = make_pipeline(regressor(sampler=sampler, settings="paper", tuning="quick"))
+    changes = {"sampler__chains": 1, "settings__eta": 3.0, "tuning__folds": 3, "read__decimal": ","}
+    changed = clone(pipeline.set_params(**{f"monotoneregressor__{k}": v for k, v in changes.items()}))[0]
+    assert changed.get_params().items() >= changes.items() and sampler.chains == 2
+    assert changed.settings == bsmmr.ModelSettings(preset="paper", eta=3.0)
+    assert changed.tuning == bsmmr.TuningSettings.named("quick", folds=3)
+    assert changed.sampler.iterations == 300
+    with pytest.raises(bsmmr.InputError, match="Did you mean 'chains'"):
+        changed.set_params(sampler__chain=1)
+
+
 @pytest.mark.slow
 @parametrize_with_checks([bsmmr.MonotoneRegressor(omega=0, sampler=SAMPLER)])
 def test_the_estimator_checks(estimator, check):
