@@ -5,11 +5,24 @@ import sys
 from functools import cache, wraps
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.fit import Fit, load
 from bsmmr.tracking.mlflow.errors import BadRequest
+
+
+class _Answer(pd.DataFrame):
+    """A frame whose records, which MLflow's server sends, hold null where JSON has no word for a number."""
+
+    def to_dict(self, *arguments: Any, **keywords: Any) -> Any:
+        cells = pd.DataFrame(self).astype(object)
+        return cells.mask(_gaps(self), None).to_dict(*arguments, **keywords)
+
+
+def _gaps(table: pd.DataFrame) -> np.ndarray:
+    return (table.isna() | table.isin([np.inf, -np.inf])).to_numpy(bool)
 
 
 class _Predictor:
@@ -18,9 +31,10 @@ class _Predictor:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         try:
-            return self._fit.predict(model_input, **(params or {}))
+            table = self._fit.predict(model_input, **(params or {}))
         except InputError as error:
             raise BadRequest(str(error)) from None
+        return _Answer(table) if _gaps(table).any() else table
 
 
 @cache

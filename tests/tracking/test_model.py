@@ -111,6 +111,28 @@ def test_requests_keep_their_labels_and_get_the_band_that_they_ask_for(logged, l
     check_requests(lambda body, kind: json.loads(invocations(body, kind, model, schema).response), logged.fit)
 
 
+@pytest.mark.parametrize("form", ["csv", "dataframe_split", "dataframe_records", "inputs", "instances"])
+def test_missing_cells_are_allowed_and_answered_with_null(logged, load, form):
+    from mlflow.models.utils import _enforce_schema
+    from mlflow.pyfunc.scoring_server import invocations
+
+    model = load(logged.folder)
+    cells = {"zone": ["01", None, "1"], "rain": [5.0, 50.0, None], "slope": [2.5] * 3}
+    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+    split = {"columns": list(cells), "data": [list(row.values()) for row in rows]}
+    body = json.dumps({form: {"inputs": cells, "dataframe_split": split}.get(form, rows)})
+    request = (
+        (pd.DataFrame(cells).to_csv(index=False), "text/csv") if form == "csv" else (body, "application/json")
+    )
+    answer = invocations(*request, model, model.metadata.get_input_schema()).response
+    found = json.loads(answer, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))["predictions"]
+    assert [row["prediction"] for row in found] == [logged.fit.predict(ROWS).prediction[0], None, None]
+    assert [row["note"] for row in found[1:]] == ["zone is missing", "rain is missing"]
+    assert not model.metadata.get_input_schema().required_input_names()
+    assert len(_enforce_schema(pd.DataFrame(cells), model.metadata.get_input_schema())) == 3
+    assert model.predict(pd.DataFrame(cells)).prediction.dtype == float
+
+
 def test_a_bad_request_is_answered_with_its_cause(logged, load, mlflow):
     from mlflow.pyfunc.scoring_server import invocations
 

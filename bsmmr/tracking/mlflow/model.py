@@ -44,7 +44,11 @@ def schema_of(example: dict[str, list[Any]], optional: Collection[str] = ()) -> 
 def write_model(
     folder: Path, fit_dir: Path, example: dict[str, list[Any]], optional: Collection[str], model: Model
 ) -> None:
-    results = [ColSpec("double", name) for name in ("prediction", "lower", "upper")]
+    """Any cell may be missing, not only those of `optional` columns: its row gets a note, and no prediction.
+
+    MLflow has one word for a column that may be absent and one that may have gaps.
+    """
+    results = [ColSpec("double", name, required=False) for name in ("prediction", "lower", "upper")]
     params = [
         ParamSpec("interval", "double", 0.9),
         ParamSpec("observation", "boolean", False),
@@ -52,8 +56,14 @@ def write_model(
         ParamSpec("quantiles", "double", [], (-1,)),
     ]
     signature = ModelSignature(
-        schema_of(example, optional),
-        Schema([*results, ColSpec("boolean", "extrapolated")]),
+        schema_of(example, {*optional, *example}),
+        Schema(
+            [
+                *results,
+                ColSpec("boolean", "extrapolated", required=False),
+                ColSpec("string", "note", required=False),
+            ]
+        ),
         ParamSchema(params),
     )
     with tempfile.TemporaryDirectory() as scratch:
