@@ -20,6 +20,8 @@ from bsmmr.inputs.new_rows import NewRows
 from bsmmr.sampling.posterior import Posterior
 
 FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
+PROBES = 50  # rows from which the efficiency of the draws is estimated
+SHORTEST_CHAIN = 4  # draws, below which a chain has no effective sample size
 HARMLESS = 0.25  # effective share of the draws; among many rows, some tails look heavy by chance
 
 
@@ -60,8 +62,9 @@ def score(posterior: Posterior, test: NewRows | None = None, *, interval: float 
     if not len(chosen):
         raise InputError("No row of the test table can be scored; `bsmmr predict` says why for each.")
     found = np.zeros((4, len(rows.y)))
+    efficiency = relative_efficiency(posterior) if test is None else None
     for block in blocks(posterior, rows, chosen):
-        found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, test is None)
+        found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, efficiency)
     place = dataset.lines if test is None else np.arange(len(rows.y))
     chosen = chosen[np.lexsort((rows.y[chosen], place[chosen]))]
     y, doubt = rows.y[chosen], _doubt(dataset, found[3], len(posterior.draws)) if test is None else None
@@ -91,17 +94,37 @@ def comparisons(scores: Mapping[str, Scores]) -> Iterator[str]:
             yield f"The log_density of {name} is {gap.mean():.3g} below that of {leader}{error}."
 
 
+def relative_efficiency(posterior: Posterior) -> float:
+    """What one draw is worth in independent ones, for the likelihood of a typical row.
+
+    It sets how many of the largest weights count as the tail that is smoothed (Vehtari and others, 2024).
+    """
+    dataset, sizes = posterior.dataset, []
+    probes = np.unique(np.linspace(0, len(dataset.y) - 1, PROBES).astype(int))
+    for block in blocks(posterior, dataset, probes):
+        densities = np.maximum(dataset.family.log_density(dataset.y[block.at], *block[1:]), -1e300)
+        likelihoods = np.exp(densities - densities.max(axis=0)).T
+        for chains in likelihoods.reshape(len(block.at), posterior.draws.chains, -1):
+            if chains.shape[1] >= SHORTEST_CHAIN:
+                sizes.append(import_arviz().ess(chains, method="mean"))
+    # Chains that alternate can beat independent draws, but too short a tail cannot be fitted.
+    return min(1.0, float(np.mean(sizes)) / len(posterior.draws)) if sizes else 1.0
+
+
 def _score_block(
-    family: Family, block: Block, y: np.ndarray, tail: float, left_out: bool
+    family: Family, block: Block, y: np.ndarray, tail: float, efficiency: float | None
 ) -> list[np.ndarray]:
-    """Each row's log density, deviance, whether its band holds it, and the Pareto shape of its weights."""
+    """Each row's log density, deviance, whether its band holds it, and the Pareto shape of its weights.
+
+    Rows are left out if the draws' relative `efficiency` is given.
+    """
     densities = np.maximum(family.log_density(y, *block[1:]), -1e300)
-    if left_out:
-        log_weights, shape = _leave_out(densities)
+    if efficiency is not None:
+        log_weights, shape = _leave_out(densities, efficiency)
     else:
         log_weights, shape = np.full(densities.shape, -np.log(len(densities))), np.zeros(len(y))
     weights = np.exp(log_weights)
-    mixture = Predictive(family, in_order(block.rate), *block[2:]) if not left_out else None
+    mixture = Predictive(family, in_order(block.rate), *block[2:]) if efficiency is None else None
 
     def mean(values: np.ndarray) -> np.ndarray:
         return (weights * values).sum(axis=0)
@@ -116,10 +139,10 @@ def _score_block(
     return [logsumexp(densities + log_weights, axis=0), deviance, (up_to >= tail) & (below < 1 - tail), shape]
 
 
-def _leave_out(densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _leave_out(densities: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Log weights that take each row out of the posterior, and the shape of their tail."""
     with np.errstate(all="ignore"):
-        log_weights, shape = import_arviz().psislw(np.ascontiguousarray(-densities.T))
+        log_weights, shape = import_arviz().psislw(np.ascontiguousarray(-densities.T), efficiency)
     effective = np.exp(2 * logsumexp(-densities, axis=0) - logsumexp(-2 * densities, axis=0))
     return log_weights.T, np.where(effective > HARMLESS * len(densities), 0.0, shape)
 
