@@ -56,6 +56,8 @@ class Model:
         time: str | None = None,
         order: Mapping[str, Sequence[Any]] | str | Iterable[str] | None = None,
         event: object = None,
+        offset: str | None = None,
+        frequency: str | None = None,
         settings: ModelSettings | str = "default",
     ) -> None:
         self._columns = Columns(
@@ -73,6 +75,8 @@ class Model:
             time=time,
             order=to_order(order),
             event=None if event is None else to_label(event),
+            offset=offset,
+            frequency=frequency,
         )
         check_columns(self._columns)
         self.settings = _settings("settings", settings, ModelSettings, lambda n: ModelSettings(preset=n))

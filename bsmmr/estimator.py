@@ -33,7 +33,7 @@ from bsmmr.tuning.settings import TuningSettings
 logger = logging.getLogger("bsmmr")
 
 Column = str | int
-_SINGLE = ("region", "trials", "exposure", "weight", "time")
+_SINGLE = ("region", "trials", "exposure", "weight", "time", "offset", "frequency")
 _SEVERAL = ("increasing", "decreasing", "linear", "smooth", "group")
 _NESTED: dict[str, Any] = {
     "settings": ModelSettings,
@@ -74,6 +74,8 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         weight: Column | None = None,
         order: Mapping[Any, Sequence[Any]] | None = None,
         event: object = None,
+        offset: Column | None = None,
+        frequency: Column | None = None,
         settings: ModelSettings | str = "default",
         neighbours: Any = None,
         omega: float | str = "auto",
@@ -97,6 +99,8 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         self.weight = weight
         self.order = order
         self.event = event
+        self.offset = offset
+        self.frequency = frequency
         self.settings = settings
         self.neighbours = neighbours
         self.omega = omega
@@ -178,6 +182,7 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
             raise InputError(f"No row can be scored: {listed(np.unique(rows.reason), 4)}.")
         weight = np.ones(len(frame)) if sample_weight is None else column_or_1d(sample_weight)
         check_consistent_length(frame, weight)
+        weight = weight if rows.frequency is None else weight * rows.frequency
         return float(r2_score(rows.y[rows.valid], prediction[rows.valid], sample_weight=weight[rows.valid]))
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:

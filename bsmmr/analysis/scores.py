@@ -67,6 +67,8 @@ def score(posterior: Posterior, test: NewRows | None = None, *, interval: float 
         found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, efficiency)
     place = dataset.lines if test is None else np.arange(len(rows.y))
     chosen = chosen[np.lexsort((rows.y[chosen], place[chosen]))]
+    if test is not None and test.frequency is not None:
+        chosen = np.repeat(chosen, test.frequency[chosen].astype(np.int64))
     y, doubt = rows.y[chosen], _doubt(dataset, found[3], len(posterior.draws)) if test is None else None
     log_density, deviance, covered = found[:3, chosen]
     return Scores(

@@ -26,7 +26,7 @@ Names = list[str] | None
 
 
 def fit(
-    data: Annotated[Path, argument("DATA", "The table: CSV, TSV, Excel or Parquet.")],
+    data: Annotated[Path, argument("DATA", "The table: CSV, TSV, Excel, Parquet or Stata.")],
     settings: flags.Settings = None,
     *,
     out: Annotated[Path, option("--out", "DIR", "The result folder. Repeat the command to resume in it.")],
@@ -73,6 +73,8 @@ def fit(
     event: Annotated[
         str | None, option("--event", "VALUE", "The label of a binary response that counts as 1.")
     ] = None,
+    offset: flags.Offset = None,
+    frequency: flags.Frequency = None,
     omega: flags.Omega = None,
     seed: flags.Seed = None,
     encoding: flags.Encoding = None,
@@ -81,6 +83,9 @@ def fit(
     date_order: flags.DateOrder = None,
     sheet: flags.Sheet = None,
     missing: flags.Missing = None,
+    zero: flags.Zero = None,
+    skip: flags.Skip = None,
+    drop_repeats: flags.DropRepeats = False,
     categorical: Annotated[Names, option("--categorical", "COL")] = None,
     neighbour_format: Annotated[str | None, option("--neighbour-format", "NAME")] = None,
     neighbour_labels: Annotated[Path | None, option("--neighbour-labels", "FILE")] = None,
@@ -90,6 +95,7 @@ def fit(
     unweighted: Annotated[bool, option("--unweighted", None)] = False,
     contiguity: Annotated[str | None, option("--contiguity", "queen|rook")] = None,
     nearest: Annotated[int | None, option("--nearest", "N")] = None,
+    snap: flags.Snap = None,
 ) -> None:
     """Choose omega by cross-validation, run the final chains and save the fit."""
     config = configure(settings, omega, seed)
@@ -101,6 +107,9 @@ def fit(
         sheet=sheet,
         missing=tuple(missing or ()),
         categorical=tuple(categorical or ()),
+        zero=tuple(zero or ()),
+        skip=tuple(skip or ()),
+        drop_repeats=drop_repeats,
     )
     links = NeighbourOptions(
         format=neighbour_format,
@@ -111,6 +120,7 @@ def fit(
         unweighted=unweighted,
         contiguity=contiguity,
         nearest=nearest,
+        snap=snap,
     )
 
     from bsmmr.inputs.prepare import prepare
@@ -130,6 +140,8 @@ def fit(
         time=time,
         order=to_order(order),
         event=None if event is None else to_label(event),
+        offset=offset,
+        frequency=frequency,
     )
     files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
     sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}

@@ -1,11 +1,14 @@
 """The flags and arguments that commands share, or that would crowd their definitions."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from bsmmr.inputs.options import HELP
+from bsmmr.inputs.options import HELP, ReadOptions
 
 
 def option(flag: str, metavar: str | None, text: str | None = None) -> Any:
@@ -33,3 +36,38 @@ Decimal = Annotated[str | None, option("--decimal", "CHAR")]
 DateOrder = Annotated[str | None, option("--date-order", "dmy|mdy|ymd")]
 Sheet = Annotated[str | None, option("--sheet", "NAME")]
 Missing = Annotated[list[str] | None, option("--missing", "CODE")]
+Zero = Annotated[list[str] | None, option("--zero", "CODE")]
+Skip = Annotated[list[str] | None, option("--skip", "COL=VALUE")]
+DropRepeats = Annotated[bool, option("--drop-repeats", None)]
+Snap = Annotated[float | None, option("--snap", "DISTANCE")]
+Offset = Annotated[str | None, option("--offset", "COL", "The natural logarithm of a count's exposure.")]
+Frequency = Annotated[str | None, option("--frequency", "COL", "For how many equal rows each row stands.")]
+
+_READING = {
+    "encoding": Encoding,
+    "separator": Separator,
+    "decimal": Decimal,
+    "date_order": DateOrder,
+    "sheet": Sheet,
+    "missing": Missing,
+    "zero": Zero,
+    "skip": Skip,
+}
+
+
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags for reading new rows, which reach it as its argument `read`."""
+
+    @functools.wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> None:
+        read = ReadOptions(**{name: keywords.pop(name) for name in _READING})
+        command(*arguments, read=read, **keywords)
+
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "read"]
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _READING.items()
+    ]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags

@@ -27,6 +27,7 @@ Observation = Annotated[
 ]
 
 
+@flags.reading
 def predict(
     folder: flags.Result,
     data: Rows,
@@ -37,19 +38,14 @@ def predict(
     exceed: Annotated[
         float | None, option("--exceed", "LEVEL", "Add the probability of lying above this level.")
     ] = None,
-    encoding: flags.Encoding = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    missing: flags.Missing = None,
+    read: ReadOptions,
 ) -> None:
     """Add prediction, lower, upper and extrapolated to the rows of a table."""
-    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
     fit = _open(folder, out, data)
     _write(fit.predict(data, interval=interval, observation=observation, exceed=exceed, read=read), out)
 
 
+@flags.reading
 def total(
     folder: flags.Result,
     data: Rows,
@@ -64,15 +60,9 @@ def total(
     out: Out = None,
     interval: Interval = 0.9,
     observation: Observation = False,
-    encoding: flags.Encoding = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    missing: flags.Missing = None,
+    read: ReadOptions,
 ) -> None:
     """Sum the expected response over the rows of a table, or compare two scenarios."""
-    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
     fit = _open(folder, out, data, against)
     _write(
         fit.total(data, by=by or (), against=against, interval=interval, observation=observation, read=read),
@@ -80,6 +70,7 @@ def total(
     )
 
 
+@flags.reading
 def score(
     folders: Annotated[list[str], argument("DIR", "One result folder or several.")],
     *,
@@ -88,19 +79,13 @@ def score(
     ] = None,
     out: Out = None,
     interval: Interval = 0.9,
-    encoding: flags.Encoding = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    sheet: flags.Sheet = None,
-    missing: flags.Missing = None,
+    read: ReadOptions,
 ) -> None:
     """Compare how well fits predict rows that they have not seen."""
     import pandas as pd
 
     from bsmmr.analysis.scores import comparisons
 
-    read = _reading(encoding, separator, decimal, date_order, sheet, missing)
     found = {}
     for name in dict.fromkeys(folders):
         found[name] = _open(Path(name), out, data)._scores(data, interval, read)
@@ -122,24 +107,6 @@ def report(folder: flags.Result) -> None:
     typer.echo(folder / "report.html")
     for warning in fit.warnings():
         typer.echo(f"Warning: {warning}", err=True)
-
-
-def _reading(
-    encoding: str | None,
-    separator: str | None,
-    decimal: str | None,
-    date_order: str | None,
-    sheet: str | None,
-    missing: list[str] | None,
-) -> ReadOptions:
-    return ReadOptions(
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-        missing=tuple(missing or ()),
-    )
 
 
 def _open(folder: Path, out: Path | None, *tables: Path | None) -> "Fit":

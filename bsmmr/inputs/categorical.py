@@ -38,7 +38,7 @@ def categorical_columns(table: Table, columns: Columns, options: ReadOptions) ->
         name
         for name in columns.linear
         if not declared_order(name, columns)
-        and (name_key(name) in declared or _holds_categories(table, name, options))
+        and (name_key(name) in declared or _holds_categories(table, name, options.of_column(name)))
     ]
 
 

@@ -9,21 +9,37 @@ from bsmmr.inputs.table import Table
 
 _ROUNDING = 2.5e-7  # relative: a few roundings in single precision
 _MOST_ROUNDING = 1e-3
+_LARGEST_OFFSET = 50.0
 
 
 def checked_sizes(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
-    """The trials or exposure of each row, or else ones."""
+    """The trials or exposure of each row, or else ones. An offset multiplies the exposure."""
     if columns.trials is not None:
         size = _whole(numbers[columns.trials])
         rule = "Trials must be whole numbers of at least 0; check --trials."
         _refuse(table, columns.trials, size, (size < 0) | (size % 1 > 0), rule)
     elif columns.exposure is not None:
         size = numbers[columns.exposure]
-        rule = "Exposure cannot be negative, and is not a logarithm; check --exposure, or remove the row."
+        rule = "Exposure cannot be negative; check --exposure. Give a natural logarithm as --offset."
         _refuse(table, columns.exposure, size, size < 0, rule)
     else:
         size = np.ones(len(table.frame))
-    return size
+    if columns.offset is None:
+        return size
+    offset = numbers[columns.offset]
+    rule = "An offset is a natural logarithm; give the people or years themselves as --exposure."
+    _refuse(table, columns.offset, offset, np.abs(offset) > _LARGEST_OFFSET, rule)
+    return size * np.exp(offset)
+
+
+def checked_frequencies(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
+    """For how many equal rows each one stands."""
+    if columns.frequency is None or columns.frequency not in numbers:
+        return np.ones(len(table.frame))
+    times = _whole(numbers[columns.frequency])
+    rule = "A frequency counts equal rows, and is a whole number of at least 0. A sampling weight is none."
+    _refuse(table, columns.frequency, times, (times < 0) | (times % 1 > 0), rule)
+    return times
 
 
 def checked_weights(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
@@ -46,9 +62,15 @@ def checked_response(
         return f", but {size_name} is {size[wrong.argmax()]:.15g}"
 
     for fault in family.faults(y, size if size_name else None):
-        _refuse(
-            table, name, y, fault.rows, fault.reason, beside_size(fault.rows) if fault.against_size else ""
-        )
+        reason = fault.reason
+        if (
+            family.size_role == "trials"
+            and size_name is None
+            and len(codes := np.unique(y[~np.isnan(y)])) == 2
+        ):
+            events = " or ".join(f"--event {code:g}" for code in codes)
+            reason += f" If it has two outcomes, name the one that counts as 1: {events}."
+        _refuse(table, name, y, fault.rows, reason, beside_size(fault.rows) if fault.against_size else "")
     if (idle := (size == 0) & (np.abs(y) > 0)).any():
         rule = "Nothing can be observed without exposure; check --exposure, or remove the row."
         _refuse(table, name, y, idle, rule, beside_size(idle))

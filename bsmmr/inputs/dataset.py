@@ -30,10 +30,12 @@ class Columns:
         tuple[str, tuple[str, ...]], ...
     ] = ()  # columns of text, each with its labels from low to high
     event: str | None = None  # the label of the response that counts as 1
+    offset: str | None = None
+    frequency: str | None = None
 
     def described(self) -> dict[str, Any]:
         """The fields as they are stored and compared. Optional parts appear only where they are used."""
-        optional = ("weight", "smooth", "group", "time", "order", "event")
+        optional = ("weight", "smooth", "group", "time", "order", "event", "offset", "frequency")
         return {name: value for name, value in asdict(self).items() if value or name not in optional}
 
     @property
@@ -74,13 +76,14 @@ class Term:
 class Rule:
     """How the cells of a column became numbers, so that new rows can be read alike."""
 
-    kind: str = "number"  # or "date", "hours", "truth", "labels"
+    kind: str = "number"  # or "date", "hours", "fiscal", "truth", "labels"
     unit: str = ""  # such as "%", "$" or "kg"
     decimal: str | None = None  # the decimal mark, where the cells showed one
     grouped: bool = False  # whether the other mark is known to group thousands
     typical: float = 0.0  # the median size of percentages, which tells whether 0.5 may be one
     date_order: str | None = None
     labels: tuple[str, ...] = ()  # read as 0, 1, 2 and so on
+    period: str = ""  # "week" or "quarter", if a bare 202201 or 20221 is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,7 @@ class Dataset:
     region: np.ndarray  # (rows,) int64
     x: np.ndarray  # (rows, covariates)
     y: np.ndarray  # (rows,)
-    size: np.ndarray  # (rows,) trials or exposure, else ones
+    size: np.ndarray  # (rows,) trials, or exposure times exp(offset), else ones
     z: np.ndarray  # (rows, terms)
     terms: tuple[Term, ...] = ()
     notices: tuple[str, ...] = ()
@@ -105,6 +108,8 @@ class Dataset:
     missing: tuple[str, ...] = ()  # the user's codes for a missing value
     lines: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # (rows,) from 1; 0 if unknown
     source: str = ""  # what stands before a line's number, such as "claims.csv, line"
+    zero: tuple[str, ...] = ()  # the user's codes for 0
+    skip: tuple[str, ...] = ()  # COL=VALUE for each kind of row that was left out
 
     def __post_init__(self) -> None:
         if not self.weight.size:

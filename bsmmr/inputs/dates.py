@@ -51,6 +51,19 @@ _QUARTER = re.compile(
 _HALF = re.compile(rf"(?P<year>{_YEAR})[-/ ]?h(?P<part>[12])|h(?P<part2>[12])[-/ ]?(?P<year2>{_YEAR})")
 _WEEK = re.compile(r"(\d{4})[-, ]*(?:week|wk|kw|w) ?(\d\d?)(?:-(\d))?")
 _WEEK_FIRST = re.compile(r"^(?:week|wk|kw|w) ?(\d\d?)[-/, ]+(\d{4})$")
+_PERIOD_WORDS = {
+    "q": "q k t kv qtr quarter quartal vierteljahr vj kvartal kvartalet kwartaal kwartał trim trimestre",
+    "h": "h hj half halbjahr halvår halfjaar sem semester semestre",
+    "w": "w u v wk vk se week woche uke uge vecka viikko semaine semana settimana",
+    "m": "m mm",
+}
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_NUMBERED = (
+    r"(?:(?P<part>\d\d?|iv|i{1,3})(?:st|nd|rd|th|er|e|[.º°])? ?(?P<word>[^\W\d]+)?"
+    r"|(?P<word2>[^\W\d]+)\.? ?(?P<part2>\d\d?))"
+)
+_PERIOD = re.compile(rf"(?P<year>{_YEAR})(?:[-/_,.] ?| |(?=\D)){_NUMBERED}\.?")
+_PERIOD_FIRST = re.compile(rf"{_NUMBERED}(?:[-/_,.] ?| (?:de |of )?|(?<=\D))(?P<year>{_YEAR})")
 _SHORT_YEAR = re.compile(r"(?<=[a-z.]) ?['\u2019](\d\d)$")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
 _YEAR_LAST = re.compile(r"( \d\d:\d\d:\d\d)(?: [a-z]{3,4})?( \d{4})$")  # as C's ctime writes it
@@ -143,6 +156,7 @@ def _parts(text: str, compact: bool) -> Parts | None:
         return {"": (int(found[1]), int(found[2]), int(found[3] or 1))}
     if compact and (found := _DOTTED_MONTH.fullmatch(text)):
         return {"": (int(found[2]), int(found[1]), 1)}
+    text = _in_english(text)
     for pattern, months in ((_MONTH, 1), (_QUARTER, 3), (_HALF, 6)):
         if found := pattern.fullmatch(text):
             year, part = _year(found["year"] or found["year2"]), int(found["part"] or found["part2"])
@@ -157,6 +171,21 @@ def _parts(text: str, compact: bool) -> Parts | None:
         return _parts(bare, compact)
     text = _SHORT_YEAR.sub(lambda year: f" {_year(year[1])}", text)
     return _with_month_name(text) or _with_month_name(_WEEKDAY.sub("", text))
+
+
+def _in_english(text: str) -> str:
+    """Quarters, halves and weeks in other languages, as 2020q4, 2020h2 and 2020w35."""
+    found = _PERIOD.fullmatch(text) or _PERIOD_FIRST.fullmatch(text)
+    if found is None:
+        return text
+    word, part = found["word"] or found["word2"] or "", found["part"] or found["part2"]
+    number = _ROMAN.get(part) or int(part)
+    if word == "s":  # a semaine or a semestre
+        return f"{found['year']}{'w' if len(part) == 2 else 'h'}{number}"
+    kind = next((kind for kind, words in _PERIOD_WORDS.items() if word in words.split()), None)
+    if kind is None and (word or part not in _ROMAN):
+        return text
+    return f"{found['year']}{kind or 'q'}{number}"
 
 
 def _with_month_name(text: str) -> Parts | None:

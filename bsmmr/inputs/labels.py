@@ -3,6 +3,7 @@
 import datetime
 import difflib
 import re
+import shlex
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
@@ -87,6 +88,11 @@ def listed(values: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def flag(name: str, value: str) -> str:
+    """A flag with its value, ready to paste into a shell."""
+    return f"{name} {shlex.quote(value)}"
 
 
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:

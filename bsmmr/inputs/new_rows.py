@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmmr.inputs.checks.codes import doubt_codes
+from bsmmr.inputs.checks.hidden import doubt_gaps
+from bsmmr.inputs.checks.totals import doubt_named_totals
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import checked_response, checked_sizes, checked_weights
+from bsmmr.inputs.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.labels import likeness_key, listed, shown
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.reading import read_table
-from bsmmr.inputs.roles import numeric_columns, roles
-from bsmmr.inputs.table import recode
+from bsmmr.inputs.roles import numeric_columns, roles, skip_roles
+from bsmmr.inputs.skipping import skipped_rows
+from bsmmr.inputs.table import Table, recode
 from bsmmr.inputs.terms import Categories, design, levels_of, read_categories
 from bsmmr.inputs.values import read_values
+
+_FITTED_ROWS = 2000  # against which a new value is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +40,69 @@ class NewRows:
     context: np.ndarray  # (rows, len(columns.context)); a level of a group that the fit lacks is negative
     y: np.ndarray | None = None  # (rows,) where the response was asked for
     notices: tuple[str, ...] = ()
+    frequency: np.ndarray | None = None  # (rows,) for how many equal rows each stands, if the table says
 
 
 def prepare_new(
     data: Any, dataset: Dataset, *, read: ReadOptions | None = None, response: bool = False
 ) -> NewRows:
-    """Read rows by the rules of a fit. They need its columns, but for the weight and the response.
+    """Read rows by the rules of a fit. They need its columns, but for the weight, frequency and response.
 
     With `response` that is read and checked too, and a row without one is not valid.
     """
     read, columns = read or ReadOptions(), dataset.columns
-    read = replace(read, missing=(*dataset.missing, *read.missing))
-    optional = ("--weight",) if response else ("--weight", "--response")
+    read = replace(
+        read,
+        missing=(*(code for code in dataset.missing if code not in read.zero), *read.missing),
+        zero=(*(code for code in dataset.zero if code not in read.missing), *read.zero),
+    )
+    optional = ("--weight", "--frequency", *(() if response else ("--response",)))
     needed = [(f"{flag} of the fit", name) for flag, name in roles(columns) if flag not in optional]
-    table = read_table(data, needed, read, whole=True, labels=dataset.graph.labels)
-    rows = len(table.frame)
+    table = read_table(
+        data, needed + skip_roles(read.skip, needed), read, whole=True, labels=dataset.graph.labels
+    )
+    skipped = skipped_rows(table, (*dataset.skip, *read.skip), fitting=False)
+    rows = _read(table.without(skipped), dataset, read, {name for _, name in needed}, response)
+    return _with_skipped(rows, table.frame, skipped) if skipped.any() else rows
+
+
+def _with_skipped(rows: NewRows, frame: pd.DataFrame, skipped: np.ndarray) -> NewRows:
+    """Rows that were left out keep their places, and get no prediction."""
+    blanks = {
+        "region": -1,
+        "valid": False,
+        "reason": "left out as a total, or by --skip",
+        "weight": 1,
+        "frequency": 1,
+    }
+    arrays: dict[str, Any] = {}
+    for name, values in vars(rows).items():
+        if isinstance(values, np.ndarray):
+            arrays[name] = np.full((len(skipped), *values.shape[1:]), blanks.get(name, np.nan), values.dtype)
+            arrays[name][~skipped] = values
+    return replace(rows, frame=frame, **arrays)
+
+
+def _read(table: Table, dataset: Dataset, read: ReadOptions, required: set[str], response: bool) -> NewRows:
+    columns, rows = dataset.columns, len(table.frame)
     levels = levels_of(dataset.terms)
-    required = {name for _, name in needed}
     names = [name for name in numeric_columns(columns, levels) if name in required]
-    weighted = columns.weight is not None and table.has(columns.weight)
-    numbers, _ = read_values(table, names + [str(columns.weight)] * weighted, columns, read, dataset.rules)
+    given = [name for name in (columns.weight, columns.frequency) if name is not None and table.has(name)]
+    numbers, rules = read_values(table, names + given, columns, read, dataset.rules)
     size = checked_sizes(table, columns, numbers)
     y = checked_response(table, columns, numbers, size) if response else None
     weight = np.nan_to_num(checked_weights(table, columns, numbers), nan=1.0)
+    frequency = None
+    if columns.frequency in given:
+        frequency = np.nan_to_num(checked_frequencies(table, columns, numbers), nan=1.0)
+        if not response and (frequency != 1).any():
+            table.notices.append(
+                f"{columns.frequency} is not used here: a prediction is for one of the equal rows, and a "
+                "total counts each line once."
+            )
+    table.notices += doubt_gaps(table, columns, numbers, rules, read)
+    table.notices += doubt_codes(table, numbers, dataset.rules, _fitted_values(dataset))
+    table.notices += doubt_named_totals(table, columns, read)
 
     reason = np.full(rows, "", dtype=object)
     region = np.zeros(rows, np.int64)
@@ -80,7 +126,27 @@ def prepare_new(
     x = np.column_stack([numbers[name] for name in columns.covariates])
     z = design(dataset.terms, numbers, categories, rows)
     return NewRows(
-        table.frame, region, x, size, z, reason == "", reason, weight, context, y, tuple(table.notices)
+        table.frame,
+        region,
+        x,
+        size,
+        z,
+        reason == "",
+        reason,
+        weight,
+        context,
+        y,
+        tuple(table.notices),
+        frequency,
+    )
+
+
+def _fitted_values(dataset: Dataset) -> dict[str, np.ndarray]:
+    """The numeric covariates of some of the fit's rows."""
+    columns, rows = dataset.columns, slice(None, None, 1 + len(dataset.y) // _FITTED_ROWS)
+    names = (*columns.covariates, *(term.name for term in dataset.terms), *columns.context)
+    return dict(
+        zip(names, np.hstack([dataset.x[rows], dataset.z[rows], dataset.context[rows]]).T, strict=True)
     )
 
 

@@ -16,10 +16,10 @@ from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import shown, to_label
-from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.options import DASHES, ReadOptions
 from bsmmr.inputs.table import Table
 
-MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "\u2013", "\u2014")
+MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", *DASHES)
 WORDS, LETTERS = ("true", "false", "yes", "no"), ("t", "f", "y", "n")
 _OTHER = {".": ",", ",": "."}
 _SPACING = "[ '\u00a0\u2009\u202f\u2019]"
@@ -61,7 +61,7 @@ class Cells:
 
 def read_numbers(table: Table, names: Sequence[str], options: ReadOptions) -> dict[str, np.ndarray]:
     """Columns of plain numbers as floats, NaN where missing."""
-    columns = {name: split(table.column(name), options) for name in names}
+    columns = {name: split(table.column(name), options.of_column(name)) for name in names}
     return {name: values for name, (values, _) in to_numbers(table, columns, options, {}).items()}
 
 
@@ -78,7 +78,9 @@ def to_numbers(
             values[cells.rows] = _convert(table, name, cells, mark)
             if _has(cells.text, "[.,]"):
                 rule = Rule(decimal=mark, grouped=rule.grouped or _has(cells.text, f"[{_OTHER[mark]}]"))
-        values[np.isin(values, _missing_numbers(options))] = np.nan
+        own = options.of_column(name)
+        gaps, zeros = (np.isin(values, _as_numbers(codes)) for codes in (own.missing, own.zero))
+        values[gaps], values[zeros] = np.nan, 0.0
         if (beyond := np.abs(values) > limits.MAGNITUDE).any():
             row = int(beyond.argmax())
             raise InputError(
@@ -96,8 +98,8 @@ def holds_numbers(column: pd.Series, options: ReadOptions) -> bool:
     return len(cells.rows) - others + int((~np.isnan(cells.values)).sum()) >= others
 
 
-def _missing_numbers(options: ReadOptions) -> np.ndarray:
-    return np.asarray(pd.to_numeric(list(options.missing), errors="coerce"), dtype=float)
+def _as_numbers(codes: Sequence[str]) -> np.ndarray:
+    return np.asarray(pd.to_numeric(list(codes), errors="coerce"), dtype=float)
 
 
 def split(column: pd.Series, options: ReadOptions, words: Sequence[str] = WORDS) -> Cells:
@@ -116,6 +118,9 @@ def split(column: pd.Series, options: ReadOptions, words: Sequence[str] = WORDS)
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
     text = pc.utf8_lower(pc.utf8_trim_whitespace(text.fill_null("")))
+    if options.zero and len(text):
+        zeros = pc.is_in(text, pa.array([code.strip().lower() for code in options.zero]))
+        text = pc.if_else(pc.and_(zeros, pa.array(np.isnan(values))), "0", text)
     present = pc.invert(pc.is_in(text, pa.array([*MISSING, *(m.strip().lower() for m in options.missing)])))
     rows, text = np.flatnonzero(_mask(present)), text.filter(present)
     if len(rows) and pc.all(pc.is_in(text, pa.array(words))).as_py():

@@ -1,15 +1,18 @@
 """What the user may say about files that do not speak for themselves."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.labels import name_key
 
 NEIGHBOUR_FORMATS = ("edges", "matrix", "gal", "gwt", "inla", "winbugs", "polygons", "coordinates")
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+DASHES = ("-", "\u2013", "\u2014", "\u2212", "\u2010", "\uff0d", "--")
 
 HELP = {
     "--encoding": "Encoding of files that are not Unicode, such as cp1250.",
@@ -17,7 +20,10 @@ HELP = {
     "--decimal": "Decimal mark, '.' or ','. The other one may group thousands.",
     "--date-order": "Order of day, month and year in dates such as 03/04/2023: dmy, mdy or ymd.",
     "--sheet": "Sheet of the Excel workbook that holds the data.",
-    "--missing": "A further code for a missing value, such as -999. Repeat for each.",
+    "--missing": "A code for a missing value, such as -999; COL=CODE for one column. Repeat for each.",
+    "--zero": "A code that stands for 0, such as a dash; COL=CODE for one column. Repeat for each.",
+    "--skip": "Leave out the rows in which a column has this value, such as totals. Repeat for each.",
+    "--drop-repeats": "Drop the copies of rows that stand in the table more than once.",
     "--categorical": "A --linear column whose numbers stand for categories. Repeat for each.",
     "--neighbour-format": f"Format of the neighbour file: {', '.join(NEIGHBOUR_FORMATS)}.",
     "--neighbour-labels": "File that gives the label of each numbered region of the neighbour file.",
@@ -27,6 +33,7 @@ HELP = {
     "--unweighted": "Give every link the weight 1.",
     "--contiguity": "Polygons are neighbours if they share a point (queen) or a border (rook).",
     "--nearest": "Link each point to this many nearest points.",
+    "--snap": "Polygons this close, in the units of the map, count as touching.",
 }
 
 
@@ -41,6 +48,9 @@ class ReadOptions:
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    zero: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    drop_repeats: bool = False
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -60,10 +70,31 @@ class ReadOptions:
             raise InputError(f"--decimal is {self.decimal!r}; it must be '.' or ','.")
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order is {self.date_order!r}; choose dmy, mdy or ymd.")
-        for field in ("missing", "categorical"):
+        for field in ("missing", "categorical", "zero", "skip"):
             given = getattr(self, field)
             items = [given] if isinstance(given, str | int | float) else () if given is None else given
             object.__setattr__(self, field, tuple(str(item) for item in items))
+        for rule in self.skip:
+            if not rule.partition("=")[1] or not rule.partition("=")[0].strip():
+                raise InputError(f"--skip is {rule!r}; name a column and a value, as in Notes=Total.")
+        if both := set(self.missing) & set(self.zero):
+            raise InputError(f"{min(both)!r} is given to both --missing and --zero. Drop one.")
+
+    def of_column(self, name: str) -> "ReadOptions":
+        """With the codes that hold in one column. Those that name it outrank the others."""
+        if not self.missing and not self.zero:
+            return self
+        missing, zero = (_own_codes(codes, name) for codes in (self.missing, self.zero))
+        zero = {*zero, *(code for code in self.zero if code not in missing)}
+        zero |= {*DASHES} if zero & {*DASHES} else set()  # few can type the one that a table has
+        return replace(
+            self, missing=tuple(sorted({*missing, *self.missing} - zero)), zero=tuple(sorted(zero))
+        )
+
+
+def _own_codes(codes: Sequence[str], name: str) -> set[str]:
+    parts = (code.partition("=") for code in codes)
+    return {code for column, sign, code in parts if sign and name_key(column) == name_key(name)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +109,7 @@ class NeighbourOptions:
     unweighted: bool = False
     contiguity: str | None = None
     nearest: int | None = None
+    snap: float | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *NEIGHBOUR_FORMATS):
@@ -88,3 +120,5 @@ class NeighbourOptions:
             raise InputError(f"--contiguity is {self.contiguity!r}; choose queen or rook.")
         if self.nearest is not None and (not isinstance(self.nearest, Integral) or self.nearest < 1):
             raise InputError(f"--nearest is {self.nearest!r}; it must be a whole number of at least 1.")
+        if self.snap is not None and not (isinstance(self.snap, Real) and 0 <= self.snap < math.inf):
+            raise InputError(f"--snap is {self.snap!r}; it must be a distance of at least 0.")

@@ -1,5 +1,6 @@
 """From the user's data and neighbours to a checked dataset."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,22 @@ import numpy as np
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.categorical import categorical_columns
+from bsmmr.inputs.checks.codes import doubt_codes
+from bsmmr.inputs.checks.hidden import doubt_gaps
+from bsmmr.inputs.checks.namesakes import doubt_names
+from bsmmr.inputs.checks.repeats import doubt_repeats, surplus_rows
+from bsmmr.inputs.checks.sizes import doubt_sizes
+from bsmmr.inputs.checks.totals import DOUBLE_COUNT, certain_totals, doubt_sums
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import checked_response, checked_sizes, checked_weights
+from bsmmr.inputs.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule
 from bsmmr.inputs.labels import counted, shown, twins
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.reading import read_table
-from bsmmr.inputs.roles import check_columns, numeric_columns, roles
+from bsmmr.inputs.roles import check_columns, numeric_columns, roles, skip_roles
+from bsmmr.inputs.skipping import skipped_rows
 from bsmmr.inputs.table import Table, recode
 from bsmmr.inputs.terms import Categories, choose_terms, design, read_categories
 from bsmmr.inputs.values import read_values
@@ -36,9 +44,7 @@ def prepare(
     check_columns(columns)
     if neighbours is not None and columns.region is None:
         raise InputError("--neighbours needs --region: name the column that holds each row's region.")
-    table = read_table(data, roles(columns), read)
-    if not len(table.frame):
-        raise InputError(f"{table.name} has a header but no rows.")
+    table, skip = _observations(data, columns, read)
 
     categorical = [*categorical_columns(table, columns, read), *columns.group]
     categories = {name: read_categories(table, name, read) for name in categorical}
@@ -47,6 +53,11 @@ def prepare(
     size = checked_sizes(table, columns, numbers)
     y = checked_response(table, columns, numbers, size)
     weight = checked_weights(table, columns, numbers)
+    frequency = checked_frequencies(table, columns, numbers)
+    doubts = doubt_gaps(table, columns, numbers, rules, read)
+    doubts += doubt_codes(table, numbers, rules)
+    if not any(DOUBLE_COUNT in notice for notice in table.notices):
+        doubts += doubt_sums(table, columns, y, size if columns.trials or columns.exposure else None)
 
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     missing |= {name: codes < 0 for name, (codes, _) in categories.items()}
@@ -56,7 +67,11 @@ def prepare(
         region, labels = table.labels(columns.region)
         limits.check_regions(table.name, len(labels))
         missing[columns.region] = region < 0
-    keep = _usable_rows(table, missing, size, "trials" if columns.trials else "exposure")
+        doubts += doubt_names(table, columns.region, region, labels, [name for _, name in roles(columns)])
+    keep = _usable_rows(
+        table, missing, {"trials" if columns.trials else "exposure": size, "frequency": frequency}
+    )
+    table.notices += doubts
     numbers = {name: values[keep] for name, values in numbers.items()}
     categories = {name: (codes[keep], levels) for name, (codes, levels) in categories.items()}
     for name in (*columns.covariates, *columns.linear, *columns.context):
@@ -92,10 +107,54 @@ def prepare(
         dated=rules.get(columns.time or "", Rule()).kind == "date",
         rules=rules,
         missing=read.missing,
+        zero=read.zero,
+        skip=skip,
         lines=np.flatnonzero(keep) + 1 if table.lines is None else table.lines[keep].astype(np.int64),
         source=f"{table.name}, {'row' if table.lines is None else table.unit}",
     )
-    return dataset.take(np.lexsort((weight, y, size, *context.T[::-1], *z.T[::-1], *x.T[::-1], region)))
+    order = np.lexsort((weight, y, size, *context.T[::-1], *z.T[::-1], *x.T[::-1], region))
+    return _counted_once(dataset.take(order), frequency[keep][order], read)
+
+
+def _observations(data: Any, columns: Columns, read: ReadOptions) -> tuple[Table, tuple[str, ...]]:
+    """The table without the rows that are skipped or are plainly totals, and the rules that find those."""
+    table = read_table(data, roles(columns) + skip_roles(read.skip, roles(columns)), read)
+    if not len(table.frame):
+        raise InputError(f"{table.name} has a header but no rows.")
+    table = table.without(skipped_rows(table, read.skip, fitting=True))
+    if not len(table.frame):
+        raise InputError(f"--skip leaves out every row of {table.name}.")
+    totals, rules = certain_totals(table, columns, read)
+    return table.without(totals), (*read.skip, *rules)
+
+
+def _counted_once(dataset: Dataset, frequency: np.ndarray, read: ReadOptions) -> Dataset:
+    """Sorted rows without their copies, or written out as often as their frequency says."""
+    notices = doubt_sizes(dataset)
+    if dataset.columns.frequency is not None:
+        if read.drop_repeats:
+            raise InputError("--frequency repeats rows, which --drop-repeats would undo. Drop one.")
+        advice = (
+            "Add up the outcomes of equal rows, and give their number as --trials, --exposure or --weight."
+        )
+        limits.check_limit(
+            "The table that --frequency stands for", int(frequency.sum()), limits.ROWS, "rows", advice
+        )
+        limits.check_limit(
+            "The linear design",
+            int(frequency.sum()) * len(dataset.terms),
+            limits.DESIGN_CELLS,
+            "cells",
+            advice,
+        )
+        dataset = dataset.take(np.repeat(np.arange(len(frequency)), frequency.astype(np.int64)))
+    elif read.drop_repeats:
+        copies = surplus_rows(dataset)
+        notices.append(f"Dropped {copies.sum():,} of {counted(len(copies), 'row')} as repeats.")
+        dataset = dataset.take(np.flatnonzero(~copies))
+    else:
+        notices += doubt_repeats(dataset)
+    return replace(dataset, notices=(*dataset.notices, *notices))
 
 
 def _group_levels(table: Table, name: str, found: Categories) -> tuple[str, ...]:
@@ -108,7 +167,7 @@ def _group_levels(table: Table, name: str, found: Categories) -> tuple[str, ...]
     return levels
 
 
-def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray, role: str) -> np.ndarray:
+def _usable_rows(table: Table, missing: dict[str, np.ndarray], amounts: dict[str, np.ndarray]) -> np.ndarray:
     keep = ~np.any(list(missing.values()), axis=0)
     by_column = ", ".join(f"{name}: {gaps.sum():,}" for name, gaps in missing.items() if gaps.any())
     if not keep.any():
@@ -120,8 +179,9 @@ def _usable_rows(table: Table, missing: dict[str, np.ndarray], size: np.ndarray,
         table.notices.append(
             f"Dropped {(~keep).sum():,} of {counted(len(keep), 'row')} for missing values ({by_column})."
         )
-    if (idle := keep & (size == 0)).any():
-        table.notices.append(f"Dropped {counted(int(idle.sum()), 'row')} with 0 {role}.")
+    for role, amount in amounts.items():
+        if (idle := keep & (amount == 0)).any():
+            table.notices.append(f"Dropped {counted(int(idle.sum()), 'row')} with 0 {role}.")
         keep &= ~idle
         if not keep.any():
             raise InputError(f"{table.name} has 0 {role} in every complete row. Check --{role}.")

@@ -27,13 +27,15 @@ from bsmmr.inputs.delimited import (
 from bsmmr.inputs.labels import counted, shown, to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.regular import regular_columns
-from bsmmr.inputs.table import Table, header_of, locate
+from bsmmr.inputs.stata import is_stata, read_stata, refuse_other_packages
+from bsmmr.inputs.table import MOST_SEARCHED, Table, header_of, locate
 from bsmmr.inputs.text import check_size, read_bytes, to_utf8
 from bsmmr.inputs.workbooks import is_workbook, sheet_rows
 from bsmmr.inputs.writing import GUARDED, unguard
 
 Roles = Sequence[tuple[str, str]]  # (flag, column name)
 
+_SEARCHED_BYTES = 2**26
 _BLOCK_CELLS = 4_000
 _BLOCK_ROWS = 200  # at least, as each block of each column has an overhead
 
@@ -43,6 +45,7 @@ def read_table(
 ) -> Table:
     """The columns in `roles`, or with `whole` every column and the empty rows between full ones.
 
+    A file of moderate size always gives every column, as others may mark totals or tell places apart.
     `labels` that the table is likely to hold help to settle its code page.
     """
     if isinstance(data, str | os.PathLike):
@@ -95,8 +98,13 @@ def _read_file(
 ) -> Table:
     name, wanted = str(path), [column for _, column in roles]
     content = read_bytes(path, limits.FILE_BYTES)
-    if is_parquet(content):
-        frame = read_parquet(content, name, None if whole else roles)
+    refuse_other_packages(content, name)
+    if is_parquet(content) or is_stata(content):
+        frame = (
+            read_stata(content, name)
+            if is_stata(content)
+            else read_parquet(content, name, None if whole else roles)
+        )
         return Table(name, frame, np.arange(1, len(frame) + 1), "row")
     if is_workbook(content):
         name, rows = sheet_rows(content, name, options.sheet, "--sheet", wanted)
@@ -122,6 +130,9 @@ def read_parquet(content: bytes, name: str, roles: Roles | None = None) -> pd.Da
         limits.check_rows(name, file.metadata.num_rows)
         header = file.schema_arrow.names
         columns = header if roles is None else [header[i] for i in _positions(header, roles, name)]
+        if 8 * file.metadata.num_rows * len(header) <= _SEARCHED_BYTES and len(set(header)) == len(header):
+            plain = [part.name for part in file.schema_arrow if not pa.types.is_nested(part.type)]
+            columns = [column for column in header if column in {*columns, *plain[:MOST_SEARCHED]}]
         check_size(f"{name}, unpacked,", 8 * file.metadata.num_rows * len(columns), limits.FILE_BYTES)
         columns = [column for column in columns if not column.startswith("__index_level_")]
         # Whole numbers with gaps would otherwise become floats, and long codes lose digits.
@@ -145,7 +156,7 @@ def _fill(
     is_text = table.separator is not None
     names = [unguard(cell) if is_text else str(cell) for cell in header]
     positions = _positions(names, roles, table.name)
-    if whole:
+    if whole or (len(content) <= _SEARCHED_BYTES and len(header) <= MOST_SEARCHED):
         positions = list(range(len(header)))
 
     cells = table.separator and regular_columns(content, table.separator, (line, header), positions)

@@ -9,7 +9,11 @@ from bsmmr.inputs import limits
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.labels import listed, name_key, shown, suggest, to_label
 
-_AMOUNTS = ("--weight", "--trials", "--exposure")
+_AMOUNTS = ("--weight", "--trials", "--exposure", "--offset")
+_NOT_A_WEIGHT = (
+    " But if a row stands for so many equal rows, as in a frequency table, give the column as --frequency: "
+    "{size} is only for a response that counts events among so many. Leave a survey's sampling weights out."
+)
 
 
 def roles(columns: Columns) -> list[tuple[str, str]]:
@@ -26,6 +30,8 @@ def roles(columns: Columns) -> list[tuple[str, str]]:
         ("--weight", columns.weight),
         ("--trials", columns.trials),
         ("--exposure", columns.exposure),
+        ("--offset", columns.offset),
+        ("--frequency", columns.frequency),
     ]
     return [(flag, name) for flag, name in named if name is not None]
 
@@ -37,6 +43,13 @@ def numeric_columns(columns: Columns, categorical: Collection[str]) -> list[str]
         for flag, name in roles(columns)
         if flag not in ("--region", "--group") and not (flag == "--linear" and name in categorical)
     ]
+
+
+def skip_roles(rules: Iterable[str], used: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The further columns that --skip names."""
+    taken = {name_key(name) for _, name in used}
+    names = {name_key(name): name for rule in rules for name in [rule.partition("=")[0]]}
+    return [("--skip", name) for key, name in names.items() if key not in taken]
 
 
 def to_order(given: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
@@ -79,9 +92,12 @@ def check_columns(columns: Columns) -> None:
     taken = _flags_of(FAMILIES[columns.family])
     for flag, _ in roles(columns):
         if flag in _AMOUNTS and flag not in taken:
+            # For a count, the flags that the family does take mean something else than a weight.
+            instead = f", which takes {' and '.join(taken) or 'no such column'}."
+            if flag == "--weight" and taken:
+                instead += _NOT_A_WEIGHT.format(size=taken[0])
             raise InputError(
-                f"{flag} needs --family {families_with(flag)}, but the family is {columns.family}, "
-                f"which takes {' and '.join(taken) or 'no such column'}."
+                f"{flag} needs --family {families_with(flag)}, but the family is {columns.family}{instead}"
             )
     seen: dict[str, str] = {}
     for flag, name in roles(columns):
@@ -101,13 +117,17 @@ def check_columns(columns: Columns) -> None:
 
 
 def families_with(flag: str) -> str:
-    """The families that take --trials, --exposure or --weight, in words."""
+    """The families that take --trials, --exposure, --offset or --weight, in words."""
     *others, last = (name for name, family in FAMILIES.items() if flag in _flags_of(family))
     return f"{', '.join(others)} or {last}" if others else last
 
 
 def _flags_of(family: Family) -> list[str]:
-    return [f"--{role}" for role in (family.size_role, "weight" if family.takes_weight else None) if role]
+    # An offset is the logarithm of an exposure only where the exposure does nothing but scale the mean.
+    offset = "offset" if family.size_role == "exposure" and family.whole else None
+    return [
+        f"--{role}" for role in (family.size_role, offset, "weight" if family.takes_weight else None) if role
+    ]
 
 
 def _check_labels(columns: Columns) -> None:

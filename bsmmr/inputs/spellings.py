@@ -24,7 +24,10 @@ class Spellings:
     @classmethod
     def of(cls, table: Table, name: str, options: ReadOptions, kept: Iterable[str] = ()) -> Spellings:
         """`kept` are labels, such as "none", that do not mean a missing value here."""
-        codes, labels = table.distinct(name)
+        options, (codes, labels) = options.of_column(name), table.distinct(name)
+        if zeros := {code.strip().lower() for code in options.zero} - {k.lower() for k in kept}:
+            codes = np.where(codes < 0, len(labels), codes)
+            labels = ["0" if label.lower() in zeros else label for label in (*labels, "")]
         missing = {*MISSING, *(code.strip().lower() for code in options.missing)} - {k.lower() for k in kept}
         texts = list(dict.fromkeys(label for label in labels if label.lower() not in missing))
         return cls(table, name, recode(codes, labels, texts), texts)

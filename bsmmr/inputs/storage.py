@@ -32,6 +32,8 @@ def dataset_to_arrays(dataset: Dataset) -> tuple[dict[str, Any], dict[str, np.nd
         "dated": dataset.dated,
         "rules": {name: asdict(rule) for name, rule in dataset.rules.items()},
         "missing": dataset.missing,
+        "zero": dataset.zero,
+        "skip": dataset.skip,
         "source": dataset.source,
     }
     arrays = _row_arrays(dataset) | {"lines": dataset.lines}
@@ -65,6 +67,8 @@ def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray
             dated=bool(meta.get("dated")),
             rules={name: Rule(**_with_tuples(rule)) for name, rule in meta.get("rules", {}).items()},
             missing=tuple(meta.get("missing", ())),
+            zero=tuple(meta.get("zero", ())),
+            skip=tuple(meta.get("skip", ())),
             lines=np.asarray(arrays.get("lines", ()), np.int64).ravel(),
             source=str(meta.get("source", "")),
         )

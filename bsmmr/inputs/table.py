@@ -1,14 +1,22 @@
 """A table from any source, which knows where each of its cells came from."""
 
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.inputs import limits
 from bsmmr.inputs.cells import Formula
 from bsmmr.inputs.labels import in_order, listed, name_key, shown, suggest, to_label
+
+MOST_SEARCHED = 200  # columns that are looked at although no flag names them
+_SAMPLE = 50_000
 
 
 @dataclass
@@ -19,11 +27,44 @@ class Table:
     unit: str = "line"
     separator: str | None = None
     notices: list[str] = field(default_factory=list)
+    _distinct: dict[str, tuple[np.ndarray, list[str]]] = field(default_factory=dict, init=False, repr=False)
 
     def place(self, row: int) -> str:
         if self.lines is not None:
             return f"{self.name}, {self.unit} {self.lines[row]}"
         return f"{self.name}, row {row + 1} (index {self.frame.index[row]})"
+
+    def places(self, rows: np.ndarray, most: int = 3) -> str:
+        """Such as "deaths.csv, lines 7, 13, 19 and 27 more"."""
+        if len(rows) == 1:
+            return self.place(rows[0])
+        *first, last = [str(row + 1 if self.lines is None else self.lines[row]) for row in rows[:most]] + (
+            [f"{len(rows) - most:,} more"] if len(rows) > most else []
+        )
+        return f"{self.name}, {'row' if self.lines is None else self.unit}s {', '.join(first)} and {last}"
+
+    def without(self, rows: np.ndarray) -> Table:
+        """The other rows, which keep their places and share the notices."""
+        if not rows.any():
+            return self
+        if self.lines is None:
+            return replace(self, frame=self.frame[~rows], lines=np.flatnonzero(~rows) + 1, unit="row")
+        return replace(self, frame=self.frame[~rows], lines=self.lines[~rows])
+
+    def names(self) -> list[str]:
+        """The first columns that have a name of their own."""
+        counts = Counter(map(to_label, header_of(self.frame)))
+        return [name for name, count in counts.items() if name and count == 1][:MOST_SEARCHED]
+
+    def labelling(self, first: str | None = None) -> list[str]:
+        """`first`, and the columns whose values repeat, as labels do."""
+        names = [] if first is None else [first]
+        for name in self.names():
+            sample = self.column(name).iloc[:: -(-len(self.frame) // _SAMPLE)]
+            with suppress(TypeError, NotImplementedError):  # cells that hold lists or shapes
+                if name != first and len(sample.unique()) <= min(0.75 * len(sample), limits.REGIONS):
+                    names.append(name)
+        return names
 
     def column(self, name: str) -> pd.Series:
         """A column by name, or a level of a frame's index."""
@@ -50,11 +91,14 @@ class Table:
 
     def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's index into the distinct cells, and those as text."""
+        if name in self._distinct:
+            return self._distinct[name]
         try:
             codes, values = pd.factorize(self.column(name))
         except (TypeError, NotImplementedError) as error:
             raise InputError(f"{self.name}: {name} must hold one label in each cell ({error}).") from error
-        return codes, [to_label(value) for value in values.tolist()]
+        self._distinct[name] = codes, [to_label(value) for value in values.tolist()]
+        return self._distinct[name]
 
 
 def recode(codes: np.ndarray, old: Sequence[str], new: Sequence[str]) -> np.ndarray:

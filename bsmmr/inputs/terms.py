@@ -22,7 +22,7 @@ def read_categories(table: Table, name: str, options: ReadOptions, known: Sequen
     """Declared categories, and those `known` from the fit, are never taken for missing."""
     codes, labels = table.labels(name)
     declared = isinstance(table.column(name).dtype, pd.CategoricalDtype) or name in options.categorical
-    missing = {*options.missing, *(() if declared else _MISSING)} - set(known)
+    missing = {*options.of_column(name).missing, *(() if declared else _MISSING)} - set(known)
     levels = [label for label in labels if label not in missing]
     return recode(codes, labels, levels), levels
 

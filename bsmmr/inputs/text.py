@@ -83,7 +83,9 @@ def to_utf8(
     found = next((codec for mark, codec in _MARKS if content.startswith(mark)), None) or _bare_utf16(content)
     if found is None:
         if len(_BINARY.findall(content, 0, 4096)) > 2:
-            raise InputError(f"{name} is not a text file. Save it as CSV, as .xlsx or as Parquet.")
+            raise InputError(
+                f"{name} is not a text file. Save it as CSV, as .xlsx, as Parquet or as Stata's .dta."
+            )
         if not _is_utf8(content):
             found = encoding or _guess_code_page(content, name, notices, expected)
     if found is not None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bsmmr.inputs import dates
+from bsmmr.inputs import dates, periods
 from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import shown, to_label
 from bsmmr.inputs.options import ReadOptions
@@ -54,6 +54,14 @@ def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bo
     return valid == 1 and with_days and len(cells.texts) >= 10
 
 
+def bare_period(table: Table, name: str, options: ReadOptions) -> str:
+    """ "week" or "quarter" for a column of cells such as 202235 or 20224, and else nothing."""
+    head = _first_figures(table, name)
+    if head and not any(map(periods.could_be_period, head)):
+        return ""
+    return periods.period_of(Spellings.of(table, name, options))
+
+
 def _first_figures(table: Table, name: str) -> list[str]:
     """Enough to rule most columns out, without reading each of a million numbers as text."""
     return [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
@@ -79,6 +87,8 @@ def serial_dates(table: Table, name: str, options: ReadOptions) -> tuple[np.ndar
 def read_dates(
     cells: Spellings, options: ReadOptions, fitted: Rule | None, advice: str
 ) -> tuple[np.ndarray, Rule]:
+    period = periods.period_of(cells) if fitted is None else fitted.period
+    cells = periods.as_dates(cells, period)
     found = [dates.readings(text, compact=True) for text in cells.texts]
     cells.refuse(
         [not days for days in found],
@@ -93,7 +103,8 @@ def read_dates(
         f"which is no date with the {dates.ORDERS.get(order or '')}, as this column is read. "
         "Write all dates in one order, and check --date-order.",
     )
-    return cells.spread(values), Rule("date", date_order=order)
+    days = cells.spread(values)
+    return days, Rule("date", date_order=order, period=period or "week" * periods.are_weekly(days))
 
 
 def _order(cells: Spellings, readings: list[dict[str, float]], fitted: Rule | None) -> str | None:
@@ -127,5 +138,8 @@ def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     cell = shown(to_label(table.column(name).iloc[row]))
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
+    if rule.kind == "fiscal":
+        return f"{name} holds fiscal years, read as numbers: {cell} is {values[row]:g}."
     read = dates.to_text(values[row])
-    return f"{name} holds dates, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")
+    kind = "dates" if read in cell else f"{rule.period or 'date'}s"
+    return f"{name} holds {kind}, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")

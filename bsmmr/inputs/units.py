@@ -10,13 +10,16 @@ import pyarrow as pa
 from bsmmr.errors import InputError
 from bsmmr.inputs.amounts import Amount, is_money, read_amount, unit_key, vagueness
 from bsmmr.inputs.cells import Percentage
+from bsmmr.inputs.checks.hidden import advice_for_count
 from bsmmr.inputs.dataset import Rule
+from bsmmr.inputs.flags import footnote_advice
 from bsmmr.inputs.labels import shown
 from bsmmr.inputs.numeric import Cells
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 FRACTION = "fraction"  # the unit of a workbook's percentages, which it stores as 0.54
+_FEWEST_ABOVE = 5  # values above a bottom code, without which it may be the lowest by chance
 _POINT_MONEY = re.compile(r"[-( ]*(?:US)?[$£¥₹]")  # written so, a comma before three digits groups thousands
 
 
@@ -37,14 +40,20 @@ def percentage_rows(table: Table, name: str) -> np.ndarray:
     return np.array([isinstance(cell, Percentage) for cell in column.tolist()], bool)
 
 
-def strip_units(spellings: Spellings, cells: Cells, fitted: Rule | None, advice: str) -> Stripped:
-    """Take the unit off the text cells. A column has one unit, and new rows have the fit's or none."""
+def strip_units(
+    spellings: Spellings, cells: Cells, fitted: Rule | None, advice: str, counts: bool
+) -> Stripped:
+    """Take the unit off the text cells. A column has one unit, and new rows have the fit's or none.
+
+    `counts` says that the column is a response of counts.
+    """
     rows = cells.rows[spellings.codes[cells.rows] >= 0]
     is_text = np.zeros(len(spellings.texts), bool)
     is_text[spellings.codes[rows]] = True
     found = [read_amount(t) if text else Amount(t) for t, text in zip(spellings.texts, is_text, strict=True)]
-    _refuse_unread(spellings, found, advice)
+    _refuse_unread(spellings, found, advice, counts)
     amounts = [amount for amount in found if amount is not None]
+    _refuse_bottom_code(spellings, amounts)
     unit = _one_unit(spellings, amounts, fitted, advice)
 
     scales = [a.scale / 100 if unit == FRACTION and a.unit else a.scale for a in amounts]
@@ -63,20 +72,48 @@ def _custom(spellings: Spellings, unit: str) -> str | None:
     return "either" if is_money(unit) else None
 
 
-def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str) -> None:
+def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str, counts: bool) -> None:
     unread = [amount is None for amount in found]
     if not any(unread):
         return
     text = spellings.texts[spellings.codes[spellings.first(unread)]]
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         spellings.refuse(unread, "which is infinite. Correct it, or leave the cell empty.")
-    if spellings.first(unread) == 0 and sum(unread) == 1 and not any(map(str.isdigit, text)):
+    only_first = np.flatnonzero(np.array([*unread, False])[spellings.codes]).tolist() == [0]
+    if only_first and not any(map(str.isdigit, text)):
         advice = f" If this row gives units, remove it.{advice}"
-    if kind := vagueness(text):
-        spellings.refuse(unread, f"which is {kind}, not a value. Put one number in its place.{advice}")
+    kind = vagueness(text)
+    if footnote := footnote_advice(text):
+        way_out = footnote
+    elif counts:
+        way_out = advice_for_count(spellings, text)
+    elif kind:
+        way_out = "Put one number in its place."
+    else:
+        way_out = "Correct it, or give it to --missing if it means no value, or to --zero if it means 0."
     spellings.refuse(
-        unread, f"which is not a number. Correct it, or give it to --missing if it means no value.{advice}"
+        unread, f"which is {f'{kind}, not a value' if kind else 'not a number'}. {way_out}{advice}"
     )
+
+
+def _refuse_bottom_code(spellings: Spellings, amounts: list[Amount]) -> None:
+    """A minus behind a number makes it negative in accounts, but means "or less" in a census."""
+    trailing = [a.number[0] == "-" and t.endswith("-") for a, t in zip(amounts, spellings.texts, strict=True)]
+    if sum(trailing) != 1:
+        return
+
+    def size(amount: Amount) -> float:
+        whole = re.sub(r"[.,]\d\d?$|[.,]\d{4,}$", "", amount.number)
+        return float(re.sub(r"[^\d-]|(?<=.)-", "", whole).rstrip("-") or 0) * amount.scale
+
+    limit = -size(amounts[trailing.index(True)])
+    others = [size(amount) for amount, behind in zip(amounts, trailing, strict=True) if not behind]
+    if len(others) >= _FEWEST_ABOVE and 0 < limit <= min(others):
+        spellings.refuse(
+            trailing,
+            'which is a limit, not a value: all other values are above it, so the minus means "or less". '
+            "Put one number in its place, with the minus in front if it is negative.",
+        )
 
 
 def _one_unit(spellings: Spellings, amounts: list[Amount], fitted: Rule | None, advice: str) -> str:
@@ -102,7 +139,9 @@ def _one_unit(spellings: Spellings, amounts: list[Amount], fitted: Rule | None, 
         odd = [bool(a.unit) for a in amounts] if spellings.share(bare.tolist()) > 0.5 else bare.tolist()
         if bare.any():
             kind = "percent sign" if unit == "%" else f"unit {unit!r}"
-            spellings.refuse(odd, f"but only some cells have the {kind}. Write all alike.{advice}")
+            spellings.refuse(
+                odd, f"but only some cells have the {kind}. Write all alike, without flags.{advice}"
+            )
     return unit
 
 

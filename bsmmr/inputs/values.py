@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bsmmr.inputs import units
+from bsmmr.families import FAMILIES
+from bsmmr.inputs import periods, units
 from bsmmr.inputs.amounts import read_amount
 from bsmmr.inputs.dataset import Columns, Rule
+from bsmmr.inputs.flags import without_flags
 from bsmmr.inputs.labels import in_order, listed, name_key, shown
 from bsmmr.inputs.numeric import LETTERS, WORDS, Cells, split, to_numbers
 from bsmmr.inputs.options import ReadOptions
@@ -18,6 +20,7 @@ from bsmmr.inputs.ranks import rank_notice, ranked_labels, read_ranks
 from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 from bsmmr.inputs.times import (
+    bare_period,
     has_compact_dates,
     kind_of_time,
     read_dates,
@@ -39,10 +42,18 @@ def read_values(
 ) -> tuple[dict[str, np.ndarray], dict[str, Rule]]:
     """Floats, NaN where missing. New rows are read by the `fitted` rules; a fit's choices get a notice."""
     readers = {
-        name: _Reader(table, name, columns, options, None if fitted is None else fitted.get(name, Rule()))
+        name: _Reader(
+            table,
+            name,
+            columns,
+            options.of_column(name),
+            None if fitted is None else fitted.get(name, Rule()),
+        )
         for name in names
     }
-    read = {name: found for name, reader in readers.items() if (found := reader.labels() or reader.times())}
+    read = {name: found for name, reader in readers.items() if (found := reader.labels())}
+    readers = {name: reader if name in read else reader.unflagged() for name, reader in readers.items()}
+    read |= {n: found for n, reader in readers.items() if n not in read and (found := reader.times())}
     stripped = {name: reader.bare_numbers() for name, reader in readers.items() if name not in read}
     # Numbers are read together, as one column can show the decimal mark of another.
     numbers = to_numbers(table, {name: s.cells for name, s in stripped.items()}, options, fitted or {})
@@ -88,6 +99,12 @@ class _Reader:
             self.table.notices.append(rank_notice(self.name, rule))
         return values, rule
 
+    def unflagged(self) -> "_Reader":
+        if self.table.column(self.name).dtype.kind in "Mm" or self.cells.are_numbers:
+            return self
+        table = without_flags(self.spellings, self.fitted)
+        return self if table is None else _Reader(table, self.name, self.columns, self.options, self.fitted)
+
     def times(self) -> tuple[np.ndarray, Rule] | None:
         stored = stored_times(self.table.column(self.name))
         if stored is None and self._expects_dates():
@@ -97,6 +114,8 @@ class _Reader:
             found = stored
         elif kind == "date":
             found = read_dates(self.spellings, self.options, self.fitted, self._way_to_categories())
+        elif kind == "fiscal":
+            found = periods.read_fiscal(self.spellings, self._way_to_categories()), Rule("fiscal")
         elif kind == "hours" and not (self.fitted and self.cells.are_numbers):
             found = read_hours(self.spellings)
         else:
@@ -106,9 +125,14 @@ class _Reader:
         return found
 
     def _kind_of_time(self) -> str | None:
-        if not self.cells.are_numbers:
-            return kind_of_time(self.spellings)
         is_time = self.name == self.columns.time
+        if not self.cells.are_numbers:
+            if periods.are_fiscal(self.spellings):
+                return "fiscal"
+            return "date" if periods.period_of(self.spellings) else kind_of_time(self.spellings)
+        dated = is_time or (self._is_covariate() and periods.names_weeks(self.name))
+        if dated and bare_period(self.table, self.name, self.options):
+            return "date"
         if is_time or self._is_covariate():
             return "date" if has_compact_dates(self.table, self.name, self.options, is_time) else None
         return None
@@ -119,7 +143,8 @@ class _Reader:
             own = units.FRACTION if in_percent.any() else ""
             found = units.Stripped(self.cells, own if self.fitted is None else self.fitted.unit)
         else:
-            found = units.strip_units(self.spellings, self.cells, self.fitted, self._advice())
+            counts = self.name == self.columns.response and FAMILIES[self.columns.family].whole
+            found = units.strip_units(self.spellings, self.cells, self.fitted, self._advice(), counts)
         if found.unit == "%":
             found.scale = np.where(in_percent, 100.0, found.scale)
         return found
@@ -163,8 +188,10 @@ class _Reader:
             return self._way_to_categories()
         labels = in_order(spellings.texts) if len(spellings.texts) <= _MOST_LABELS else []
         if self.name == columns.response and len({label.casefold() for label in labels}) == 2:
-            event = shlex.quote(labels[-1])
-            return f" If it has two outcomes, name the one that counts as 1, as in --event {event}."
+            first, last = map(shlex.quote, (labels[0], labels[-1]))
+            return (
+                f" If it has two outcomes, name the one that counts as 1: --event {first} or --event {last}."
+            )
         measured = sum(read_amount(label) is not None for label in labels) >= 0.9 * len(labels)
         if not measured and self.name in (*columns.covariates, *columns.smooth, columns.time):
             return (

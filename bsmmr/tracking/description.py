@@ -47,6 +47,8 @@ def example_rows(dataset: Dataset) -> dict[str, list[Any]]:
     for part, values in ((columns.trials or columns.exposure, few.size), (columns.weight, few.weight)):
         if part is not None:
             numbers[part] = values
+    if columns.offset is not None:
+        numbers[columns.offset] = np.zeros(len(few.y)) if columns.exposure else np.log(few.size)
     return labels | {
         name: [_cell(value, dataset.rules.get(name, Rule())) for value in values.tolist()]
         for name, values in numbers.items()

@@ -11,6 +11,7 @@ from bsmmr.inputs.labels import to_label
 from bsmmr.inputs.neighbours.grids import HEADER_WORDS, Grid
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.reading import is_parquet, read_parquet
+from bsmmr.inputs.stata import is_stata, read_stata
 from bsmmr.inputs.text import to_utf8
 from bsmmr.inputs.workbooks import is_workbook, sheet_rows
 from bsmmr.inputs.writing import unguard
@@ -26,7 +27,9 @@ def read_grid(
 ) -> Grid:
     if is_parquet(content):
         return frame_grid(read_parquet(content, name), name, read)
-    grid = Grid(name, [], replace(read, missing=()))
+    if is_stata(content):
+        return frame_grid(read_stata(content, name), name, read)
+    grid = Grid(name, [], replace(read, missing=(), zero=()))
     if is_workbook(content):
         grid.name, rows = sheet_rows(content, name, sheet, "--neighbour-sheet", HEADER_WORDS, known)
     else:
@@ -78,4 +81,4 @@ def _grid(name: str, header: list, frame: pd.DataFrame, index: bool, read: ReadO
     cells = frame.astype(object).where(frame.notna(), "") if frame.isna().any(axis=None) else frame
     rows = [(line, list(row)) for line, row in enumerate(cells.itertuples(index=index, name=None), 2)]
     rows = [row for row in rows if any(to_label(cell) for cell in row[1])]
-    return Grid(name, [(1, header), *rows], replace(read, missing=()), has_header=True)
+    return Grid(name, [(1, header), *rows], replace(read, missing=(), zero=()), has_header=True)

@@ -6,21 +6,23 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.labels import listed, shown, to_label
+from bsmmr.inputs.labels import counted, listed, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
 from bsmmr.inputs.neighbours.id_column import choose_id
 from bsmmr.inputs.neighbours.links import Links
+from bsmmr.inputs.neighbours.namesakes import doubt_labels
+from bsmmr.inputs.neighbours.touching import link_touching
 from bsmmr.inputs.options import NeighbourOptions
 from bsmmr.inputs.text import check_size, existing_file, read_bytes, to_utf8
 
 MAP_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".zip")
-_TOUCHING = 1e-9  # of the map's extent: a gap that only rounding can have made
 _DRAWN = 5e-4  # of the map's extent: detail that a picture cannot show
 
 
@@ -82,11 +84,19 @@ def map_links(
         columns.setdefault(str(frame.index.name or "index"), [to_label(value) for value in frame.index])
     notices: list[str] = []
     column = choose_id(columns, options, region, known, name, notices)
-    labels, shapes = columns[column], frame.geometry
-    for number, (label, absent) in enumerate(zip(labels, shapes.isna() | shapes.is_empty, strict=True), 1):
-        if absent or not label:
-            fault = f"({shown(label)}) has no geometry" if label else f"has no {column}"
-            raise InputError(f"{name}: feature {number} {fault}. Fill it in, or remove the feature.")
+    absent = (frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
+    shapeless = [label for label, gone in zip(columns[column], absent, strict=True) if gone]
+    if absent.all():
+        raise InputError(f"{name} holds no polygons or points.")
+    for number, (label, gone) in enumerate(zip(columns[column], absent, strict=True), 1):
+        if not label and not gone:
+            raise InputError(f"{name}: feature {number} has no {column}. Fill it in, or remove the feature.")
+    if shapeless:
+        notices.append(
+            f"{name}: skipped {counted(len(shapeless), 'feature')} without a shape: {listed(shapeless)}."
+        )
+    columns = {key: list(compress(cells, ~absent)) for key, cells in columns.items()}
+    labels, shapes = columns[column], frame.geometry[~absent]
     kinds = set(shapes.geom_type)
     if kinds == {"Point"}:
         x, y = shapes.x.to_numpy(), shapes.y.to_numpy()
@@ -99,7 +109,9 @@ def map_links(
         )
     else:
         raise InputError(f"{name} holds {listed(sorted(kinds))}. Give only polygons, or only points.")
-    links.notices += notices
+    for label in set(shapeless).intersection(known):  # it has rows, and so is an island
+        links.add_region(label)
+    links.notices += notices + doubt_labels(name, columns, column, shapes.to_numpy())
     return links
 
 
@@ -125,15 +137,7 @@ def _polygon_links(
         x, y = shapely.get_coordinates(shapely.centroid(areas)).T
         links = point_links(name, regions, x, y, geographic and max(-south, north) <= 90, options.nearest)
     else:
-        gap = _TOUCHING * extent
-        first, second = shapely.STRtree(areas).query(areas, predicate="dwithin", distance=gap)
-        first, second = first[first < second], second[first < second]
-        if options.contiguity == "rook":
-            near = shapely.buffer(areas, gap, quad_segs=1)
-            border = shapely.length(shapely.intersection(shapely.boundary(areas)[first], near[second]))
-            first, second = first[border > 1000 * gap], second[border > 1000 * gap]
-        for i, j in zip(first.tolist(), second.tolist(), strict=True):
-            links.add(regions[i], regions[j])
+        link_touching(links, regions, areas, extent, options)
     drawn = shapely.to_geojson(shapely.normalize(shapely.simplify(areas, _DRAWN * extent)))
     links.shapes = {label: json.loads(text) for label, text in zip(regions, drawn, strict=True)}
     return links

@@ -17,6 +17,7 @@ from bsmmr.inputs.neighbours.renaming import rename
 from bsmmr.inputs.neighbours.spatial_text import READERS, recognise
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.reading import is_parquet, to_frame
+from bsmmr.inputs.stata import is_stata
 from bsmmr.inputs.text import read_bytes, to_utf8
 from bsmmr.inputs.workbooks import is_workbook
 
@@ -49,6 +50,8 @@ def read_neighbours(
         links.notices.append(
             "--nearest, --contiguity and --neighbour-id only apply to polygons and coordinates."
         )
+    if options.snap is not None and (links.shapes is None or options.nearest):
+        links.notices.append("--snap only applies to polygons, and not with --nearest.")
     return links if options.labels is None else rename(links, options.labels, read, known)
 
 
@@ -70,7 +73,7 @@ def _from_file(
         links = map_links(read_map(path, options.sheet, read.encoding, notices), name, options, known, region)
     else:
         content = read_bytes(path, limits.NEIGHBOUR_FILE_BYTES)
-        is_text = not is_workbook(content) and not is_parquet(content)
+        is_text = not (is_workbook(content) or is_parquet(content) or is_stata(content))
         if is_text:
             content = to_utf8(content, name, read.encoding, notices, known)
             kind = kind or recognise(content.decode())
