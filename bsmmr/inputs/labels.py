@@ -39,6 +39,11 @@ def name_key(name: object) -> str:
     return to_label(to_label(name).replace("_", " ")).casefold()
 
 
+def value_key(label: str) -> str:
+    """What a cell has in common with the value that a user types for it: Yes with yes, and 2.0 with 2."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", label).casefold())
+
+
 def likeness_key(label: str) -> str:
     """What is left of a label without its case, accents, punctuation and padding zeros."""
     if number := re.fullmatch(r"([+-]?)0*(\d+)(?:[.,]0+)?", label):

@@ -18,8 +18,17 @@ _FISCAL = re.compile(
     rf"(?:[fsa]y ?)?({_YEAR}) ?[-/_\u2013] ?({_YEAR}|\d\d)|[fsa]y[ -]?({_YEAR})", re.IGNORECASE
 )
 _NAMES_WEEKS = re.compile(r"week|woche|semaine|semana|settimana|vecka|viikko|\b(?:y?wk?|kw|uke|uge)\b")
+_WITH_ZEROS = re.compile(rf"({_YEAR}(?:\d\d?|\d{{4}}))[.,]0+")
+_GROUPED = re.compile(r"(?:19|20)(?:\d|[,. ']\d{3})[,. ']\d{3}")
 _MOST_MONTHS = 13  # some offices give the year's total as a thirteenth
 _MOST_WEEKS = 53
+
+
+def unformatted(text: str) -> str:
+    """202235 from 202235.0 or 202,235, as a program writes it that took it for a number."""
+    if whole := _WITH_ZEROS.fullmatch(text):
+        return whole[1]
+    return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
 
 
 def could_be_period(text: str) -> bool:
@@ -32,11 +41,11 @@ def names_weeks(name: str) -> bool:
 
 def period_of(cells: Spellings) -> str:
     """ "week" or "quarter" if every cell is a year and the number of one, and else nothing."""
-    weeks = [_year_and_week(text) for text in cells.texts]
+    weeks = [_year_and_week(unformatted(text)) for text in cells.texts]
     if weeks and all(weeks):
         beyond_months = any(week and week[1] > _MOST_MONTHS for week in weeks)
         return "week" if beyond_months or names_weeks(cells.name) else ""
-    quarters = [_QUARTER.fullmatch(text) for text in cells.texts]
+    quarters = [_QUARTER.fullmatch(unformatted(text)) for text in cells.texts]
     years = {found[1] for found in quarters if found}
     return "quarter" if all(quarters) and 1 < len(years) < len(quarters) else ""
 
@@ -56,7 +65,7 @@ def as_dates(cells: Spellings, period: str) -> Spellings:
             return f"{quarter[1]}Q{quarter[2]}"
         return text
 
-    return replace(cells, texts=[spelt(text) for text in cells.texts]) if period else cells
+    return replace(cells, texts=[spelt(unformatted(text)) for text in cells.texts])
 
 
 def fiscal_year(text: str) -> int | None:

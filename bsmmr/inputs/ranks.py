@@ -1,14 +1,11 @@
 """Labels that stand for 0, 1, 2 and so on: ordered categories, and the two outcomes of a response."""
 
-import re
-import unicodedata
-
 import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Columns, Rule
-from bsmmr.inputs.labels import in_order, listed, name_key, shown, to_label
+from bsmmr.inputs.labels import in_order, listed, name_key, shown, to_label, value_key
 from bsmmr.inputs.numeric import holds_numbers
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.spellings import Spellings
@@ -38,10 +35,10 @@ def ranked_labels(table: Table, name: str, columns: Columns, options: ReadOption
 def read_ranks(table: Table, name: str, rule: Rule, options: ReadOptions, advice: str) -> np.ndarray:
     cells = Spellings.of(table, name, options, (*rule.labels, *_ORDINARY))
     exact = {label: rank for rank, label in enumerate(rule.labels)}
-    alike = {_key(label): rank for label, rank in exact.items()}
+    alike = {value_key(label): rank for label, rank in exact.items()}
     if len(alike) < len(exact):  # such as the grades AA and Aa
         alike = {}
-    ranks = [exact.get(text, alike.get(_key(text))) for text in cells.texts]
+    ranks = [exact.get(text, alike.get(value_key(text))) for text in cells.texts]
     cells.refuse([rank is None for rank in ranks], f"which is none of {listed(rule.labels, 20)}. {advice}")
     return cells.spread(ranks)
 
@@ -52,20 +49,18 @@ def rank_notice(name: str, rule: Rule) -> str:
     return f"{name} is read as numbers: {', '.join(ranks)}."
 
 
-def _key(label: str) -> str:
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", label).casefold())
-
-
 def _outcomes(table: Table, name: str, event: str, options: ReadOptions) -> tuple[str, str]:
     cells = Spellings.of(table, name, options, (event, *_ORDINARY))
-    labels = {_key(label): label for label in reversed(in_order(cells.texts))}
-    if _key(event) not in labels:
+    labels = {value_key(label): label for label in reversed(in_order(cells.texts))}
+    if value_key(event) not in labels:
         raise InputError(
             f"{table.name}: --event is {shown(event)}, but {name} holds {listed(in_order(labels.values()))}. "
             "Name one of those."
         )
-    chosen = labels.pop(_key(event))
+    chosen = labels.pop(value_key(event))
     if not labels:
         raise InputError(f"{table.name}: {name} is {shown(chosen)} in every row. --event needs two labels.")
-    counts = pd.Series(cells.codes[cells.codes >= 0]).map(lambda code: _key(cells.texts[code])).value_counts()
+    counts = (
+        pd.Series(cells.codes[cells.codes >= 0]).map(lambda code: value_key(cells.texts[code])).value_counts()
+    )
     return labels[max(labels, key=lambda key: counts[key])], chosen

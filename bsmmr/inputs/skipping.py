@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bsmmr.inputs.labels import counted, listed, shown, to_label
+from bsmmr.inputs.labels import counted, listed, shown, to_label, value_key
 from bsmmr.inputs.table import Table
 
 
@@ -16,8 +16,8 @@ def skipped_rows(table: Table, rules: Iterable[str], *, fitting: bool) -> np.nda
         if not fitting and not table.has(name):
             continue
         codes, texts = table.distinct(name)
-        wanted = to_label(value).casefold()
-        rows = np.array([text.casefold() == wanted for text in (*texts, "")])[codes]
+        wanted = value_key(to_label(value))
+        rows = np.array([value_key(text) == wanted for text in (*texts, "")])[codes]
         if fitting:
             table.notices.append(
                 f"Left out {counted(int(rows.sum()), 'row')} where {name} is {shown(value)}."

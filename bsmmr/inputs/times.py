@@ -44,7 +44,7 @@ def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bo
     head = _first_figures(table, name)
     if head and not any(dates.readings(text, compact=True) for text in head):
         return False
-    cells = Spellings.of(table, name, options)
+    cells = periods.as_dates(Spellings.of(table, name, options), "")
     valid = cells.share([bool(dates.readings(text, compact=True)) for text in cells.texts])
     if any("." in text for text in cells.texts):  # 04.2024 is a month; only its zero tells it from a number
         return valid == 1 and any(text.startswith("0") for text in cells.texts)
@@ -64,7 +64,8 @@ def bare_period(table: Table, name: str, options: ReadOptions) -> str:
 
 def _first_figures(table: Table, name: str) -> list[str]:
     """Enough to rule most columns out, without reading each of a million numbers as text."""
-    return [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
+    head = (periods.unformatted(to_label(cell)) for cell in table.column(name).iloc[:20])
+    return [text for text in head if text[:1].isdigit()]
 
 
 def are_seasons(cells: Spellings) -> bool:
@@ -135,11 +136,13 @@ def read_hours(cells: Spellings) -> tuple[np.ndarray, Rule]:
 
 def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     row = int(np.isnan(values).argmin())
-    cell = shown(to_label(table.column(name).iloc[row]))
+    text = to_label(table.column(name).iloc[row])
+    cell = shown(text)
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
     if rule.kind == "fiscal":
         return f"{name} holds fiscal years, read as numbers: {cell} is {values[row]:g}."
     read = dates.to_text(values[row])
-    kind = "dates" if read in cell else f"{rule.period or 'date'}s"
+    is_bare = rule.period and periods.could_be_period(periods.unformatted(text))
+    kind = f"{rule.period}s" if is_bare else "dates"
     return f"{name} holds {kind}, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")

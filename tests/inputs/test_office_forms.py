@@ -52,6 +52,14 @@ def test_weeks(form):
     assert times(dataset, cells[2:4]) == mondays(WEEKS[2:4])  # which alone could be months
 
 
+@pytest.mark.parametrize("form", ["{:.1f}", "{:,}"])
+@pytest.mark.parametrize("cells", [[202152, 202201], [202111, 202112], [20211130, 20211201]])
+def test_periods_that_were_saved_as_numbers(form, cells):
+    dataset = timed([form.format(cell) for cell in cells])
+    assert dataset.dated
+    assert_same_rows(dataset, timed(cells))
+
+
 def test_what_tells_weeks_from_months():
     assert timed([202201, 202202]).context[1, 0] - timed([202201, 202202]).context[0, 0] == 31
     assert timed([202201, 202202], "epi_week").context[:, 0].tolist() == mondays(WEEKS[2:4])

@@ -30,6 +30,7 @@ def with_totals(by, rows=ROWS, **marks):
         with_totals("county", year="Insgesamt"),
         with_totals("county", year="All years"),
         with_totals("year", ROWS.astype({"year": str}), county="合計"),
+        with_totals("county", Notes="\uff33\uff55\uff4d"),
         with_totals("county", Notes=lambda rows: rows["county"] + " Total"),
         pd.concat(
             [
@@ -38,7 +39,7 @@ def with_totals(by, rows=ROWS, **marks):
             ]
         ),
     ],
-    ids=["unused column", "German", "phrase", "region", "Excel's subtotals", "two levels"],
+    ids=["unused column", "German", "phrase", "region", "full width", "Excel's subtotals", "two levels"],
 )
 @pytest.mark.parametrize("form", ["frame", "csv", "parquet"])
 def test_totals_that_are_named_and_add_up_are_left_out(table, form, tmp_path):
@@ -102,6 +103,13 @@ def test_a_total_of_means_is_named_too():
 def test_a_word_alone_is_no_total(table):
     dataset = read(table)
     assert len(dataset.y) == len(ROWS) and not dataset.notices
+
+
+def test_skip_matches_a_number_however_it_was_saved():
+    assert_same_rows(
+        read(ROWS.assign(year=ROWS["year"].map("{:.1f}".format)), skip="year=2010"),
+        read(ROWS[ROWS["year"] > 2010]),
+    )
 
 
 def test_a_bad_rule_for_skip_names_its_fault(refusal):

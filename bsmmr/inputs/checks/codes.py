@@ -15,6 +15,7 @@ _CODE = re.compile(
 )
 _MOST_CODES = 6  # at one end of a column
 _FEWEST_VALUES = 3  # others, against which a gap is judged
+_MANY_ROWS = 50
 FAR = 10.0  # ranges of the other values, beyond which any repeated value is suspect
 
 
@@ -80,7 +81,9 @@ def _apart(values: np.ndarray, counts: np.ndarray, most: int, far_end: float | N
         looks = np.array([_looks_like_code(code) for code in codes])
         if gap > FAR * span and (looks | (repeated & (len(values) - number >= 10))).all():
             return number
-        if gap > span / 2 and looks.all() and gap > 3 * step:
+        # A lone 66 or 98 may well be the largest of a few values.
+        unlikely = (repeated | (np.abs(codes) >= 999)).all() or counts.sum() >= _MANY_ROWS
+        if gap > span / 2 and looks.all() and gap > 3 * step and unlikely:
             return number
         # On a short scale of whole numbers, 8 is "do not know" and 9 "no answer".
         scale = codes[0] == 9 and 0 <= values[-1] < inner < 7 and not (values % 1).any()
@@ -89,6 +92,7 @@ def _apart(values: np.ndarray, counts: np.ndarray, most: int, far_end: float | N
         # Surveys give -1 for "not asked" and -9 for "refused", in columns that are never negative.
         small = (codes % 1 == 0) & (codes >= -9)
         negative = codes[-1] < 0 <= inner < values[-1] and (looks | small).all() and repeated.any()
+        negative = negative and counts.sum() >= _MANY_ROWS
         if negative and (
             gap > 1.5 * step or (len(values) > 20 and counts[:number].max() > 5 * counts[number])
         ):

@@ -45,7 +45,9 @@ def doubt_repeats(dataset: Dataset) -> list[str]:
 def _beyond_chance(dataset: Dataset, setting: np.ndarray, whole: np.ndarray) -> bool:
     """Separate observations in one setting often differ in their response, if that has many values."""
     shares = np.unique(dataset.y[whole], return_counts=True)[1] / whole.sum()
-    return bool((shares**2).sum() < 0.3 and (~whole).sum() > 0.8 * (~setting).sum())
+    starts, counts = _runs(setting)
+    responses = np.add.reduceat(whole.astype(int), starts)[counts > 1]
+    return bool((shares**2).sum() < 0.3 and (responses == 1).mean() > 0.8)
 
 
 def _changes(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:

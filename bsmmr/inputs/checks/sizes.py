@@ -13,6 +13,7 @@ _LARGEST_LOG = 25.0  # more people than have ever lived
 _NAMES_A_LOG = re.compile(r"^(?:log|ln|lg)(?:10|e|ged)?(?:\b|pop|exp)|\b(?:log|ln)(?:10)?$")
 _MOST_ROWS = 20_000  # of which the spread is judged
 _BINS = 8
+_LEAST_NOISE = 0.1  # of the response's spread; smaller residuals may be the rough fit's own error
 
 
 def doubt_sizes(dataset: Dataset) -> list[str]:
@@ -23,11 +24,12 @@ def _logged_exposure(dataset: Dataset) -> Iterator[str]:
     name, y, size = dataset.columns.exposure, dataset.y, dataset.size
     if name is None or size.max() > _LARGEST_LOG or not (size % 1).any():
         return
-    as_given, natural, decimal = (_misfit(y, each) for each in (size, np.exp(size), 10**size))
     named = _NAMES_A_LOG.search(name_key(name))
     # Events that grow faster than a true exposure are common enough; a logarithm also varies little.
-    shown = size.min() > max(1, size.max() / 4) and len(y) >= 10 and min(natural, decimal) < as_given / 2
-    if not (named or shown):
+    if not named and (size.min() <= max(1, size.max() / 4) or len(y) < 10):
+        return
+    as_given, natural, decimal = (_misfit(y, each) for each in (size, np.exp(size), 10**size))
+    if not named and min(natural, decimal) >= as_given / 2:
         return
     way_out = f"give it as {flag('--offset', name)} instead"
     if decimal < natural or "10" in name or not dataset.family.whole:
@@ -67,7 +69,12 @@ def _sampling_weights(dataset: Dataset) -> Iterator[str]:
     rows = dataset.take(np.arange(0, len(dataset.y), -(-len(dataset.y) // _MOST_ROWS)))
     if rows.family.link.ratio_of is not None:
         rows = rows.take(np.flatnonzero(rows.y > 0))
-    squares = _residuals(rows) ** 2
+    if len(rows.y) < 50:
+        return
+    response = rows.y if rows.family.link.ratio_of is None else np.log(rows.y / rows.size)
+    squares = _residuals(rows, response) ** 2
+    if np.median(squares) < _LEAST_NOISE * np.median((response - np.median(response)) ** 2):
+        return
     log_weight, squares = np.log(rows.weight[squares > 1e-20]), squares[squares > 1e-20]
     if len(squares) < 50 or np.ptp(log_weight) == 0:
         return
@@ -81,11 +88,10 @@ def _sampling_weights(dataset: Dataset) -> Iterator[str]:
         )
 
 
-def _residuals(rows: Dataset) -> np.ndarray:
-    """What is left of the response after a rough additive fit, with a mean for each bin of each column."""
-    left = rows.y.copy() if rows.family.link.ratio_of is None else np.log(rows.y / rows.size)
-    if not len(left):
-        return left
+def _residuals(rows: Dataset, response: np.ndarray) -> np.ndarray:
+    """What is left of the response after a rough additive fit, with a line and steps for each column."""
+    design = np.column_stack([np.ones(len(response)), rows.x, rows.z])
+    left = response - design @ np.linalg.lstsq(design, response)[0]
     shares = np.linspace(0, 1, _BINS + 1)[1:-1]
     bins = [np.searchsorted(np.quantile(c, shares), c) for c in (*rows.x.T, *rows.z.T, *rows.context.T)]
     for index in [rows.region, *bins] * 3:

@@ -125,14 +125,14 @@ def _by_word(table: Table, columns: Columns, options: ReadOptions) -> Iterator[_
         if not (values := _matching(table.column(name), _IN_A_PHRASE)):
             continue
         amounts = amounts or _amounts(table, columns, options)
-        for pattern_values, alone in ((values, False), (_matching(pd.Series(values), _ALONE), True)):
-            rows = table.column(name).isin(pattern_values).to_numpy()
+        for marks, alone in ((values, False), (_matching(pd.Series(values), _ALONE), True)):
+            rows = table.column(name).isin(marks).to_numpy()
             if rows.all() or not rows.any():
                 continue
             is_label = name_key(name) in labelling or not any(set(table.distinct(name)[1]) - {*values})
             larger = amounts.are_larger(rows)
             if (larger or is_label) if alone else (larger and amounts.cover(rows)):
-                yield _Marked(name, sorted(value.strip() for value in pattern_values), rows)
+                yield _Marked(name, sorted(value.strip() for value in marks), rows)
                 break
 
 
@@ -141,10 +141,14 @@ def _matching(column: pd.Series, pattern: str) -> list[str]:
     if column.dtype.kind != "O":
         return []
     if isinstance(column.dtype, pd.StringDtype):
-        texts = pa.array(column)
+        texts = pc.unique(pa.array(column))
     else:
         texts = pa.array({cell for cell in column.tolist() if isinstance(cell, str)}, pa.string())
-    return pc.unique(texts.filter(pc.match_substring_regex(texts, pattern, ignore_case=True))).to_pylist()
+    words = texts.filter(pc.match_substring_regex(texts, "[^ -@]"))  # far cheaper than the pattern
+    if not len(words):
+        return []
+    plain = pc.utf8_normalize(words, "NFKC")
+    return words.filter(pc.match_substring_regex(plain, pattern, ignore_case=True)).to_pylist()
 
 
 def _amounts(table: Table, columns: Columns, options: ReadOptions) -> _Amounts:
@@ -174,7 +178,7 @@ def _half_of_all(table: Table, name: str, amounts: _Amounts) -> _Marked | None:
     assert amounts.y is not None
     largest = int(np.bincount(codes + 1, amounts.y).argmax()) - 1
     rows = codes == largest
-    if rows.all() or LARGER * rows.sum() > (~rows).sum() or amounts.y[rows].sum() < BEYOND_CHANCE:
+    if LARGER * rows.sum() > (~rows).sum() or amounts.y[rows].sum() < BEYOND_CHANCE:
         return None
     exact = amounts.y[rows].sum() == amounts.y[~rows].sum()
     rounded = amounts.size is not None and all(
@@ -188,6 +192,8 @@ def _sums_of_runs(amounts: _Amounts) -> np.ndarray:
     y, size = amounts.y, amounts.y if amounts.size is None else amounts.size
     assert y is not None and size is not None
     best = np.zeros(len(y), bool)
+    if size.max() < BEYOND_CHANCE / 2:
+        return best
     for order in (slice(None), slice(None, None, -1)):
         sums_y, sums_size = (np.append(0, np.cumsum(a[order])) for a in (y, size))
         slack = 1e-12 * sums_size[-1]
