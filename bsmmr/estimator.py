@@ -22,10 +22,10 @@ from bsmmr.api import Model
 from bsmmr.errors import InputError
 from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.files.reading import to_frame
 from bsmmr.inputs.labels import counted, listed, name_key, suggest, to_label
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
-from bsmmr.inputs.reading import to_frame
 from bsmmr.inputs.table import header_of
 from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.tuning.settings import TuningSettings

@@ -47,9 +47,9 @@ def example(
     import pandas as pd
 
     from bsmmr.inputs.dataset import Columns
+    from bsmmr.inputs.files.writing import write_csv
     from bsmmr.inputs.neighbours.coordinates import graph_from_coordinates
     from bsmmr.inputs.prepare import prepare
-    from bsmmr.inputs.writing import write_csv
     from bsmmr.storage.files import writing
 
     graph = graph_from_coordinates(houses.neighbourhood, houses.longitude, houses.latitude, geographic=True)

@@ -130,7 +130,7 @@ def _open(folder: Path, out: Path | None, *tables: Path | None) -> "Fit":
 
 
 def _write(table: "pd.DataFrame", out: Path | None) -> None:
-    from bsmmr.inputs.writing import write_csv
+    from bsmmr.inputs.files.writing import write_csv
 
     if out is None:
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]

@@ -1,1 +1,9 @@
-"""Tables and neighbour graphs, checked once and joined by label."""
+"""Tables and neighbour graphs, checked once and joined by label.
+
+`files` reads a table, `cells` its values and `neighbours` a graph. `checks` questions what was read, and
+`prepare` and `new_rows` put these together.
+"""
+
+from bsmmr.inputs.moved import keep_old_names
+
+keep_old_names()

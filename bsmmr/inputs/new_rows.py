@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmmr.inputs.cells.values import read_values
 from bsmmr.inputs.checks.codes import doubt_codes
+from bsmmr.inputs.checks.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.totals import doubt_named_totals
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.files.reading import read_table
 from bsmmr.inputs.labels import likeness_key, listed, shown
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.reading import read_table
 from bsmmr.inputs.roles import numeric_columns, roles, skip_roles
 from bsmmr.inputs.skipping import skipped_rows
 from bsmmr.inputs.table import Table, recode
 from bsmmr.inputs.terms import Categories, design, levels_of, read_categories
-from bsmmr.inputs.values import read_values
 
 _FITTED_ROWS = 2000  # against which a new value is judged
 

@@ -7,26 +7,26 @@ import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.categorical import categorical_columns
+from bsmmr.inputs.cells.categorical import categorical_columns
+from bsmmr.inputs.cells.values import read_values
 from bsmmr.inputs.checks.codes import doubt_codes
+from bsmmr.inputs.checks.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.namesakes import doubt_names
 from bsmmr.inputs.checks.repeats import doubt_repeats, surplus_rows
 from bsmmr.inputs.checks.sizes import doubt_sizes
 from bsmmr.inputs.checks.totals import DOUBLE_COUNT, certain_totals, doubt_sums
 from bsmmr.inputs.context import context_array
-from bsmmr.inputs.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule
+from bsmmr.inputs.files.reading import read_table
 from bsmmr.inputs.labels import counted, shown, twins
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
-from bsmmr.inputs.reading import read_table
 from bsmmr.inputs.roles import check_columns, numeric_columns, roles, skip_roles
 from bsmmr.inputs.skipping import skipped_rows
 from bsmmr.inputs.table import Table, recode
 from bsmmr.inputs.terms import Categories, choose_terms, design, read_categories
-from bsmmr.inputs.values import read_values
 
 ONLY_REGION = "all"
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.cells import Formula
+from bsmmr.inputs.cells.workbook import Formula
 from bsmmr.inputs.labels import in_order, listed, name_key, shown, suggest, to_label
 
 MOST_SEARCHED = 200  # columns that are looked at although no flag names them

@@ -18,7 +18,7 @@ from bsmmr.analysis.parameters import parameters
 from bsmmr.analysis.replication import Replication
 from bsmmr.analysis.thresholds import Threshold, find_thresholds, threshold_table
 from bsmmr.analysis.warnings import find_warnings
-from bsmmr.inputs.writing import write_csv
+from bsmmr.inputs.files.writing import write_csv
 from bsmmr.report.checks import Check
 from bsmmr.report.effects import effects_figure, terms_figure
 from bsmmr.report.maps import map_figure

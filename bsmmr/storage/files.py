@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.replacing import PARTIAL as PARTIAL
-from bsmmr.inputs.replacing import replacing
+from bsmmr.inputs.files.replacing import PARTIAL as PARTIAL
+from bsmmr.inputs.files.replacing import replacing
 
 
 class StorageError(InputError):

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.counts import checked_response, checked_sizes
+from bsmmr.inputs.cells.numeric import read_numbers
+from bsmmr.inputs.checks.counts import checked_response, checked_sizes
 from bsmmr.inputs.dataset import Columns, Dataset
-from bsmmr.inputs.numeric import read_numbers
+from bsmmr.inputs.files.reading import read_table
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.prepare import prepare
-from bsmmr.inputs.reading import read_table
 from bsmmr.inputs.table import Table
 from bsmmr.studies.estimates import Estimate
 from bsmmr.studies.municipalities import claim_logit, simulate_claims

@@ -11,7 +11,7 @@ import pandas as pd
 import psutil
 
 from bsmmr.execution.executors import Executor
-from bsmmr.inputs.writing import write_csv
+from bsmmr.inputs.files.writing import write_csv
 from bsmmr.job import Job, run_job
 from bsmmr.storage.files import writing
 from bsmmr.storage.folder import Folder, open_folder

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pandas as pd
 import pytest
 
-from bsmmr.inputs.writing import write_csv
+from bsmmr.inputs.files.writing import write_csv
 from tests.harness import RELEASED
 
 TABLE = pd.DataFrame({"town": ["Bærum"]})

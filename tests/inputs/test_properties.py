@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.files.reading import read_table
+from bsmmr.inputs.files.writing import write_csv
 from bsmmr.inputs.labels import to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.prepare import prepare
-from bsmmr.inputs.reading import read_table
 from bsmmr.inputs.storage import fingerprint
-from bsmmr.inputs.writing import write_csv
 
 examples = settings(max_examples=80, deadline=None, derandomize=True, database=None)
 COLUMNS = Columns("y", "region", ("x",))
@@ -153,6 +153,6 @@ def test_the_fast_path_changes_nothing(write, lines, whole, crlf):
             return str(error)
         return table.frame.to_dict("list"), table.lines.tolist(), table.notices
 
-    with mock.patch("bsmmr.inputs.reading.regular_columns", return_value=None):
+    with mock.patch("bsmmr.inputs.files.reading.regular_columns", return_value=None):
         general = outcome()
     assert outcome() == general

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from bsmmr.inputs.dataset import Columns, Term
+from bsmmr.inputs.files.writing import write_csv
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.prepare import prepare
 from bsmmr.inputs.storage import dataset_from_arrays, dataset_to_arrays, fingerprint
-from bsmmr.inputs.writing import write_csv
 
 HARD = Path(__file__).parents[1] / "data" / "hard_inputs"
 PLAIN = Columns("y", "region", ("x",))

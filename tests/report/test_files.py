@@ -12,7 +12,7 @@ from markupsafe import escape
 import bsmmr
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.thresholds import Threshold
-from bsmmr.inputs.writing import unguard
+from bsmmr.inputs.files.writing import unguard
 from bsmmr.report import page, write
 from bsmmr.report.words import alike, number, short, within
 from bsmmr.report.write import write_report

@@ -1,1 +1,1 @@
-"""What a table may hold that is readable, but is not what it seems. Each notice names a way out."""
+"""What a table may hold that is readable, but impossible or not what it seems."""

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from bsmmr.families import FAMILIES
-from bsmmr.inputs.amounts import vagueness
+from bsmmr.inputs.cells.amounts import vagueness
+from bsmmr.inputs.cells.numeric import MISSING
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.dataset import Columns, Rule
 from bsmmr.inputs.labels import flag, listed
-from bsmmr.inputs.numeric import MISSING
 from bsmmr.inputs.options import DASHES, ReadOptions
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 _HIDDEN = re.compile(

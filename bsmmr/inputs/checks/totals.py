@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.cells.numeric import read_numbers
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.labels import counted, flag, listed, name_key
-from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from bsmmr.inputs import limits
-from bsmmr.inputs.delimited import find_separator, split_rows
+from bsmmr.inputs.files.delimited import find_separator, split_rows
+from bsmmr.inputs.files.reading import is_parquet, read_parquet
+from bsmmr.inputs.files.stata import is_stata, read_stata
+from bsmmr.inputs.files.text import to_utf8
+from bsmmr.inputs.files.workbooks import is_workbook, sheet_rows
+from bsmmr.inputs.files.writing import unguard
 from bsmmr.inputs.labels import to_label
 from bsmmr.inputs.neighbours.grids import HEADER_WORDS, Grid
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.reading import is_parquet, read_parquet
-from bsmmr.inputs.stata import is_stata, read_stata
-from bsmmr.inputs.text import to_utf8
-from bsmmr.inputs.workbooks import is_workbook, sheet_rows
-from bsmmr.inputs.writing import unguard
 
 
 def read_grid(

@@ -12,14 +12,14 @@ import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.amounts import read_amount
-from bsmmr.inputs.cells import Formula
-from bsmmr.inputs.delimited import HEAD_ROWS, Row, is_comment, is_footer
+from bsmmr.inputs.cells.amounts import read_amount
+from bsmmr.inputs.cells.numeric import read_numbers
+from bsmmr.inputs.cells.workbook import Formula
+from bsmmr.inputs.files.delimited import HEAD_ROWS, Row, is_comment, is_footer
 from bsmmr.inputs.labels import in_order, likeness_key, listed, name_key, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
 from bsmmr.inputs.neighbours.id_column import choose_id
 from bsmmr.inputs.neighbours.links import Links
-from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.table import Table, locate
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
+from bsmmr.inputs.files.text import check_size, existing_file, read_bytes, to_utf8
 from bsmmr.inputs.labels import counted, listed, shown, to_label
 from bsmmr.inputs.neighbours.coordinates import point_links
 from bsmmr.inputs.neighbours.id_column import choose_id
@@ -20,7 +21,6 @@ from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.neighbours.namesakes import doubt_labels
 from bsmmr.inputs.neighbours.touching import link_touching
 from bsmmr.inputs.options import NeighbourOptions
-from bsmmr.inputs.text import check_size, existing_file, read_bytes, to_utf8
 
 MAP_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".zip")
 _DRAWN = 5e-4  # of the map's extent: detail that a picture cannot show

@@ -10,12 +10,12 @@ from unicodedata import normalize
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.delimited import NO_SEPARATOR
+from bsmmr.inputs.files.delimited import NO_SEPARATOR
+from bsmmr.inputs.files.text import read_bytes
 from bsmmr.inputs.labels import counted, in_order, listed, name_key, to_label
 from bsmmr.inputs.neighbours.files import read_grid
 from bsmmr.inputs.neighbours.links import Links
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.text import read_bytes
 
 _FRACTION = re.compile(r"(\.0*)?([eE]\+?0+)?$")
 _FORMS = "Give one label a line in the order of the numbers, or two columns: number,label."

@@ -8,6 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bsmmr.inputs import limits
+from bsmmr.inputs.files.reading import is_parquet, to_frame
+from bsmmr.inputs.files.stata import is_stata
+from bsmmr.inputs.files.text import read_bytes, to_utf8
+from bsmmr.inputs.files.workbooks import is_workbook
 from bsmmr.inputs.neighbours.files import frame_grid, read_grid
 from bsmmr.inputs.neighbours.grids import grid_links, names_ends
 from bsmmr.inputs.neighbours.links import Links
@@ -16,10 +20,6 @@ from bsmmr.inputs.neighbours.polygons import MAP_SUFFIXES, map_links, read_map
 from bsmmr.inputs.neighbours.renaming import rename
 from bsmmr.inputs.neighbours.spatial_text import READERS, recognise
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
-from bsmmr.inputs.reading import is_parquet, to_frame
-from bsmmr.inputs.stata import is_stata
-from bsmmr.inputs.text import read_bytes, to_utf8
-from bsmmr.inputs.workbooks import is_workbook
 
 _BY_SUFFIX = {".gal": "gal", ".gwt": "gwt", ".graph": "inla", **dict.fromkeys(MAP_SUFFIXES, "polygons")}
 

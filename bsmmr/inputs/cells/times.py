@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from bsmmr.inputs import dates, periods
+from bsmmr.inputs.cells import dates, periods
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import shown, to_label
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.cells.numeric import holds_numbers
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.dataset import Columns, Rule
 from bsmmr.inputs.labels import in_order, listed, name_key, shown, to_label, value_key
-from bsmmr.inputs.numeric import holds_numbers
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 _ORDINARY = ("none",)  # a missing number, but a common label

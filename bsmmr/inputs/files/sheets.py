@@ -7,8 +7,8 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from bsmmr.inputs.cells import Formula
-from bsmmr.inputs.delimited import Row, filled
+from bsmmr.inputs.cells.workbook import Formula
+from bsmmr.inputs.files.delimited import Row, filled
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")

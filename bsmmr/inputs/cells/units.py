@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from bsmmr.errors import InputError
-from bsmmr.inputs.amounts import Amount, is_money, read_amount, unit_key, vagueness
-from bsmmr.inputs.cells import Percentage
+from bsmmr.inputs.cells.amounts import Amount, is_money, read_amount, unit_key, vagueness
+from bsmmr.inputs.cells.flags import footnote_advice
+from bsmmr.inputs.cells.numeric import Cells
+from bsmmr.inputs.cells.spellings import Spellings
+from bsmmr.inputs.cells.workbook import Percentage
 from bsmmr.inputs.checks.hidden import advice_for_count
 from bsmmr.inputs.dataset import Rule
-from bsmmr.inputs.flags import footnote_advice
 from bsmmr.inputs.labels import shown
-from bsmmr.inputs.numeric import Cells
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 FRACTION = "fraction"  # the unit of a workbook's percentages, which it stores as 0.54

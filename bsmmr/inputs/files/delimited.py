@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.files.writing import unguard
 from bsmmr.inputs.labels import name_key, to_label
-from bsmmr.inputs.writing import unguard
 
 Row = tuple[int, list[Any]]  # the line on which a row starts, and its cells
 

@@ -9,17 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from bsmmr.families import FAMILIES
-from bsmmr.inputs import periods, units
-from bsmmr.inputs.amounts import read_amount
-from bsmmr.inputs.dataset import Columns, Rule
-from bsmmr.inputs.flags import without_flags
-from bsmmr.inputs.labels import in_order, listed, name_key, shown
-from bsmmr.inputs.numeric import LETTERS, WORDS, Cells, split, to_numbers
-from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.ranks import rank_notice, ranked_labels, read_ranks
-from bsmmr.inputs.spellings import Spellings
-from bsmmr.inputs.table import Table
-from bsmmr.inputs.times import (
+from bsmmr.inputs.cells import periods, units
+from bsmmr.inputs.cells.amounts import read_amount
+from bsmmr.inputs.cells.flags import without_flags
+from bsmmr.inputs.cells.numeric import LETTERS, WORDS, Cells, split, to_numbers
+from bsmmr.inputs.cells.ranks import rank_notice, ranked_labels, read_ranks
+from bsmmr.inputs.cells.spellings import Spellings
+from bsmmr.inputs.cells.times import (
     bare_period,
     has_compact_dates,
     kind_of_time,
@@ -29,6 +25,10 @@ from bsmmr.inputs.times import (
     stored_times,
     time_notice,
 )
+from bsmmr.inputs.dataset import Columns, Rule
+from bsmmr.inputs.labels import in_order, listed, name_key, shown
+from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.table import Table
 
 _MOST_LABELS = 40  # for which a refusal suggests --order
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.labels import name_key
-from bsmmr.inputs.spellings import Spellings
 
 _YEAR = r"(?:19|20)\d\d"
 _WEEK = re.compile(

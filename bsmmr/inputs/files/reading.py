@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.delimited import (
+from bsmmr.inputs.files.delimited import (
     HEAD_ROWS,
     Row,
     filled,
@@ -24,14 +24,14 @@ from bsmmr.inputs.delimited import (
     is_footer,
     split_rows,
 )
+from bsmmr.inputs.files.regular import regular_columns
+from bsmmr.inputs.files.stata import is_stata, read_stata, refuse_other_packages
+from bsmmr.inputs.files.text import check_size, read_bytes, to_utf8
+from bsmmr.inputs.files.workbooks import is_workbook, sheet_rows
+from bsmmr.inputs.files.writing import GUARDED, unguard
 from bsmmr.inputs.labels import counted, shown, to_label
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.regular import regular_columns
-from bsmmr.inputs.stata import is_stata, read_stata, refuse_other_packages
 from bsmmr.inputs.table import MOST_SEARCHED, Table, header_of, locate
-from bsmmr.inputs.text import check_size, read_bytes, to_utf8
-from bsmmr.inputs.workbooks import is_workbook, sheet_rows
-from bsmmr.inputs.writing import GUARDED, unguard
 
 Roles = Sequence[tuple[str, str]]  # (flag, column name)
 

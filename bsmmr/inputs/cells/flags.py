@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from bsmmr.inputs.amounts import is_measure, read_amount, unit_key
+from bsmmr.inputs.cells.amounts import is_measure, read_amount, unit_key
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import counted, listed, shown
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 # Letters that are also units, such as d, s and f, count only beside one that is not.

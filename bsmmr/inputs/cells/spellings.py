@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.cells.numeric import MISSING
 from bsmmr.inputs.labels import shown
-from bsmmr.inputs.numeric import MISSING
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table, recode
 

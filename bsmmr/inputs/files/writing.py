@@ -9,7 +9,7 @@ from typing import IO, Any, cast
 
 import pandas as pd
 
-from bsmmr.inputs.replacing import output
+from bsmmr.inputs.files.replacing import output
 
 # Text that already starts with the guard is guarded again, so that reading takes off exactly one.
 _RISKY = r"'*(?:[\t\r]|[ \n]*[=+@-])"

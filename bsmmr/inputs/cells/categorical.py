@@ -7,16 +7,16 @@ from collections import Counter
 import pandas as pd
 
 from bsmmr.errors import InputError
-from bsmmr.inputs import dates
-from bsmmr.inputs.amounts import is_measure, read_amount, unit_key, vagueness
+from bsmmr.inputs.cells import dates
+from bsmmr.inputs.cells.amounts import is_measure, read_amount, unit_key, vagueness
+from bsmmr.inputs.cells.numeric import holds_numbers
+from bsmmr.inputs.cells.ranks import declared_order
+from bsmmr.inputs.cells.spellings import Spellings
+from bsmmr.inputs.cells.times import are_seasons, stored_times
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.labels import name_key, shown, suggest
-from bsmmr.inputs.numeric import holds_numbers
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.ranks import declared_order
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
-from bsmmr.inputs.times import are_seasons, stored_times
 
 _FIGURE = re.compile(r"\W{0,3}[\d¼-¾]")  # how a quantity begins
 _LATE_FIGURE = re.compile(r"\d[.,]\d|(?<!\d)(?:19|20)\d\d(?!\d)")  # as in pH 7.1 or FY2021

@@ -11,11 +11,11 @@ from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.cells import Percentage
-from bsmmr.inputs.delimited import HEAD_ROWS, Row, filled, matches
+from bsmmr.inputs.cells.workbook import Percentage
+from bsmmr.inputs.files.delimited import HEAD_ROWS, Row, filled, matches
+from bsmmr.inputs.files.sheets import completed
+from bsmmr.inputs.files.text import check_size
 from bsmmr.inputs.labels import listed, name_key, shown, suggest, to_label
-from bsmmr.inputs.sheets import completed
-from bsmmr.inputs.text import check_size
 
 
 def is_workbook(content: bytes) -> bool:

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from bsmmr.inputs.delimited import Row
+from bsmmr.inputs.files.delimited import Row
 
 # Both patterns match more than delimited.is_footer does: a false alarm only costs time.
 _TOTAL = r"^[^a-z]*(grand[^a-z]*)?(totals?|sum)[^a-z]*$"
