@@ -3,6 +3,7 @@
 import datetime
 import difflib
 import re
+import shlex
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
@@ -36,6 +37,11 @@ def to_label(value: object) -> str:
 def name_key(name: object) -> str:
     """What two spellings of one header have in common."""
     return to_label(to_label(name).replace("_", " ")).casefold()
+
+
+def value_key(label: str) -> str:
+    """What a cell has in common with the value that a user types for it: Yes with yes, and 2.0 with 2."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", label).casefold())
 
 
 def likeness_key(label: str) -> str:
@@ -87,6 +93,11 @@ def listed(values: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def flag(name: str, value: str) -> str:
+    """A flag with its value, ready to paste into a shell."""
+    return f"{name} {shlex.quote(value)}"
 
 
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.5) -> str | None:

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from bsmmr.inputs import dates
+from bsmmr.inputs.cells import dates, periods
+from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.dataset import Rule
 from bsmmr.inputs.labels import shown, to_label
 from bsmmr.inputs.options import ReadOptions
-from bsmmr.inputs.spellings import Spellings
 from bsmmr.inputs.table import Table
 
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
@@ -44,7 +44,7 @@ def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bo
     head = _first_figures(table, name)
     if head and not any(dates.readings(text, compact=True) for text in head):
         return False
-    cells = Spellings.of(table, name, options)
+    cells = periods.as_dates(Spellings.of(table, name, options), "")
     valid = cells.share([bool(dates.readings(text, compact=True)) for text in cells.texts])
     if any("." in text for text in cells.texts):  # 04.2024 is a month; only its zero tells it from a number
         return valid == 1 and any(text.startswith("0") for text in cells.texts)
@@ -54,9 +54,18 @@ def has_compact_dates(table: Table, name: str, options: ReadOptions, is_time: bo
     return valid == 1 and with_days and len(cells.texts) >= 10
 
 
+def bare_period(table: Table, name: str, options: ReadOptions) -> str:
+    """ "week" or "quarter" for a column of cells such as 202235 or 20224, and else nothing."""
+    head = _first_figures(table, name)
+    if head and not any(map(periods.could_be_period, head)):
+        return ""
+    return periods.period_of(Spellings.of(table, name, options))
+
+
 def _first_figures(table: Table, name: str) -> list[str]:
     """Enough to rule most columns out, without reading each of a million numbers as text."""
-    return [text for cell in table.column(name).iloc[:20] if (text := to_label(cell))[:1].isdigit()]
+    head = (periods.unformatted(to_label(cell)) for cell in table.column(name).iloc[:20])
+    return [text for text in head if text[:1].isdigit()]
 
 
 def are_seasons(cells: Spellings) -> bool:
@@ -79,6 +88,8 @@ def serial_dates(table: Table, name: str, options: ReadOptions) -> tuple[np.ndar
 def read_dates(
     cells: Spellings, options: ReadOptions, fitted: Rule | None, advice: str
 ) -> tuple[np.ndarray, Rule]:
+    period = periods.period_of(cells) if fitted is None else fitted.period
+    cells = periods.as_dates(cells, period)
     found = [dates.readings(text, compact=True) for text in cells.texts]
     cells.refuse(
         [not days for days in found],
@@ -93,7 +104,8 @@ def read_dates(
         f"which is no date with the {dates.ORDERS.get(order or '')}, as this column is read. "
         "Write all dates in one order, and check --date-order.",
     )
-    return cells.spread(values), Rule("date", date_order=order)
+    days = cells.spread(values)
+    return days, Rule("date", date_order=order, period=period or "week" * periods.are_weekly(days))
 
 
 def _order(cells: Spellings, readings: list[dict[str, float]], fitted: Rule | None) -> str | None:
@@ -124,8 +136,13 @@ def read_hours(cells: Spellings) -> tuple[np.ndarray, Rule]:
 
 def time_notice(table: Table, name: str, values: np.ndarray, rule: Rule) -> str:
     row = int(np.isnan(values).argmin())
-    cell = shown(to_label(table.column(name).iloc[row]))
+    text = to_label(table.column(name).iloc[row])
+    cell = shown(text)
     if rule.kind == "hours":
         return f"{name} holds times, read as hours: {cell} is {values[row]:.4g}."
+    if rule.kind == "fiscal":
+        return f"{name} holds fiscal years, read as numbers: {cell} is {values[row]:g}."
     read = dates.to_text(values[row])
-    return f"{name} holds dates, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")
+    is_bare = rule.period and periods.could_be_period(periods.unformatted(text))
+    kind = f"{rule.period}s" if is_bare else "dates"
+    return f"{name} holds {kind}, read as days since 1970" + ("." if read in cell else f": {cell} is {read}.")

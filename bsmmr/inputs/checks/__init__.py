@@ -1,0 +1,1 @@
+"""What a table may hold that is readable, but impossible or not what it seems."""
