@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -22,6 +21,7 @@ from bsmmr.model.limits import check_preset
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings, SamplerSettings, check_number, check_whole
 from bsmmr.progress import Display
+from bsmmr.recording import log_evaluation, log_evaluation_run, log_summary, log_verdict
 from bsmmr.sampling.compiling import on_compiling
 from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.posterior import Posterior
@@ -33,9 +33,10 @@ from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tracking.tracker import Run, open_tracker
 from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
 from bsmmr.tuning.folds import chain_seed
-from bsmmr.tuning.settings import CRITERIA, TuningSettings
+from bsmmr.tuning.loading import load_controller
+from bsmmr.tuning.settings import TuningSettings
 from bsmmr.tuning.space import Setting, describe
-from bsmmr.tuning.wording import nearest_evaluation, progress_line
+from bsmmr.tuning.wording import progress_line
 
 logger = logging.getLogger("bsmmr")
 
@@ -95,12 +96,10 @@ class _Observer:
         self.display.advance(iterations, replayed)
 
     def evaluated(self, step: int, setting: Setting, record: dict[str, Any]) -> None:
-        known = {name: value for name, value in record.items() if isinstance(value, float)}
         self.display.say(f"  {describe(setting)}: {progress_line(record)}")
         if self.run is not None:
-            metrics = {f"cv_{name}": value for name, value in known.items()}
-            self.run.log_child(describe(setting), params=setting, metrics=metrics)
-            self.run.log_metrics({f"search_{name}": value for name, value in known.items()}, step=step)
+            log_evaluation_run(self.run, setting, record)
+            log_evaluation(self.run, step, setting, record)
 
 
 class _Plan:
@@ -173,11 +172,33 @@ def run_job(
     folder: Folder | None = None,
     report: bool = False,
     progress: bool = False,
+    context: dict[str, Any] | None = None,
 ) -> Fit:
     """Run a job on an executor, tracked run and folder that the caller has opened and will close."""
     if folder is not None and folder.kept is not None:
         return _kept_fit(folder.kept, folder.path, report)
-    return _carry_out(_Plan(job), executor, run, folder, report, progress, {})
+    return _carry_out(_Plan(job), executor, run, folder, report, progress, context or {})
+
+
+def check_job(job: Job) -> None:
+    """Refuse an impossible job, without running any of it."""
+    _Plan(job)
+
+
+def load_sampler(job: Job) -> None:
+    """Load what the job will need, so that a clock started afterwards counts its work alone."""
+    plan = _Plan(job)
+    plan.engine.warm_up()
+    if plan.validation is not None:
+        load_controller()
+
+
+def job_context(
+    executor: ExecutorSettings, tracking: TrackingSettings, report: bool, sources: dict[str, str] | None
+) -> dict[str, Any]:
+    """What config.json holds besides the job's own settings."""
+    parts = {"executor": executor, "tracking": tracking, "report": report, "sources": sources or {}}
+    return redact(plain(parts))
 
 
 def launch(
@@ -194,20 +215,18 @@ def launch(
     plan = _Plan(job)
     for notice in job.dataset.notices:
         logger.warning(notice)
-    context = redact(
-        plain({"executor": executor, "tracking": tracking, "report": report, "sources": sources or {}})
-    )
+    context = job_context(executor, tracking, report, sources)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(open_folder(out, job.identity()))
         if folder is not None and folder.kept is not None:
             return _kept_fit(folder.kept, folder.path, report), None
         tracker = stack.enter_context(open_tracker(tracking))
-        name = job.dataset.columns.response if folder is None else folder.path.name
+        name = job.dataset.columns.response + ("" if folder is None else f" ({folder.path.name})")
         run = stack.enter_context(tracker.run(name, folder=folder))
         with open_executor(executor) as workers:
             fit = _carry_out(plan, workers, run, folder, report, progress, context)
-        if tracking.kind != "none":
-            _describe_run(run, job, fit.warnings(), report and folder is not None)
+        if run.tracked:
+            log_verdict(run, fit, job.dataset, report and folder is not None)
     return fit, run.id if run.recorded else None
 
 
@@ -241,7 +260,8 @@ def _carry_out(
         posterior, summary = plan.sample(executor, run, folder, display)
         fit = Fit(posterior, summary, plan.job.settings() | context)
         if run is not None:
-            _log_result(run, summary, None if repeated else time.monotonic() - started)
+            log_summary(run, summary)
+            run.log_metrics({"seconds": None if repeated else time.monotonic() - started})
         if folder is None:
             return fit
         folder.save(posterior, summary, fit.config)
@@ -252,33 +272,3 @@ def _carry_out(
             run.log_artifacts(folder.path)
             run.log_model(folder.path, posterior.dataset)
     return fit
-
-
-def _describe_run(run: Run, job: Job, warnings: list[str], reported: bool) -> None:
-    """The text at the top of the run's page in the dashboard."""
-    dataset, columns = job.dataset, job.dataset.columns
-    paragraphs = [
-        f"{columns.response} on {', '.join(columns.covariates + columns.linear)}: {len(dataset.y):,} rows, "
-        f"{len(dataset.graph.labels):,} region(s), {columns.family}, model={job.model.preset}.",
-        *(f"Warning: {warning}" for warning in warnings),
-        *(["The findings are in report.html, under Artifacts."] if reported else []),
-    ]
-    # The dashboard reads Markdown, which names from the data must not become.
-    run.set_tags({"mlflow.note.content": re.sub(r"([\\`*\[\]<])", r"\\\1", "\n\n".join(paragraphs))[:5000]})
-    run.log_metrics({"warnings": len(warnings)})
-
-
-def _log_result(run: Run, summary: dict[str, Any], seconds: float | None) -> None:
-    """Metric names are the same for every fit, so that the dashboard can compare runs."""
-    points = summary["mean_points"].values()
-    metrics = {"omega": summary["omega"], **summary["chosen"], "mean_points": sum(points) / len(points)}
-    metrics |= {"rows": summary["rows"], "evaluations": len(summary["evaluations"]), "seconds": seconds}
-    if evaluation := nearest_evaluation(summary):
-        metrics |= {f"cv_{name}": evaluation[name] for name in CRITERIA}
-    run.log_metrics({name: value for name, value in metrics.items() if value is not None})
-    if summary["tuning"] is not None:
-        curve = summary["tuning"]["curve"]
-        for step in range(0, len(curve["omega"]), 4):
-            run.log_metrics(
-                {f"search_curve_{name}": values[step] for name, values in curve.items()}, step=step
-            )

@@ -115,6 +115,11 @@ class Run:
         self.id: str | None = None  # known once the run has ended
         self.recorded = False
 
+    @property
+    def tracked(self) -> bool:
+        """Whether there is a store, and so a reason to work out what only the store is told."""
+        return self._channel is not None
+
     def _send(self, action: str, **arguments: Any) -> None:
         if self._channel is not None:
             self._channel.send({"run": self.key, "action": action, "arguments": plain(arguments)})
@@ -124,6 +129,10 @@ class Run:
 
     def set_tags(self, tags: Mapping[str, Any]) -> None:
         self._send("set_tags", tags=_texts(tags))
+
+    def describe(self, text: str) -> None:
+        """Give the run a description, unless its user has written one or it had finished before."""
+        self._send("describe", text=text)
 
     def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
         self._send("log_metrics", metrics=metrics, step=step, when=time.time())
@@ -178,10 +187,19 @@ class Tracker:
         folder: Folder | None = None,
         parent: Run | None = None,
         tags: Mapping[str, Any] | None = None,
+        *,
+        key: str | None = None,
+        extends: bool = False,
+        seconds: float = 0.0,
     ) -> Iterator[Run]:
-        """A run that is marked by how the block ends. A folder's job always gets the same run."""
-        run = Run(self._channel, folder.key if folder else uuid.uuid4().hex)
-        run._send("begin", name=name, parent=parent.key if parent else None, when=time.time())
+        """A run that is marked by how the block ends. A folder's job, or a `key`, always gets the same run.
+
+        A run's duration is the sum of its attempts, each with the `seconds` that it worked before the block.
+        One that has finished keeps its status and duration, unless the block `extends` it with more work.
+        """
+        run = Run(self._channel, key or (folder.key if folder else uuid.uuid4().hex))
+        parent_key = parent.key if parent else None
+        run._send("begin", name=name, parent=parent_key, when=time.time() - seconds, extends=extends)
         if tags:
             run.set_tags(tags)
         try:
@@ -195,7 +213,7 @@ class Tracker:
             raise
         self._end(run, "FINISHED")
         if self._channel is not None and not run.recorded:
-            way_out = " Repeat the command to record it; nothing is sampled again." if folder else ""
+            way_out = " Repeat the command to record it; nothing is sampled again." if folder or key else ""
             log.warning(f"The result is complete, but MLflow at {self.uri} lacks some or all of it.{way_out}")
 
     def _end(self, run: Run, status: str, seconds: float | None = None) -> None:

@@ -102,8 +102,20 @@ def test_mlflow_has_a_parent_run_and_a_child_for_each_omega(project, store):
     assert {float(run.data.params["omega"]): run.data.metrics["cv_mse"] for run in children} == {
         row["omega"]: row["mse"] for row in summary["evaluations"]
     }
-    assert len(store.get_metric_history(parent.info.run_id, "search_curve_mean")) > 20
+    assert len(store.get_metric_history(parent.info.run_id, "omega_curve/expected_loss")) > 20
+    tried = store.get_metric_history(parent.info.run_id, "omega_search/omega_tried")
+    assert sorted(metric.value for metric in tried) == sorted(row["omega"] for row in summary["evaluations"])
     assert {"report.html", "draws.npz"} <= {file.path for file in store.list_artifacts(parent.info.run_id)}
+
+
+def test_a_run_says_what_it_is_how_well_it_predicts_and_whether_it_converged(project, store):
+    fit, (run, _) = bsmmr.load("my fit"), runs_of(store)
+    score, watched = fit.score().iloc[0], fit.diagnostics().query("quantity == 'linear_predictor'")
+    assert run.info.run_name == "damage (my fit)"
+    assert run.data.metrics["loo_log_density"] == pytest.approx(score.log_density)
+    assert run.data.metrics["loo_standard_error"] == pytest.approx(score.standard_error)
+    assert run.data.metrics["worst_r_hat"] == pytest.approx(watched.r_hat.max())
+    assert watched.ess_bulk.median() < 400 and run.data.metrics["converged"] == 0
 
 
 def test_predict_on_ray_equals_python_in_series(project, bsmmr_command):
@@ -136,9 +148,14 @@ def test_predict_overwrites_no_input(project, bsmmr_command, target):
 
 def test_repeating_the_command_changes_nothing_and_adds_no_run(project, bsmmr_command, store):
     before = (project / "my fit/summary.json").read_bytes(), len(runs_of(store)[1])
+    first = runs_of(store)[0]
+    store.set_tag(first.info.run_id, "mlflow.note.content", "The one for the paper.")
     done = bsmmr_command(*FIT, "--out", "my fit", "executor=serial", "report=false")
     assert done.status == 0 and "already holds this fit" in done.err
     assert ((project / "my fit/summary.json").read_bytes(), len(runs_of(store)[1])) == before
+    again = runs_of(store)[0]
+    assert again.data.tags["mlflow.note.content"] == "The one for the paper."
+    assert (again.info, again.data.metrics) == (first.info, first.data.metrics)
 
 
 def test_a_different_job_does_not_overwrite_a_result(project, bsmmr_command):

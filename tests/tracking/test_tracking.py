@@ -83,6 +83,21 @@ def test_a_resumed_job_goes_on_in_its_run_and_adds_nothing_twice(tracker, client
     ]
 
 
+def test_a_run_that_is_extended_counts_no_pause_and_keeps_the_users_name(tracker, client):
+    with tracker.run("first name", key="extended") as run:
+        pass
+    with tracker.run("second name", key="extended"):
+        pass
+    assert client.get_run(run.id).info.run_name == "second name"
+    client.update_run(run.id, name="mine")
+    client.set_terminated(run.id, end_time=1)  # so long ago that only a sum of attempts ends before the start
+    with tracker.run("third name", key="extended", extends=True, seconds=60):
+        pass
+    info = client.get_run(run.id).info
+    assert (info.run_name, info.status) == ("mine", "FINISHED")
+    assert 60_000 < info.end_time < info.start_time
+
+
 def test_artifacts_leave_out_working_files_and_a_model_is_logged_once(tracker, client, problem, tmp_path):
     for _ in range(2):
         with open_folder(tmp_path, {}) as folder, tracker.run("job", folder) as run:

@@ -91,8 +91,7 @@ class Recorder:
         key, arguments = request["run"], request["arguments"]
         if request["action"] == "begin":
             parent = self._writers.get(arguments["parent"])
-            parent_id = parent.id if parent else None
-            self._writers[key] = self._store().begin(key, arguments["name"], parent_id, arguments["when"])
+            self._writers[key] = self._store().begin(key, **arguments | {"parent": parent and parent.id})
         else:
             getattr(self._writers[key], request["action"])(**arguments)
 

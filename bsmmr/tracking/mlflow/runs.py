@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from bsmmr.tracking.mlflow.model import schema_of, write_model
 from bsmmr.tracking.settings import sqlite_path, sqlite_uri
 
 _KEY, _CHILD, _PARENT = "bsmmr.key", "bsmmr.child", "mlflow.parentRunId"
+_GIVEN_NAME, _NOTE = "bsmmr.name", "mlflow.note.content"
 _LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 
 
@@ -72,16 +74,26 @@ class Store:
             if not (token := page.token):
                 return runs
 
-    def begin(self, key: str, name: str, parent: str | None, when: float) -> "RunWriter":
-        tags = _origin() | {_KEY: key} | ({_PARENT: parent} if parent else {})
-        if earlier := self.find(f"tags.`{_KEY}` = '{key}'"):
+    def begin(
+        self, key: str, name: str, parent: str | None, when: float, extends: bool = False
+    ) -> "RunWriter":
+        name = name[:_LONGEST_NAME]
+        tags = {_KEY: key, _GIVEN_NAME: name} | ({_PARENT: parent} if parent else {})
+        if not (earlier := self.find(f"tags.`{_KEY}` = '{key}'")):
+            run = self.client.create_run(self.experiment, _milliseconds(when), _origin() | tags, name)
+            writer = RunWriter(self, run, resumed=False, began=when)
+        else:
             run = earlier[0]
+            if run.info.run_name == run.data.tags.get(_GIVEN_NAME) != name:  # else the user has renamed it
+                self.client.update_run(run.info.run_id, name=name)
+            if run.info.status == "FINISHED" and not extends:
+                writer = RunWriter(self, run, resumed=True, began=None)
+                writer.set_tags(tags)
+                return writer
             self.client.update_run(run.info.run_id, status="RUNNING")
             if "bsmmr.error" in run.data.tags:
                 self.client.delete_tag(run.info.run_id, "bsmmr.error")
-        else:
-            run = self.client.create_run(self.experiment, _milliseconds(when), tags, name[:_LONGEST_NAME])
-        writer = RunWriter(self, run, resumed=bool(earlier))
+            writer = RunWriter(self, run, resumed=True, began=when)
         writer.set_tags(tags | {f"version.{package}": number for package, number in versions().items()})
         return writer
 
@@ -114,14 +126,17 @@ def _create_database(path: Path) -> None:
 
 
 class RunWriter:
-    def __init__(self, store: Store, run: Any, *, resumed: bool) -> None:
+    """`began` is when this attempt did, or `None` if it only repeats a run that has finished."""
+
+    def __init__(self, store: Store, run: Any, *, resumed: bool, began: float | None) -> None:
         self._store, self._client = store, store.client
         self.id: str = run.info.run_id
         self._params = set(run.data.params)
         self._earlier_metrics = set(run.data.metrics)
         children = store.find(f"tags.`{_PARENT}` = '{self.id}'") if resumed else []
         self._children = {child.data.tags.get(_CHILD): child.info for child in children}
-        self._resumed = resumed
+        self._resumed, self._began = resumed, began
+        self._earlier_end: int = run.info.end_time or run.info.start_time
 
     def log_params(self, params: dict[str, str]) -> None:
         # A parameter cannot change, but a resumed job may have another executor: the first value stands.
@@ -132,14 +147,21 @@ class RunWriter:
     def set_tags(self, tags: dict[str, str]) -> None:
         self._client.log_batch(self.id, tags=[RunTag(_name(k), v[:_LONGEST_VALUE]) for k, v in tags.items()])
 
+    def describe(self, text: str) -> None:
+        if self._began is not None and _NOTE not in self._client.get_run(self.id).data.tags:
+            self.set_tags({_NOTE: text})
+
     def log_metrics(self, metrics: dict[str, float | None], step: int, when: float) -> None:
         new = [metric for metric in _metrics(metrics, step, when) if not self._has(metric)]
         self._client.log_batch(self.id, metrics=new)
 
     def _has(self, metric: Metric) -> bool:
-        return metric.key in self._earlier_metrics and any(
-            earlier.step == metric.step for earlier in self._client.get_metric_history(self.id, metric.key)
-        )
+        if metric.key not in self._earlier_metrics:
+            return False
+        history = [
+            one for one in self._client.get_metric_history(self.id, metric.key) if one.step == metric.step
+        ]
+        return bool(history) and max(history, key=lambda one: one.timestamp).value == metric.value
 
     def log_child(self, name: str, params: dict[str, str], metrics: dict[str, Any], when: float) -> None:
         if name not in self._children:
@@ -188,7 +210,9 @@ class RunWriter:
         self._client.finalize_logged_model(logged.model_id, "READY")
 
     def end(self, status: str) -> None:
-        self._client.set_terminated(self.id, status)
+        if self._began is not None:  # the dashboard shows end less start, which must not count the pauses
+            end = self._earlier_end + _milliseconds(time.time() - self._began)
+            self._client.set_terminated(self.id, status, end)
 
 
 def _name(key: str) -> str:
