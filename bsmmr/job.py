@@ -21,7 +21,7 @@ from bsmmr.model.limits import check_preset
 from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings, SamplerSettings, check_number, check_whole
 from bsmmr.progress import Display
-from bsmmr.recording import log_evaluation, log_evaluation_run, log_summary, log_verdict
+from bsmmr.recording import log_evaluation, log_evaluation_run, log_summary, log_verdict, quality
 from bsmmr.sampling.compiling import on_compiling
 from bsmmr.sampling.engines import engine_of
 from bsmmr.sampling.posterior import Posterior
@@ -226,7 +226,7 @@ def launch(
         with open_executor(executor) as workers:
             fit = _carry_out(plan, workers, run, folder, report, progress, context)
         if run.tracked:
-            log_verdict(run, fit, job.dataset, report and folder is not None)
+            log_verdict(run, fit, job.dataset, quality(fit), report and folder is not None)
     return fit, run.id if run.recorded else None
 
 

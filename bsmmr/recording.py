@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bsmmr.analysis.diagnostics import convergence
 from bsmmr.errors import InputError
@@ -21,8 +21,14 @@ if TYPE_CHECKING:
 _CURVE = {"omega": "omega", "mean": "expected_loss", "sd": "sd_of_expected_loss"}
 
 
-def quality(fit: Fit) -> tuple[dict[str, float], list[str]]:
-    """How well a fit predicts and whether it converged, with any reason to doubt or lack the first."""
+class Quality(NamedTuple):
+    """How well a fit predicts and whether it converged."""
+
+    metrics: dict[str, float]
+    doubts: list[str]  # why leave-one-out is unreliable or missing
+
+
+def quality(fit: Fit) -> Quality:
     table = fit.diagnostics()
     found = convergence(table)
     metrics = {"converged": float(found.met)}
@@ -32,9 +38,9 @@ def quality(fit: Fit) -> tuple[dict[str, float], list[str]]:
         try:
             score = fit.score().iloc[0]
         except InputError as error:
-            return metrics, [str(error)]
+            return Quality(metrics, [str(error)])
     left_out = {"loo_log_density": score["log_density"], "loo_standard_error": score["standard_error"]}
-    return metrics | {name: float(value) for name, value in left_out.items()}, doubts
+    return Quality(metrics | {name: float(value) for name, value in left_out.items()}, doubts)
 
 
 def log_evaluation(run: Run, step: int, setting: Setting, record: Mapping[str, Any]) -> None:
@@ -63,9 +69,9 @@ def log_summary(run: Run, summary: Mapping[str, Any]) -> None:
             run.log_metrics({f"omega_curve/{name}": curve[key][step] for key, name in _CURVE.items()}, step)
 
 
-def log_verdict(run: Run, fit: Fit, dataset: Dataset, reported: bool) -> None:
+def log_verdict(run: Run, fit: Fit, dataset: Dataset, found: Quality, reported: bool) -> None:
     """The fit's quality, and the text at the top of the run's page in the dashboard."""
-    (metrics, doubts), warnings, columns = quality(fit), fit.warnings(), dataset.columns
+    (metrics, doubts), warnings, columns = found, fit.warnings(), dataset.columns
     paragraphs = [
         f"{columns.response} on {', '.join(columns.covariates + columns.linear)}: {len(dataset.y):,} rows, "
         f"{len(fit.regions):,} region(s), {columns.family}, model={fit.config['model']['preset']}.",

@@ -19,20 +19,27 @@ hydra:
   job:
     name: study
     chdir: false
-  # Microseconds keep apart commands that start together.
+  # In these, bsmmr names each job's folder after its settings, so that a repeated command finds it.
   run:
-    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}
+    dir: outputs/${study.name}
   sweep:
-    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}
+    dir: multirun/${study.name}
+    subdir: .
+  callbacks:
+    sweep_watcher:
+      _target_: bsmmr.cli.study.SweepWatcher
   help:
     app_name: bsmmr study
     template: |
-      Usage: bsmmr study [-m] [--config-dir DIR] study=NAME [KEY=VALUE ...]
+      Usage: bsmmr study [-m] [--config-dir DIR] [--out DIR] study=NAME [KEY=VALUE ...]
 
       Run one of the paper's studies, or your own from DIR/study/NAME.yaml, and record its errors in MLflow.
-      With -m, every combination of comma-separated values is run:
+      With -m, every combination of comma-separated values is run, and summary.csv and summary.png sum them up:
 
         bsmmr study -m study=eta pair=2,5 model.eta=2,10 tuning=quick
+        bsmmr study -m study=map study.simulation.family=gaussian,poisson 'seed=range(1,11)'
+
+      A repeated command runs only the jobs that its folder lacks. That is --out, or else multirun/NAME.
 
       --cfg job --resolve prints every setting and runs nothing; --hydra-help lists Hydra's own flags.
 

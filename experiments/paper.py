@@ -1,4 +1,4 @@
-"""Run every study of the paper, skip what MLflow already holds, and rebuild the paper's four tables.
+"""Run every study of the paper as a sweep over seeds, and build the paper's four tables from the sweeps' own.
 
     python experiments/paper.py --budget quick --seeds 3
     python experiments/paper.py --budget paper
@@ -7,21 +7,20 @@ Stop it whenever you like: the same command carries on. docs/studies.md has the 
 """
 
 import argparse
-import hashlib
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
-from hydra.core.override_parser.types import Quote, QuotedString
-from paper_tables import PQ, Results, render
+from paper_tables import PQ, render
 
-from bsmmr.cli.study import Session, compose_study
+from bsmmr.cli.overrides import quoted
+from bsmmr.cli.study_config import compose_study, replicate_of
 from bsmmr.errors import InputError
 from bsmmr.execution.signals import Interrupted, stop_on_signals
-from bsmmr.tracking.settings import TrackingSettings, sqlite_uri
-from bsmmr.tracking.tracker import RunRecord, Tracker
+from bsmmr.studies.session import Session, Sweep
+from bsmmr.studies.sweep import find_folders, run_sweep
+from bsmmr.tracking.settings import sqlite_uri
 
 QUICK = (
     "tuning=paper tuning.repetitions=1 tuning.max_evaluations=10 "
@@ -44,27 +43,6 @@ BUDGETS = {
 }
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One job. `label` is how the tables know it."""
-
-    label: str
-    budget: str
-    seed: int
-    overrides: tuple[str, ...]
-
-    @property
-    def key(self) -> str:
-        """Equal for jobs that give the same result, wherever they run and wherever their files lie."""
-        incidental = ("executor", "tracking", "study.claims.data", "study.claims.neighbours")
-        deciding = [self.label, *(o for o in self.overrides if not o.startswith(incidental))]
-        return hashlib.sha256(" ".join(deciding).encode()).hexdigest()[:12]
-
-
-def quoted(path: Path) -> str:
-    return QuotedString(str(path.absolute()), Quote.single).with_quotes()
-
-
 def labels() -> Iterator[str]:
     """A study's name, then its overrides. `chicago` is the study `claims` on the Chicago data."""
     for pair in range(1, 6):
@@ -79,13 +57,13 @@ def labels() -> Iterator[str]:
     yield from ("claims", "claims model=default", "chicago", "chicago model=default")
 
 
-def entry(label: str, budget: str, seed: int, chicago: Path, extra: list[str]) -> Entry:
+def overrides_of(label: str, budget: str, chicago: Path) -> list[str]:
     study, *overrides = label.split()
     if study == "chicago":
         study = "claims"
         overrides += [
-            f"study.claims.data={quoted(chicago / 'data.csv')}",
-            f"study.claims.neighbours={quoted(chicago / 'neighbours.csv')}",
+            f"study.claims.data={quoted(chicago.absolute() / 'data.csv')}",
+            f"study.claims.neighbours={quoted(chicago.absolute() / 'neighbours.csv')}",
             "study.claims.response=calls",
             "study.claims.trials=parcels",
             "study.claims.test_years=[2013,2014,2015,2016]",
@@ -96,23 +74,7 @@ def entry(label: str, budget: str, seed: int, chicago: Path, extra: list[str]) -
         overrides.append("study.compare=[omega_zero]")
     elif not (study in ("eta", "claims") or label.endswith(("p=1 model.q=1", "p=1", "intersection"))):
         overrides.append("study.compare=[]")
-    overrides = [f"study={study}", *overrides, *BUDGETS[budget][kind].split(), f"seed={seed}", *extra]
-    return Entry(label, budget, seed, tuple(overrides))
-
-
-def finished_runs(tracker: Tracker) -> dict[str, RunRecord]:
-    runs = reversed(tracker.search({"source": "paper"}))
-    return {r.tags["job"]: r for r in runs if r.status == "FINISHED" and "bsmmr/mae/all" in r.metrics}
-
-
-def gather(runs: dict[str, RunRecord], extra: list[str]) -> Results:
-    """The runs that these overrides would make, of any budget and seed."""
-    results: Results = {}
-    for key, run in runs.items():
-        label, budget, seed = run.tags["label"], run.tags["budget"], int(run.tags["seed"])
-        if entry(label, budget, seed, Path(), extra).key == key:
-            results.setdefault(budget, {}).setdefault(seed, {})[label] = run
-    return results
+    return [f"study={study}", *overrides, *BUDGETS[budget][kind].split()]
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -130,40 +92,34 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     return parser.parse_intermixed_args(arguments)
 
 
+def sweep_seeds(label: str, options: argparse.Namespace, session: Session) -> None:
+    out = options.out.absolute()
+    overrides = [*overrides_of(label, options.budget, options.chicago or Path()), *options.overrides]
+    seeds = [1] if label.startswith("chicago") else range(1, options.seeds + 1)  # its data is real
+    configs = [compose_study([*overrides, f"seed={seed}"]) for seed in seeds]
+    for config in configs:
+        config.tracking.uri = config.tracking.uri or sqlite_uri(out / "mlflow.db")
+    replicates = [replicate_of(one, f"{label} seed={one.seed}", {"seed": str(one.seed)}) for one in configs]
+    sweep = Sweep(f"sweep {label}, {options.budget} budget", out / options.budget / label.replace(" ", ","))
+    run_sweep(sweep, replicates, find_folders(replicates, sweep.folder), session, configs[0].executor)
+
+
 def run(options: argparse.Namespace) -> None:
-    out, extra = options.out.absolute(), options.overrides
     wanted = [
-        entry(label, options.budget, seed, options.chicago or Path(), extra)
-        for seed in range(1, options.seeds + 1)
+        label
         for label in labels()
-        if options.only.search(label) and (not label.startswith("chicago") or (options.chicago and seed == 1))
+        if options.only.search(label) and (options.chicago or not label.startswith("chicago"))
     ]
-    if not wanted:
+    if not wanted or options.seeds < 1:
         raise InputError(
             f"No job is chosen; check --seeds and --only. The labels are: {'; '.join(labels())}."
         )
-    given = compose_study(wanted[0].overrides).tracking
-    if given.kind == "none":
-        raise InputError("tracking is none, but the tables are built from MLflow. Leave it out.")
+    out = options.out
     out.mkdir(parents=True, exist_ok=True)
-    tracking = TrackingSettings(uri=given.uri or sqlite_uri(out / "mlflow.db"), experiment=given.experiment)
-
     with Session() as session:
-        tracker = session.tracker(tracking)
-        done = finished_runs(tracker)
-        missing = [job for job in wanted if job.key not in done]
-        print(f"{len(wanted) - len(missing)} of {len(wanted)} jobs are finished.", file=sys.stderr)
-        if missing and not options.tables:
-            with session.group(tracking, f"paper, {options.budget} budget") as group:
-                for job in missing:
-                    config = compose_study(job.overrides)
-                    config.tracking = tracking
-                    tags = {"job": job.key, "label": job.label, "budget": job.budget, "seed": str(job.seed)}
-                    name = f"{job.label} seed={job.seed}"
-                    folder = out / job.budget / f"{name} {job.key}".replace(" ", "_")
-                    session.run(config, name, folder, {**group, **tags, "source": "paper"})
-            done = finished_runs(tracker)
-    tables = render(gather(done, extra))
+        for label in () if options.tables else wanted:
+            sweep_seeds(label, options, session)
+    tables = render(out)
     (out / "tables.md").write_text(tables, encoding="utf-8")
     print(tables)
 

@@ -1,13 +1,20 @@
-"""The paper's four tables from MLflow runs, each beside the published figures, in Markdown."""
+"""The paper's four tables from the sweeps' files, each beside the published figures, in Markdown."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from statistics import fmean, median, stdev
+from statistics import fmean, stdev
+from typing import NamedTuple
 
-from bsmmr.tracking.tracker import RunRecord
+import pandas as pd
 
-Jobs = dict[str, RunRecord]  # by label
+
+class Job(NamedTuple):
+    metrics: dict[str, float]  # by METHOD/MEASURE/PART, where a part is region_1, region_2, ... or all
+    regions: dict[str, str]  # the label of each part
+
+
+Jobs = dict[str, Job]  # by label
 Seeds = dict[int, Jobs]
 Results = dict[str, Seeds]  # by budget
 Figure = Callable[[Jobs], float]  # raises KeyError where a job or a metric is missing
@@ -29,12 +36,35 @@ ABSENT = "-"
 
 
 def published() -> Seeds:
-    """The paper's figures, in the shape of our runs."""
+    """The paper's figures, in the shape of ours."""
     content = json.loads(Path(__file__).with_name("paper_published.json").read_text(encoding="utf-8"))
     names = {f"region_{k}": name for k, name in enumerate(content["municipalities"], start=1)}
-    return {
-        1: {label: RunRecord("", label, "", {}, m, names, None) for label, m in content["metrics"].items()}
-    }
+    return {1: {label: Job(m, names) for label, m in content["metrics"].items()}}
+
+
+def sweeps(out: Path) -> Iterator[tuple[str, str, Path]]:
+    """The source, label and folder of each sweep that has ended."""
+    for folder in sorted(file.parent for file in out.glob("*/*/summary.csv")):
+        yield f"{folder.parent.name} budget", folder.name.replace(",", " "), folder
+
+
+def measured(out: Path) -> Results:
+    """Ratios are paired by seed and the tables go by region, so they need each replicate's scores."""
+    results: Results = {}
+    for source, label, folder in sweeps(out):
+        for seed, name in set(
+            pd.read_csv(folder / "replicates.csv")[["seed", "folder"]].itertuples(index=False)
+        ):
+            scores = pd.read_csv(folder / name / "scores.csv", dtype={"region": str})
+            labels = [region for region in scores["region"].unique() if region != "(all)"]
+            parts = {region: f"region_{number}" for number, region in enumerate(labels, start=1)}
+            metrics = {
+                f"{method}/{measure}/{parts.get(region, 'all')}": value
+                for method, region, measure, value in scores.melt(["method", "region"]).dropna().to_numpy()
+            }
+            job = Job(metrics, {part: region for region, part in parts.items()})
+            results.setdefault(source, {}).setdefault(seed, {})[label] = job
+    return results
 
 
 def figure(label: str, method: str, measure: str, *parts: str) -> Figure:
@@ -188,12 +218,11 @@ def claims_table(title: str, study: str, results: Results) -> Iterator[str]:
     runs = [jobs[label] for jobs in every for label in (study, default) if label in jobs]
     if not runs:
         return
-    names = {part: runs[0].tags[part] for k in range(1, 101) if (part := f"region_{k}") in runs[0].tags}
     fits = [(study, method) for method in ("average", "gvc", "omega_zero", "bsmmr")]
     fits += [(default, "omega_zero"), (default, "bsmmr")]
     rows = {
         name: [Cell(lambda sse: f"{fmean(sse):,.1f}", figure(*fit, "sse", part)) for fit in fits]
-        for part, name in (names | {"all": "Sum"}).items()
+        for part, name in (runs[0].regions | {"all": "Sum"}).items()
     }
     rows["Sum / GVC's"] = [ratio(figure(*f, "sse", "all"), figure(study, "gvc", "sse", "all")) for f in fits]
     yield table(
@@ -201,24 +230,23 @@ def claims_table(title: str, study: str, results: Results) -> Iterator[str]:
     )
 
 
-def cost_table(results: Results) -> str:
-    rows = []
-    for budget, seeds in results.items():
-        groups: dict[str, list[RunRecord]] = {}
-        for label, run in (item for jobs in seeds.values() for item in jobs.items()):
-            groups.setdefault("default" if "model=default" in label else label.split()[0], []).append(run)
-        groups = dict(sorted(groups.items())) | {"all": [run for runs in groups.values() for run in runs]}
-        for name, runs in groups.items():
-            omegas = median(run.metrics["evaluations"] for run in runs)
-            processor = sum(run.metrics["processor_seconds"] for run in runs) / 60
-            clock = sum(run.seconds or 0 for run in runs) / 60
-            rows.append([budget, name, str(len(runs)), f"{omegas:g}", f"{processor:.1f}", f"{clock:.1f}"])
-    header = ["Source", "Study", "Jobs", "Median values of ω tried", "Processor minutes", "Clock minutes"]
-    return markdown("Time", header, rows)
+def summary_table(out: Path) -> str:
+    """BSMMR's rows of each sweep's summary.csv."""
+    measures, rows = ("mae", "coverage", "width", "converged", "failed", "seconds"), []
+    for source, label, folder in sweeps(out):
+        summary = pd.read_csv(folder / "summary.csv").query("method == 'bsmmr'").set_index("measure")
+        cells = [
+            ABSENT if not count else f"{mean:.3g}" + (f" ± {error:.2g}" if count > 1 else "")
+            for mean, error, count in summary.loc[
+                list(measures), ["mean", "standard_error", "replicates"]
+            ].to_numpy()
+        ]
+        rows.append([label, f"{source} ({summary.loc['failed', 'replicates']})", *cells])
+    return markdown("Error, coverage, convergence and time", ["Job", "Source (seeds)", *measures], rows)
 
 
-def render(by_budget: Results) -> str:
-    ours = {f"{budget} budget": seeds for budget, seeds in sorted(by_budget.items())}
+def render(out: Path) -> str:
+    ours = measured(out)
     theirs = {PUBLISHED: published()}
     parts = [
         *eta_tables(theirs | ours),
@@ -227,6 +255,6 @@ def render(by_budget: Results) -> str:
         *claims_table("Table 4: the paper's Norwegian data", "claims", theirs),
         *claims_table("Table 4: simulated municipalities", "claims", ours),
         *claims_table("Table 4: Chicago", "chicago", ours),
-        cost_table(ours),
+        summary_table(out),
     ]
     return "\n".join(parts)

@@ -14,7 +14,17 @@ from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.schedule import Schedule
 from bsmmr.tracking.settings import quiet_mlflow, sqlite_uri
-from tests.harness import BSMMR, Process, budget, journal, need, predictions, write_inputs
+from tests.harness import (
+    BSMMR,
+    Process,
+    budget,
+    journal,
+    need,
+    predictions,
+    summary_of,
+    write_inputs,
+    write_study,
+)
 
 
 @pytest.fixture
@@ -117,3 +127,13 @@ def reference(tmp_path_factory):
         assert sorted(journal(out)) == sorted(journal(folder / "out"))  # each task once
 
     return SimpleNamespace(folder=folder, command=command, check=check)
+
+
+@pytest.fixture(scope="session")
+def reference_sweep(tmp_path_factory):
+    """The summary of `write_study`'s sweep, undisturbed and in series."""
+    folder = tmp_path_factory.mktemp("reference_sweep")
+    with _starter() as start:
+        start([*BSMMR, *write_study(folder), "executor=serial", "tracking=none"], folder).finish()
+    assert "level,failed,0.0,0.0,6" in summary_of(folder / "multirun" / "own")
+    return summary_of(folder / "multirun" / "own")

@@ -76,6 +76,35 @@ def checkpointed(out):
     return 0
 
 
+def write_study(folder):
+    """A study whose file names a neighbour file and a rival. Returns the command of a sweep of six jobs."""
+    (folder / "mine" / "study").mkdir(parents=True)
+    (folder / "mine" / "study" / "own.yaml").write_text(
+        "# @package _global_\n"
+        "study:\n"
+        "  name: own\n"
+        "  simulation: {neighbour_file: ring.csv, surface: x1 + u * x2, rows: 30, family: poisson}\n"
+        "  rivals: {level: {_target_: own_rival.level}}\n"
+    )
+    (folder / "ring.csv").write_text("region,neighbour\na,b\nb,c\nc,d\nd,a\n")
+    (folder / "own_rival.py").write_text(
+        "from own_helper import log_mean\n\ndef level(data, new):\n    return [log_mean(data.y)] * len(new)\n"
+    )
+    (folder / "own_helper.py").write_text("import math\n\ndef log_mean(y):\n    return math.log(y.mean())\n")
+    chains = ["sampler.chains=1", "sampler.iterations=200000", "sampler.thin=2000", "omega=3"]
+    return ["study", "-m", "--config-dir", "mine", "study=own", "seed=range(1,7)", *chains]
+
+
+def finished_jobs(sweep):
+    return sorted(file.parent for file in Path(sweep).glob("*/scores.csv"))
+
+
+def summary_of(sweep):
+    """Without the times, which alone may differ between runs."""
+    table = pd.read_csv(Path(sweep) / "summary.csv")
+    return table[table["measure"] != "seconds"].to_csv(index=False)
+
+
 def need(*tools, namespaces=False):
     if sys.platform != "linux":
         pytest.skip("needs Linux")

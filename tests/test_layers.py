@@ -83,4 +83,4 @@ def test_only_their_own_files_compare_a_family_or_preset_with_a_name():
                 if any(isinstance(part, ast.Constant) and part.value in names for part in ast.walk(node)):
                     asking.add(path.relative_to(PACKAGE).as_posix())
     # A study file asks for the preset itself, through ${if_paper:A,B}.
-    assert {name for name in asking if not name.startswith(own)} == {"cli/study.py"}
+    assert {name for name in asking if not name.startswith(own)} == {"cli/study_config.py"}

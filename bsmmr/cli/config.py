@@ -45,6 +45,10 @@ class Config:
     seed: int = 1
     report: bool = True
 
+    def of_job(self) -> dict[str, Any]:
+        """The settings that fix a result, as the arguments of a `Job`."""
+        return {key: getattr(self, key) for key in ("model", "sampler", "tuning", "omega", "seed")}
+
 
 def conf_dir() -> Path:
     """conf/ lies inside the package in a wheel, and beside it in a checkout."""
@@ -56,8 +60,10 @@ def register(name: str, schema: type) -> None:
     ConfigStore.instance().store(name=name, node=schema)
 
 
-def compose(overrides: list[str], config_name: str = "fit", schema: type = Config) -> DictConfig:
-    """`schema` supplies the keys to suggest for a misspelt one."""
+def compose(
+    overrides: list[str], config_name: str = "fit", schema: type = Config, with_hydra: bool = False
+) -> DictConfig:
+    """`schema` supplies the keys to suggest for a misspelt one. `with_hydra` adds Hydra's own settings."""
     register("fit_schema", Config)
     for override in overrides:
         key, sign, _ = override.partition("=")
@@ -67,7 +73,7 @@ def compose(overrides: list[str], config_name: str = "fit", schema: type = Confi
                 "Repeat a flag for each column (--increasing a --increasing b), and quote names with spaces."
             )
     with readable_errors(schema), hydra.initialize_config_dir(str(conf_dir()), version_base="1.3"):
-        return hydra.compose(config_name, overrides)
+        return hydra.compose(config_name, overrides, return_hydra_config=with_hydra)
 
 
 def to_object(config: DictConfig) -> Any:
@@ -106,7 +112,7 @@ def _explain(error: Exception, schema: type) -> str:
     if unknown := re.match(r"Could not override '([^']*)'", text):
         return _unknown_key(unknown[1], schema)
     if several := re.match(r"Ambiguous value for argument '([^=]*)=(.*)'", text):
-        return f"{several[1]} is given several values. Write a list as [{several[2]}]; only studies sweep."
+        return f"{several[1]} is given several values. Write a list as [{several[2]}], or sweep with -m."
     cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else error
     if not isinstance(cause, OmegaConfBaseException):
         return text.strip().split("\n\n")[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,6 +74,10 @@ def fit(
     event: Annotated[
         str | None, option("--event", "VALUE", "The label of a binary response that counts as 1.")
     ] = None,
+    multirun: Annotated[
+        bool,
+        typer.Option("--multirun", "-m", help="Fit every combination of values such as a,b; rank the fits."),
+    ] = False,
     omega: flags.Omega = None,
     seed: flags.Seed = None,
     encoding: flags.Encoding = None,
@@ -92,7 +97,9 @@ def fit(
     nearest: Annotated[int | None, option("--nearest", "N")] = None,
 ) -> None:
     """Choose omega by cross-validation, run the final chains and save the fit."""
-    config = configure(settings, omega, seed)
+    config = None if multirun else configure(settings, omega, seed)
+    if "," in family and not multirun:
+        raise InputError(f"--family is {family!r}. Name one family, or add -m to fit and rank them all.")
     read = ReadOptions(
         encoding=encoding,
         separator=separator,
@@ -133,7 +140,16 @@ def fit(
     )
     files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
     sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}
-    fit_and_tell(prepare(data, neighbours, columns, read=read, links=links), config, out, sources)
+
+    def dataset(family: str) -> Dataset:
+        return prepare(data, neighbours, replace(columns, family=family), read=read, links=links)
+
+    if config is not None:
+        fit_and_tell(dataset(family), config, out, sources)
+    else:
+        from bsmmr.cli.fit_sweep import sweep_fits
+
+        sweep_fits(dataset, family, settings or [], {"omega": omega, "seed": seed}, out, sources)
 
 
 def configure(settings: list[str] | None, omega: str | None, seed: int | None) -> Config:
@@ -166,15 +182,7 @@ def fit_and_tell(
     from bsmmr.cli.closing import closing_summary
     from bsmmr.job import Job, launch
 
-    job = Job(
-        dataset=dataset,
-        model=config.model,
-        sampler=config.sampler,
-        tuning=config.tuning,
-        omega=config.omega,
-        seed=config.seed,
-        credit=credit,
-    )
+    job = Job(dataset=dataset, credit=credit, **config.of_job())
     out = out.expanduser()
     result, run_id = launch(
         job, config.executor, config.tracking, out, report=config.report, progress=True, sources=sources

@@ -14,10 +14,10 @@ from bsmmr.inputs.numeric import read_numbers
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.prepare import prepare
 from bsmmr.inputs.reading import read_table
+from bsmmr.inputs.storage import fingerprint
 from bsmmr.inputs.table import Table
-from bsmmr.studies.estimates import Estimate
 from bsmmr.studies.municipalities import claim_logit, simulate_claims
-from bsmmr.studies.scoring import GRID, Assessment, errors, grid
+from bsmmr.studies.scoring import GRID, Assessment, Estimate, Points, errors, grid
 from bsmmr.studies.settings import ClaimsSettings
 
 # Four digits on their own, in any order of day, month and year, or the start of YYYYMMDD.
@@ -95,14 +95,19 @@ class Claims:
             for number, label in enumerate(self.dataset.graph.labels, start=1):
                 self.truth[label] = claim_logit(number, *self.grid.T**2).reshape(GRID, GRID)
 
+    def answers(self) -> Any:
+        return fingerprint(self.test)
+
     def assess(self, estimate: Estimate) -> Assessment:
         """Errors of the predicted counts on the held-out days."""
-        result = Assessment()
-        for index, label in enumerate(self.dataset.graph.labels):
-            result.images[label] = estimate.predictor(index, self.grid).reshape(GRID, GRID)
-            test = self.test.take(self.test.region == index)
+        labels, result = self.dataset.graph.labels, Assessment()
+        tests = [self.test.take(self.test.region == index) for index in range(len(labels))]
+        wanted = [Points(index, x) for index, test in enumerate(tests) for x in (self.grid, test.x)]
+        found = estimate(wanted)
+        for label, test, image, held_out in zip(labels, tests, found[::2], found[1::2], strict=True):
+            result.images[label] = image.predictor.reshape(GRID, GRID)
             result.scores[label] = {}
             if len(test.y):
-                difference = estimate.response(index, test.x, test.size) - test.y
+                difference = held_out.response(test.size) - test.y
                 result.scores[label] = {"sse": float(difference @ difference), **errors(difference)}
         return result

@@ -1,44 +1,58 @@
-"""Point estimates of every model in a study, behind one interface."""
+"""The estimates of the built-in methods, behind one interface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from bsmmr.families.links import Link
+from bsmmr.fit import Fit
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.studies.scoring import INTERVAL, Points, Values
 
-BLOCK = 1000
-
-
-class Sampled(Protocol):
-    """A BSMMR posterior or a GVC fit. Both methods return (draws, n)."""
-
-    def linear_predictor(self, region: int, x: np.ndarray) -> np.ndarray: ...
-
-    def expected(self, region: int, x: np.ndarray) -> np.ndarray: ...
+BLOCK = 2500  # points whose draws are held at once
 
 
-def mean_over_draws(
-    function: Callable[[int, np.ndarray], np.ndarray], region: int, x: np.ndarray
-) -> np.ndarray:
-    distinct, position = np.unique(x, axis=0, return_inverse=True)
-    means = np.empty(len(distinct))
-    for start in range(0, len(distinct), BLOCK):
-        block = slice(start, start + BLOCK)
-        means[block] = function(region, distinct[block]).mean(axis=0, dtype=float)
-    return means[position.ravel()]
+def frame_of(dataset: Dataset, region: int | np.ndarray, x: np.ndarray) -> pd.DataFrame:
+    """Points as a table, under the names of the data set's columns."""
+    labels = np.array(dataset.graph.labels, dtype=object)[np.broadcast_to(region, len(x))]
+    return pd.DataFrame(
+        {str(dataset.columns.region): labels, **dict(zip(dataset.columns.covariates, x.T, strict=True))}
+    )
 
 
 @dataclass(frozen=True)
 class PosteriorMean:
-    sampled: Sampled
+    """The mean and the central band of `draws`, which gives (draws, points) of the linear predictor."""
 
-    def predictor(self, region: int, x: np.ndarray) -> np.ndarray:
-        return mean_over_draws(self.sampled.linear_predictor, region, x)
+    draws: Callable[[int, np.ndarray], np.ndarray]
+    link: Link
 
-    def response(self, region: int, x: np.ndarray, size: np.ndarray) -> np.ndarray:
-        return size * mean_over_draws(self.sampled.expected, region, x)
+    def __call__(self, wanted: Sequence[Points]) -> list[Values]:
+        return [self._at(*points) for points in wanted]
+
+    def _at(self, region: int, x: np.ndarray) -> Values:
+        distinct, position = np.unique(x, axis=0, return_inverse=True)
+        found, tail = np.empty((4, len(distinct))), (1 - INTERVAL) / 2
+        for start in range(0, len(distinct), BLOCK):
+            block = slice(start, start + BLOCK)
+            draws = self.draws(region, distinct[block])
+            found[:2, block] = draws.mean(axis=0), self.link.inverse(draws).mean(axis=0)
+            # Sorting first is several times faster than the partition that `quantile` would make.
+            found[2:, block] = np.quantile(np.sort(draws.T.copy()), [tail, 1 - tail], axis=1)
+        found = found[:, position.ravel()]
+        return Values(found[0], partial(np.multiply, found[1]), found[2:])
+
+
+def estimate_of(fit: Fit, dataset: Dataset) -> PosteriorMean:
+    size, link = dataset.columns.trials or dataset.columns.exposure, dataset.family.link
+
+    def draws(region: int, x: np.ndarray) -> np.ndarray:
+        return link.of(fit.draws(frame_of(dataset, region, x).assign(**({size: 1} if size else {}))))
+
+    return PosteriorMean(draws, link)
 
 
 @dataclass(frozen=True)
@@ -47,16 +61,11 @@ class Average:
 
     dataset: Dataset
 
-    def rows(self, region: int) -> np.ndarray:
+    def __call__(self, wanted: Sequence[Points]) -> list[Values]:
+        return [self._at(*points) for points in wanted]
+
+    def _at(self, region: int, x: np.ndarray) -> Values:
         own = self.dataset.region == region
-        return own if own.any() else ~own
-
-    def predictor(self, region: int, x: np.ndarray) -> np.ndarray:
-        rows = self.dataset.take(np.flatnonzero(self.rows(region)))
-        return np.full(len(x), rows.family.standardise(rows.y, rows.size, rows.weight)[0])
-
-    def response(self, region: int, x: np.ndarray, size: np.ndarray) -> np.ndarray:
-        return np.full(len(x), self.dataset.y[self.rows(region)].mean())
-
-
-Estimate = PosteriorMean | Average
+        rows = self.dataset.take(np.flatnonzero(own if own.any() else ~own))
+        level = rows.family.standardise(rows.y, rows.size, rows.weight)[0]
+        return Values(np.full(len(x), level), lambda size: np.full(len(size), rows.y.mean()))

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse, special
 
+from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS
+from bsmmr.analysis.mixing import ess
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Dataset, Graph
@@ -35,6 +37,12 @@ class GvcFit:
     def expected(self, region: int, x: np.ndarray) -> np.ndarray:
         """(draws, n), per trial."""
         return FAMILIES[self.family].link.inverse(self.linear_predictor(region, x))
+
+    @property
+    def converged(self) -> bool:
+        """By the rule for one chain of BSMMR: the median effective sample size, here of the coefficients."""
+        traces = self.coefficients.reshape(len(self.coefficients), 1, -1).T
+        return traces.shape[2] >= EFFECTIVE_DRAWS and bool(np.median(ess(traces)) >= EFFECTIVE_DRAWS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """What a study file may say."""
 
+import re
 from dataclasses import dataclass, field
+from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES
@@ -8,6 +10,21 @@ from bsmmr.model.settings import check_choice, check_number, check_whole
 
 RIVALS = ("omega_zero", "gvc", "average")
 MOST_ROWS = 10_000_000
+MOST_GRID_REGIONS = 10_000
+USUAL_NOISE = {
+    "dispersion": 5.0,
+    "shape": 5.0,
+    "degrees_of_freedom": 4.0,
+    "power": 1.5,
+    "relative_variance": 0.5,
+}
+
+
+def _check_target(key: str, node: Any) -> None:
+    if not (isinstance(node, dict) and isinstance(node.get("_target_"), str)):
+        raise InputError(
+            f"{key} is {node!r}; name a function of your own, as in {{_target_: module.function}}."
+        )
 
 
 @dataclass(kw_only=True)
@@ -22,13 +39,14 @@ class RegionSettings:
     focus: str | None = None
     focus_rows: int | None = None
 
-    def check(self, key: str, family: str) -> None:
+    def check(self, key: str, family: str, shared_sd: bool) -> None:
         check_whole(f"{key}.rows", self.rows, 0, MOST_ROWS)
         check_number(f"{key}.noise_sd", self.noise_sd, above=0)
-        if (self.noise_sd is None) == ("noise_sd" in FAMILIES[family].noise_names):
+        needed = "noise_sd" in FAMILIES[family].noise_names
+        if (needed and not shared_sd) if self.noise_sd is None else not needed:
             raise InputError(
                 f"{key}.noise_sd is {self.noise_sd}, and the family is {family}. "
-                "Give it for the gaussian family, and for no other."
+                "Give it for the gaussian and student-t families, and for no other."
             )
         for name, span in (("x1", self.x1), ("x2", self.x2)):
             if len(span) != 2 or not 0 <= span[0] < span[1] <= 1:
@@ -40,18 +58,74 @@ class RegionSettings:
 
 @dataclass(kw_only=True)
 class SimulationSettings:
-    """Regions are numbered from 1 in the order listed."""
+    """The data comes from `regions`, numbered from 1, from a `surface` over a map, or from a `generator`."""
 
     regions: list[RegionSettings] = field(default_factory=list)
     neighbours: list[list[int]] = field(default_factory=list)
+    grid: list[int] | None = None
+    neighbour_file: str | None = None
+    surface: str | None = None
+    rows: int | None = None
+    generator: Any = None
+    covariates: int = 2
     family: str = "gaussian"
     trials: int = 1
+    noise: dict[str, float] = field(default_factory=lambda: dict(USUAL_NOISE))
 
     def __post_init__(self) -> None:
-        check_choice("study.simulation.family", self.family, ("gaussian", "binomial", "poisson"))
+        check_choice("study.simulation.family", self.family, tuple(FAMILIES))
         check_whole("study.simulation.trials", self.trials, 1)
+        check_whole("study.simulation.covariates", self.covariates, 1)
+        sources = [name for name in ("regions", "grid", "neighbour_file", "generator") if getattr(self, name)]
+        if len(sources) != 1:
+            raise InputError(
+                f"study.simulation has {' and '.join(sources) or 'no source of data'}. Give one of regions, "
+                "grid, neighbour_file and generator; study.simulation.grid=null takes a grid away."
+            )
+        if self.generator is not None:
+            _check_target("study.simulation.generator", self.generator)
+            return
+        if self.regions:
+            self._check_regions()
+        else:
+            self._check_map()
+        self._check_noise()
+
+    def _check_noise(self) -> None:
+        known = tuple(dict.fromkeys(name for family in FAMILIES.values() for name in family.noise_names))
+        for name, value in self.noise.items():
+            check_choice("A key of study.simulation.noise", name, known)
+            check_number(f"study.simulation.noise.{name}", value, above=0)
+        if not 1 < self.noise.get("power", 1.5) < 2:
+            raise InputError(
+                f"study.simulation.noise.power is {self.noise['power']}; it must lie between 1 and 2."
+            )
+        for name in FAMILIES[self.family].noise_names:
+            if name not in self.noise and not (name == "noise_sd" and self.regions):
+                raise InputError(f"The {self.family} family needs study.simulation.noise.{name}. Give it.")
+
+    def _check_map(self) -> None:
+        if self.surface is None or self.rows is None or self.neighbours:
+            raise InputError(
+                "A grid or neighbour_file needs study.simulation.surface and study.simulation.rows, and "
+                "takes no study.simulation.neighbours."
+            )
+        check_whole("study.simulation.rows", self.rows, 1, MOST_ROWS)
+        grid = self.grid
+        if grid is not None and (len(grid) != 2 or min(grid) < 1 or grid[0] * grid[1] > MOST_GRID_REGIONS):
+            raise InputError(
+                f"study.simulation.grid is {grid}; it must be [ROWS,COLUMNS], "
+                f"with 1 to {MOST_GRID_REGIONS:,} regions."
+            )
+
+    def _check_regions(self) -> None:
+        if self.surface is not None or self.rows is not None:
+            raise InputError(
+                "study.simulation.surface and study.simulation.rows belong to a grid or neighbour_file. "
+                "Each entry of study.simulation.regions has its own."
+            )
         for index, region in enumerate(self.regions):
-            region.check(f"study.simulation.regions.{index}", self.family)
+            region.check(f"study.simulation.regions.{index}", self.family, "noise_sd" in self.noise)
         if not any(region.rows for region in self.regions):
             raise InputError("study.simulation.regions has no rows. List a region with a surface and rows.")
         for pair in self.neighbours:
@@ -91,6 +165,7 @@ class ClaimsSettings:
 class StudySettings:
     name: str = "study"
     compare: list[str] = field(default_factory=lambda: ["omega_zero"])
+    rivals: dict[str, Any] = field(default_factory=dict)
     gvc_iterations: int = 4000
     simulation: SimulationSettings | None = None
     claims: ClaimsSettings | None = None
@@ -98,6 +173,18 @@ class StudySettings:
     def __post_init__(self) -> None:
         for rival in self.compare:
             check_choice("An entry of study.compare", rival, RIVALS)
+        for name, node in self.rivals.items():
+            if name in ("bsmmr", *RIVALS) or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
+                raise InputError(
+                    f"study.rivals has the name {name!r}. Use letters, digits, _ and -, and none of "
+                    f"bsmmr, {', '.join(RIVALS)}."
+                )
+            _check_target(f"study.rivals.{name}", node)
         check_whole("study.gvc_iterations", self.gvc_iterations, 1, 1_000_000)
         if (self.simulation is None) == (self.claims is None):
             raise InputError("A study needs either study.simulation or study.claims. Give exactly one.")
+
+    @property
+    def lists_regions(self) -> bool:
+        """Whether single regions matter to the study, as they do not on a map."""
+        return self.simulation is None or bool(self.simulation.regions)

@@ -13,11 +13,14 @@ import pytest
 
 import bsmmr
 from bsmmr.cli.config import conf_dir
-from bsmmr.cli.study import compose_study, main
+from bsmmr.cli.study import main
+from bsmmr.cli.study_config import compose_study
 from bsmmr.errors import InputError
-from bsmmr.studies.run import make_case
+from bsmmr.execution.ray.code import search_path
+from bsmmr.studies.replicate import make_case
 from bsmmr.tracking.settings import TrackingSettings, sqlite_uri
 from bsmmr.tracking.tracker import open_tracker
+from tests.studies.manual import manual
 
 ROOT = Path(__file__).resolve().parents[2]
 SHORT = ["sampler.iterations=2000", "sampler.burn_in=2000", "sampler.thin=100", "sampler.chains=1"]
@@ -57,7 +60,7 @@ def test_every_config_composes(choice):
 def test_every_job_of_the_paper_composes_with_truth_inside_its_levels(paper):
     for number, label in enumerate(paper.labels()):
         budget = list(paper.BUDGETS)[number % 2]
-        config = compose_study(paper.entry(label, budget, 1, Path("it's, (odd)"), []).overrides)
+        config = compose_study(paper.overrides_of(label, budget, Path("it's, (odd)")))
         if config.model.preset == "default":
             assert config.model == bsmmr.ModelSettings()
         elif config.study.simulation:
@@ -76,7 +79,16 @@ def test_every_job_of_the_paper_composes_with_truth_inside_its_levels(paper):
         ("study.compare=[gcv]", "'gcv'"),
         ("study.simulation.neighbours=[[1,3]]", "from 1 to 2"),
         ("model.etta=2", "model.eta"),
-        ("-m study.simulation.family=gaussian,gamma", "family is 'gamma'; choose from"),
+        ("-m study.simulation.family=gaussian,gama", "family is 'gama'; choose from"),
+        ("-m study=map model=paper study.simulation.family=poisson,gamma", "cannot take --family gamma"),
+        ("study=map study.simulation.grid=[3]", r"must be \[ROWS,COLUMNS\]"),
+        ("study=map study.simulation.neighbour_file=a.gal", "has grid and neighbour_file"),
+        ("study=map study.simulation.covariates=1", "'x2' is not allowed. Use x1, u, v"),
+        ("study=map +study.simulation.noise.sd=1", "choose from noise_sd"),
+        ("+study.rivals.mine._target_=nowhere.fit", "nowhere.fit, which cannot be loaded"),
+        ("+study.rivals.mine._target_=os.getcwd", "study.rivals.mine cannot be called"),
+        ("+study.rivals.gvc._target_=os.getcwd", "has the name 'gvc'"),
+        ("--out here hydra.run.dir=there", "given twice"),
         ("seed=-1", "seed is -1"),
         ("--config-dir nowhere", "no folder"),
         ("tracking.uri=sqlite:///store.db?password=hunter22", "MLFLOW_TRACKING_URI"),
@@ -116,7 +128,8 @@ def test_a_sweep_shares_one_ray_and_one_parent_run(tmp_path):
         "sys.addaudithook(note)\n"
     )
     tuning = ["tuning=quick", "tuning.iterations=500", "tuning.max_evaluations=3", "executor.workers=1"]
-    done = study(tmp_path, "study=eta", "-m", "pair=2,5", *tuning, *SHORT, PYTHONPATH=str(hook))
+    path = os.pathsep.join([str(hook), search_path()])
+    done = study(tmp_path, "study=eta", "-m", "pair=2,5", *tuning, *SHORT, "sampler.thin=50", PYTHONPATH=path)
     assert done.stderr.count("a Ray head starts") == 1
 
     jobs = {job.params["pair"]: job for job in sweep_in(tmp_path)}
@@ -127,23 +140,31 @@ def test_a_sweep_shares_one_ray_and_one_parent_run(tmp_path):
     assert 0 < metrics["omega_zero/sd/region_2"] < metrics["gvc/sd/region_2"]
     assert len(list(tmp_path.glob("mlartifacts/**/surfaces.png"))) == 2
 
-    (folder,) = tmp_path.glob("multirun/*/*/0")
+    (folder,) = tmp_path.glob("multirun/eta/pair=2_*")
     scores = pd.read_csv(folder / "scores.csv").set_index(["method", "region"])
     assert scores.loc[("bsmmr", "2"), "mae"] == pytest.approx(metrics["bsmmr/mae/region_2"])
-    assert bsmmr.load(folder / "fit").omega == metrics["omega"]
+    fit = bsmmr.load(folder / "fit")
+    assert fit.omega == metrics["omega"]
+    assert fit.score().log_density[0] == pytest.approx(metrics["loo_log_density"])
+    assert jobs["2"].name == "eta pair=2"
+    for name in ("summary.csv", "summary.png"):
+        (logged,) = tmp_path.glob(f"mlartifacts/*/artifacts/{name}")
+        assert logged.parts[-3] == jobs["2"].tags["mlflow.parentRunId"]
+        assert logged.read_bytes() == (folder.parent / name).read_bytes()
 
 
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_the_manuals_own_study_runs(preset, tmp_path, monkeypatch, capsys):
-    (example,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text("utf-8"), re.S)
+    example = manual("yaml", "name: ramp")
     (tmp_path / "my conf" / "study").mkdir(parents=True)
     (tmp_path / "my conf" / "study" / "ramp.yaml").write_text(example)
     monkeypatch.chdir(tmp_path)
     cheap = ["omega=5", "executor=serial", "tracking=none", "study.gvc_iterations=50", "hydra.sweep.dir=out"]
     main(["-m", "--config-dir", "my conf", "study=ramp", "vars.rows=0,30", f"model={preset}", *cheap, *SHORT])
-    assert "ramp vars.rows=30" in capsys.readouterr().out
-    assert [bsmmr.load(f"out/{job}/fit").summary["rows"] for job in (0, 1)] == [400, 430]
-    errors = pd.read_csv("out/1/scores.csv").query("region == '1'").set_index("method")["mae"]
+    assert "ramp vars.rows=30" in capsys.readouterr().err
+    jobs = sorted(Path("out").glob("vars.rows=*"))
+    assert [bsmmr.load(job / "fit").summary["rows"] for job in jobs] == [400, 430]
+    errors = pd.read_csv(jobs[1] / "scores.csv").query("region == '1'").set_index("method")["mae"]
     assert errors["bsmmr"] < errors["gvc"] < errors["average"]
 
 
@@ -162,16 +183,19 @@ def test_the_paper_command_skips_finished_jobs_and_rebuilds_its_tables(paper, tm
     cheap = ["--out", str(tmp_path), "executor=serial", "omega=10", *SHORT]
     assert paper.main(["--only", "design=2 model.p=1 model.q=1", *cheap]) == 0
     assert "0 of 1 jobs" in capsys.readouterr().err
-    (scores,) = tmp_path.glob("quick/*/scores.csv")
+    (scores,) = tmp_path.glob("quick/*/*/scores.csv")
     first = pd.read_csv(scores).iloc[0]
-    scores.unlink()
+    written = scores.stat().st_mtime_ns
+    (tmp_path / "tables.md").unlink()
 
     assert paper.main(["--only", "design=2 model.p=1 model.q=1", *cheap]) == 0
     assert "1 of 1 jobs" in capsys.readouterr().err
-    assert not scores.exists()
+    assert scores.stat().st_mtime_ns == written
     tables = (tmp_path / "tables.md").read_text("utf-8")
     ours = f"|  | quick budget (1) | {100 * first.mae:.1f} ({100 * first.sd:.1f}) |"
     assert re.search(r"\| 2, 1 \| published \| 5\.4 \(7\.5\) .*\n" + re.escape(ours), tables)
+    overall = pd.read_csv(scores).query("method == 'bsmmr'").iloc[-1]
+    assert f"model.q=1 | quick budget (1) | {overall.mae:.3g} | {overall.coverage:.3g} |" in tables
 
 
 @pytest.mark.slow
@@ -182,6 +206,7 @@ def test_a_sweep_through_submitit_is_grouped_too(tmp_path):
         "1",
         "2",
     ]
+    assert set(pd.read_csv(tmp_path / "multirun" / "pq" / "summary.csv")["design"]) == {1, 2}
 
 
 @pytest.mark.slow

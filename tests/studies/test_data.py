@@ -1,16 +1,17 @@
 """Formulas, simulated data, the claims protocol and scoring."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
+from bsmmr.families.links import IDENTITY, LOGIT
 from bsmmr.studies.claims import Claims
 from bsmmr.studies.estimates import Average, PosteriorMean
 from bsmmr.studies.formula import evaluate
+from bsmmr.studies.places import make_map
 from bsmmr.studies.settings import ClaimsSettings, RegionSettings, SimulationSettings
 from bsmmr.studies.simulation import Simulation
 
@@ -93,11 +94,62 @@ def test_errors_are_split_between_the_own_box_and_the_rest():
     def two_draws(region, x):  # their mean is too high by x1
         return x.sum(axis=1) + np.outer([0, 2], x[:, 0])
 
-    result = simulation(x1=[0, 0.7]).assess(PosteriorMean(SimpleNamespace(linear_predictor=two_draws)))
+    result = simulation(x1=[0, 0.7]).assess(PosteriorMean(two_draws, IDENTITY))
     uniform = 12**-0.5
     exact = {"mae": 0.35, "sd": 0.7 * uniform, "extrapolated_mae": 0.85, "extrapolated_sd": 0.3 * uniform}
+    # The band runs from 0.1 x1 to 1.9 x1 above the truth.
+    exact |= {"bias": 0.35, "rmse": 0.7 / 3**0.5, "coverage": 0, "width": 1.8 * 0.35}
+    outside = {"bias": 0.85, "rmse": 0.73**0.5, "coverage": 0, "width": 1.8 * 0.85}
+    exact |= {f"extrapolated_{name}": value for name, value in outside.items()}
     assert result.scores["1"] == pytest.approx(exact, rel=1e-3)
     assert result.metrics("m")["m/mae/region_1"] == result.metrics("m")["m/mae/all"] == pytest.approx(0.35)
+
+
+def on_a_map(**settings):
+    return SimulationSettings(**{"grid": [2, 3], "rows": 500, "surface": "x1 + u * x2 - v"} | settings)
+
+
+def test_coverage_is_the_share_of_points_whose_band_holds_the_truth():
+    def draws(region, x):  # the band is 0.9 wide, and its middle is too high by x1
+        return 2 * x[:, 0] + np.linspace(-0.5, 0.5, 101)[:, None]
+
+    case = Simulation(on_a_map(surface="x1", covariates=3, family="poisson"), seed=1)
+    found = case.assess(PosteriorMean(draws, IDENTITY)).overall()
+    assert (found["coverage"], found["width"], found["bias"]) == pytest.approx((0.45, 0.9, 0.5))
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_is_drawn_around_a_surface_that_depends_on_the_place(name):
+    noise = on_a_map(family="poisson").noise | {"noise_sd": 0.2, "degrees_of_freedom": 9.0}
+    surface = "x1 + u * x2 + 0.5 * x3 - v"
+    data = Simulation(on_a_map(family=name, trials=7, covariates=3, surface=surface, noise=noise), 1).dataset
+    (x1, x2, x3), (row, column) = data.x.T, np.divmod(data.region, 3)
+    rate = data.family.link.inverse(x1 + column / 2 * x2 + 0.5 * x3 - row)
+    residual = (data.y - rate * data.size) / np.sqrt(
+        data.family.variance(rate, data.size, data.weight, noise)
+    )
+    for moment in (residual, residual * column, residual**2 - 1):
+        assert abs(moment.mean()) < 4 * moment.std() / np.sqrt(3000)
+    assert data.graph.pairs.tolist() == [[0, 1], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [4, 5]]
+
+
+def test_a_surface_that_falls_in_one_place_is_refused():
+    with pytest.raises(InputError, match=r"falls with x3 near .*u=1, v=0"):
+        Simulation(on_a_map(surface="x1 + (0.7 - u) * x3", covariates=3, family="poisson"), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("content", "places"),
+    [
+        ("region,neighbour\nb,a\nb,c\nx,y\n", {"a": [1, 1], "b": [0.5, 0], "c": [0, 1], "x": [0.5, 0.5]}),
+        ("region,x,y\na,10,0\nb,30,5\nc,50,20\n", {"a": [0, 0], "b": [0.5, 0.25], "c": [1, 1]}),
+    ],
+    ids=["links", "coordinates"],
+)
+def test_a_neighbour_file_gives_each_region_a_place(content, places, tmp_path):
+    (tmp_path / "map.csv").write_text(content)
+    graph, found = make_map(on_a_map(grid=None, neighbour_file=str(tmp_path / "map.csv"), family="poisson"))
+    assert {label: found[graph.labels.index(label)].tolist() for label in places} == places
 
 
 def test_the_simulated_claims_say_so_and_hold_out_two_years():
@@ -136,11 +188,12 @@ def test_a_users_table_is_split_by_year_and_scored(claims):
     assert case.dataset.x.tolist() == [[2, 0], [3, 1], [0, 2]]
     assert case.test.x.tolist() == [[4, 5]]
     assert any("Dropped 1" in notice for notice in case.dataset.notices)
-    assert case.assess(Average(case.dataset)).scores == {"01": {"sse": 9, "mae": 3, "sd": 0}, "Bærum": {}}
-    half = SimpleNamespace(
-        linear_predictor=lambda _, x: np.zeros((1, len(x))), expected=lambda _, x: np.full((1, len(x)), 0.5)
-    )
-    assert case.assess(PosteriorMean(half)).overall()["sse"] == 25
+    assert case.assess(Average(case.dataset)).scores == {
+        "01": {"sse": 9, "mae": 3, "sd": 0, "rmse": 3, "bias": -3},
+        "Bærum": {},
+    }
+    half = PosteriorMean(lambda _, x: np.zeros((1, len(x))), LOGIT)
+    assert case.assess(half).overall()["sse"] == 25
 
 
 @pytest.mark.parametrize(

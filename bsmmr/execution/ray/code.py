@@ -20,6 +20,14 @@ class ClusterError(InputError):
     """Ray cannot be started, reached or kept running."""
 
 
+class LostTask(ClusterError):
+    """One task took its worker down every time. The rest of its batch can go on."""
+
+    def __init__(self, message: str, key: Any = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 @cache
 def source_digest(package: Path = PACKAGE) -> str:
     digest = hashlib.sha256()

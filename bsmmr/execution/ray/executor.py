@@ -12,7 +12,7 @@ from typing import Any
 from bsmmr.errors import InputError
 from bsmmr.execution.cores import allowed_cores
 from bsmmr.execution.protocol import Batch, Executor
-from bsmmr.execution.ray.code import ClusterError, call
+from bsmmr.execution.ray.code import LostTask, call
 from bsmmr.execution.ray.session import is_private, ray_session
 from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.storage.secrets import redact
@@ -126,6 +126,7 @@ class _RayBatch(Batch):
             self._running[self._executor.launch(task.function, task.arguments)] = task
 
     def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        self._fill()  # after a lost task, when the caller goes on
         while self._running:
             import ray
 
@@ -153,13 +154,15 @@ class _RayBatch(Batch):
 def _count_failure(task: _Task, error: Exception, out_of_memory: bool) -> None:
     task.failures += 1
     if out_of_memory and task.failures > _MEMORY_RETRIES:
-        raise ClusterError(
+        raise LostTask(
             f"Memory ran out: Ray killed one task {task.failures} times. Lower executor.workers, or use "
-            "executor=serial or a larger machine. Repeat the command to carry on."
+            "executor=serial or a larger machine. Repeat the command to carry on.",
+            task.key,
         ) from None
     if task.failures > _RETRIES:
         cause = redact(str(error).strip().partition("\n")[0].rstrip("."))
-        raise ClusterError(
+        raise LostTask(
             f"Ray could not finish a task: {cause}. If memory ran out, lower executor.workers. "
-            "Repeat the command to carry on."
+            "Repeat the command to carry on.",
+            task.key,
         ) from None
