@@ -5,18 +5,31 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import bsmmr
 from bsmmr.cli.example import example
+from bsmmr.cli.fetch import fetch
 from bsmmr.cli.fit import fit
 from bsmmr.cli.results import predict, report, score, total
 from bsmmr.cli.ui import ui
 from bsmmr.errors import InputError
 from bsmmr.execution.signals import Interrupted, stop_on_signals
 from bsmmr.execution.startup import collect_seldom
+
+
+@dataclass
+class Submission:
+    """What came with a submitted study, and where it left its results."""
+
+    uploads: dict[str, str] = field(default_factory=dict)  # by the paths that its files give
+    code: list[Path] = field(default_factory=list)  # folders of the user's modules
+    results: Path | None = None
+
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -47,7 +60,8 @@ def study(context: typer.Context) -> None:
     """Run a study of the paper, or one of your own; -m sweeps."""
     from bsmmr.cli.study import main as run_study
 
-    run_study(list(context.args))
+    sent = context.obj or Submission()
+    sent.results = run_study(list(context.args), sent.uploads, sent.code)
 
 
 def submit(context: typer.Context) -> None:
@@ -95,12 +109,13 @@ _add(total)
 _add(score)
 _add(report)
 _add(example, _RESUME)
-_add(study, add_help_option=False, context_settings={"allow_extra_args": True})
+_add(study, _RESUME, add_help_option=False, context_settings={"allow_extra_args": True})
 _add(submit, add_help_option=False, context_settings={"allow_extra_args": True})
+_add(fetch, "Stopped. Repeat the command to fetch the rest.")
 _add(ui)
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main(arguments: list[str] | None = None, submission: Submission | None = None) -> None:
     if arguments is None:  # the process is ours
         arguments = sys.argv[1:]
         collect_seldom()
@@ -108,4 +123,4 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if arguments[:1] in (["study"], ["submit"]):  # these parse their own, so hand them on untouched
         arguments = [arguments[0], "--", *arguments[1:]]
-    app(arguments, prog_name="bsmmr")
+    app(arguments, prog_name="bsmmr", obj=submission)

@@ -7,7 +7,10 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
+from bsmmr.cli.main import Submission
 from bsmmr.cli.main import main as run_command
+from bsmmr.execution.ray.jobs import RESULTS_ARE
+from bsmmr.execution.ray.uploads import CODE, results_directory
 
 
 def main(request_file: Path) -> None:
@@ -17,8 +20,8 @@ def main(request_file: Path) -> None:
     arguments = [
         item if isinstance(item, str) else f"{item[0]}{uploads / item[1]}" for item in request["arguments"]
     ]
-    named = request["directory"] or os.environ.get("BSMMR_RESULTS") or "~/bsmmr-results"
-    directory = Path.home() / Path(named).expanduser()
+    files = {written: str(uploads / place) for written, place in request["files"]}
+    submission, directory = Submission(files, [uploads / CODE]), results_directory(request["directory"])
     try:
         directory.mkdir(parents=True, exist_ok=True)
         os.chdir(directory)
@@ -29,20 +32,20 @@ def main(request_file: Path) -> None:
         sys.exit(2)
     sys.argv = ["bsmmr", *arguments]
     try:
-        run_command()
+        run_command(submission=submission)
     except SystemExit as end:
         if end.code:
             raise
-    print(f"The results are on the head node, {socket.gethostname()}, in {directory / _out(arguments)}")
+    print(f"{RESULTS_ARE}, {socket.gethostname()}, in {directory / (submission.results or _out(arguments))}")
 
 
-def _out(arguments: list[str]) -> str:
+def _out(arguments: list[str]) -> Path:
     for before, argument in pairwise(arguments):
         if before == "--out":
-            return argument
+            return Path(argument).expanduser()
         if argument.startswith("--out="):
-            return argument.removeprefix("--out=")
-    return ""
+            return Path(argument.removeprefix("--out=")).expanduser()
+    return Path("results", "ames") if arguments[0] == "example" else Path()
 
 
 if __name__ == "__main__":

@@ -3,9 +3,11 @@
 import argparse
 import os
 import re
+import shlex
 import sys
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.execution.ray.jobs import JobServer
@@ -27,7 +29,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--address",
         metavar="URL",
-        default=os.environ.get("RAY_API_SERVER_ADDRESS") or "http://127.0.0.1:8265",
         help="the cluster's dashboard (default: RAY_API_SERVER_ADDRESS, else http://127.0.0.1:8265)",
     )
     parser.add_argument(
@@ -60,11 +61,24 @@ def with_uploads(command: list[str]) -> list[str | Upload]:
     return marked
 
 
-def _check(address: str, command: list[str]) -> None:
+def _named_by_study(command: list[str]) -> dict[str, Any]:
+    """The files and modules that a study's settings name."""
+    from bsmmr.cli.study import local_needs
+
+    files, code = local_needs(command[1:])
+    return {"files": files, "code": code}
+
+
+def checked_address(given: str | None) -> str:
+    address = (given or os.environ.get("RAY_API_SERVER_ADDRESS") or "http://127.0.0.1:8265").rstrip("/")
     if not re.match(r"https?://.", address):
         raise InputError(f"--address is {redact(address)!r}; give the dashboard's, such as http://HOST:8265.")
     if redact(address) != address:
         raise InputError("--address holds a credential. Leave it out, and set RAY_AUTH_TOKEN instead.")
+    return address
+
+
+def _check(command: list[str]) -> None:
     if not command or command[0] not in COMMANDS:
         raise InputError(
             f"Name the command to submit ({', '.join(COMMANDS)}) after submit's own options, "
@@ -85,18 +99,25 @@ def _say(text: str) -> None:
 def main(arguments: list[str]) -> int:
     options = _parser().parse_args(arguments)
     command = options.command[1:] if options.command[:1] == ["--"] else options.command
-    address = options.address.rstrip("/")
-    _check(address, command)
+    address = checked_address(options.address)
+    _check(command)
+    more = _named_by_study(command) if command[0] == "study" else {}
     server = JobServer(address)
-    job = server.submit(with_uploads(command), python=options.python, directory=options.directory)
+    job = server.submit(with_uploads(command), python=options.python, directory=options.directory, **more)
+    python = [] if options.python == "python" else ["--python", options.python]
+    fetch = shlex.join(["bsmmr", "fetch", "--address", address, *python, job])
     if options.no_wait:
         _say(f"Submitted. Follow it with: ray job logs --follow --address {address} {job}\n")
+        _say(f"When it has ended, bring its results here with: {fetch}\n")
         print(job)
         return 0
     try:
         _say(f"Submitted {job} to {address}. Ctrl-C stops it.\n")
-        return server.follow(job, _say)
+        status = server.follow(job, _say)
     except KeyboardInterrupt:
         server.stop(job)
         _say(f"Told {job} to stop. Finished work is kept: repeat the same command to carry on.\n")
         raise
+    if not status:
+        _say(f"Bring them here with: {fetch}\n")
+    return status

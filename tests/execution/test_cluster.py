@@ -1,7 +1,10 @@
 """A Ray cluster of two hosts, each a network namespace, joined by a link that leads nowhere else."""
 
 import json
+import os
+import re
 import secrets
+import shlex
 import shutil
 import signal
 import sys
@@ -13,13 +16,24 @@ from types import SimpleNamespace
 
 import pytest
 
+import bsmmr
 from bsmmr.execution.ray.uploads import MOST_BYTES
-from tests.harness import BSMMR, PROJECT, Host, journal, need, wait_for
+from tests.harness import (
+    BSMMR,
+    Host,
+    finished_jobs,
+    journal,
+    need,
+    summary_of,
+    wait_for,
+    write_study,
+)
 
 pytestmark = pytest.mark.slow
 
 HEAD, WORKER = "192.0.2.1", "192.0.2.2"
 SUBMIT = [*BSMMR, "submit", "--address", "http://127.0.0.1:8265"]
+FETCH = [*BSMMR, "fetch", *SUBMIT[-2:]]
 
 
 def ray_start(address):
@@ -52,7 +66,7 @@ def two_hosts(start, folder, authentication):
     options = ["--head", "--port=6379", f"--temp-dir={scratch}"]
     node = head.start([*ray_start(HEAD), *options], env | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"})
     wait_for((scratch / "ray_current_cluster").exists, "the head", process=node, every=0.2)
-    yield SimpleNamespace(head=head, worker=worker, env=env, folder=folder, scratch=scratch)
+    yield SimpleNamespace(head=head, worker=worker, env=env, folder=folder, scratch=scratch, node=node)
     node.kill()
     shutil.rmtree(scratch, ignore_errors=True)
 
@@ -74,13 +88,18 @@ def listed(cluster, kind):
     return json.JSONDecoder().raw_decode(output[output.index("[{") :])[0] if "[{" in output else []
 
 
-def test_a_fit_runs_on_both_nodes_and_survives_losing_one(cluster, reference, tmp_path):
-    # The worker shares no files with the head: not the data, the results, Ray's folder or bsmmr itself.
-    hidden = [reference.folder, tmp_path, cluster.scratch, PROJECT / "bsmmr"]
+def join_worker(cluster, folders):
+    """The worker shares no files with the head: not these folders, Ray's own or bsmmr itself."""
+    hidden = [*folders, cluster.scratch, Path(bsmmr.__file__).parent]
     script = "".join(f"mount -t tmpfs none '{path}' && " for path in hidden) + 'exec "$@"'
     join = [*ray_start(WORKER), f"--address={HEAD}:6379"]
     node = cluster.worker.start(["unshare", "-m", "sh", "-c", script, "sh", *join], cluster.env)
     wait_for(lambda: node.titled("ray::RuntimeEnvAgent"), "the worker node", process=node, every=0.2)
+    return node
+
+
+def test_a_fit_runs_on_both_nodes_and_survives_losing_one(cluster, reference, tmp_path):
+    node = join_worker(cluster, [reference.folder, tmp_path])
     addresses = {entry["node_id"]: entry["node_ip"] for entry in listed(cluster, "nodes")}
 
     out = tmp_path / "out"
@@ -116,9 +135,42 @@ def test_a_submitted_fit_can_be_stopped_and_carries_on(cluster, reference):
     reference.check(out)
     assert (out.parent / "mlflow.db").is_file()
 
+    cluster.head.run([*FETCH, "résultat 1", "--out", "fetched"], cluster.env)
+    reference.check(cluster.folder / "fetched")
+
     token = cluster.env["RAY_AUTH_TOKEN"].encode()
     written = [*cluster.folder.rglob("*"), *cluster.scratch.rglob("*.log"), *cluster.scratch.rglob("*.out")]
     assert not [file for file in written if file.is_file() and token in file.read_bytes()]
+
+
+def test_a_submitted_sweep_that_is_killed_carries_on_and_is_fetched(cluster, reference_sweep, tmp_path):
+    results = cluster.folder / "bsmmr-results"
+    command, sweep = [*SUBMIT, *write_study(tmp_path)], results / "multirun" / "own"
+    first = cluster.head.start(command, cluster.env, tmp_path)
+    wait_for(lambda: list(sweep.glob("*/replicate.json")), "a finished job", process=first)
+    (driver,) = cluster.node.titled("python\0-m\0bsmmr.cli.remote")
+    os.kill(driver, signal.SIGKILL)
+    first.finish(137)
+    assert len(finished_jobs(sweep)) < 6
+
+    output = cluster.head.run(command, cluster.env, folder=tmp_path)
+    assert re.search("[1-5] of 6 jobs are finished", output)
+    fetch = shlex.split(re.search("Bring them here with: bsmmr (.*)", output)[1])
+    unshared = ["unshare", "-m", "sh", "-c", f"mount -t tmpfs none '{results}' && exec \"$@\"", "sh"]
+    cluster.head.run([*unshared, *BSMMR, *fetch], cluster.env, folder=tmp_path)
+    assert summary_of(tmp_path / "own") == reference_sweep
+    assert bsmmr.load(finished_jobs(tmp_path / "own")[0] / "fit").regions == ("a", "b", "c", "d")
+    assert "no results in" in cluster.head.run([*FETCH, "misspelt"], cluster.env, status=2)
+
+
+def test_a_rival_reaches_a_node_that_cannot_see_its_module(cluster, reference_sweep, tmp_path):
+    command = [*BSMMR, *write_study(tmp_path), f"executor.address={HEAD}:6379", "tracking=none"]
+    node = join_worker(cluster, [tmp_path])
+    sweep = cluster.head.start(command, cluster.env, tmp_path)
+    wait_for(lambda: node.titled("ray::call"), "a task on the worker node", process=sweep)
+    sweep.finish()
+    node.kill()
+    assert summary_of(tmp_path / "multirun" / "own") == reference_sweep
 
 
 def test_submit_passes_on_a_refusal_and_its_status(cluster, reference):

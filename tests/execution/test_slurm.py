@@ -12,7 +12,17 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.harness import BSMMR, PROJECT, Host, journal, need, wait_for
+from tests.harness import (
+    BSMMR,
+    PROJECT,
+    Host,
+    finished_jobs,
+    journal,
+    need,
+    summary_of,
+    wait_for,
+    write_study,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -119,6 +129,19 @@ def test_the_status_of_bad_input_becomes_the_jobs(slurm, reference, tmp_path):
     command = [SCRIPT, *reference.command, "--linear", "misspelt", "--out", "out"]
     slurm.run("sbatch", "--wait", "--output=log", *command, folder=tmp_path, status=2)
     assert "misspelt" in (tmp_path / "log").read_text()
+
+
+def test_a_killed_sweep_carries_on_when_it_is_sent_again(slurm, reference_sweep, tmp_path):
+    command, sweep = ["--cpus-per-task=1", SCRIPT, *write_study(tmp_path)], tmp_path / "multirun" / "own"
+    job = slurm.run("sbatch", "--parsable", *command, folder=tmp_path)
+    wait_for(lambda: list(sweep.glob("*/replicate.json")), "a finished job")
+    slurm.run("scancel", "--full", "--signal=KILL", job)
+    wait_for(lambda: not slurm.run("squeue", "-h"), "the end of the job", every=1)
+    assert len(finished_jobs(sweep)) < 6
+
+    slurm.run("sbatch", "--wait", "--output=log", *command, folder=tmp_path)
+    assert re.search("[1-5] of 6 jobs are finished", (tmp_path / "log").read_text())
+    assert summary_of(sweep) == reference_sweep
 
 
 def test_a_sweep_runs_through_submitit(slurm, tmp_path):

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from bsmmr.cli.study import local_needs
 from bsmmr.cli.submit import main, with_uploads
 from bsmmr.errors import InputError
 from bsmmr.execution.ray.uploads import Upload, stage
+from tests.harness import write_study
 
 
 @pytest.fixture
@@ -53,6 +55,14 @@ def test_a_shapefile_and_a_folder_travel_whole(files):
     assert staged == ["fit", ["--neighbours=", "inputs/1/map.shp"], ["", "inputs/2/my"]]
     sent = sorted(file.as_posix() for file in Path("sent").rglob("*.*"))
     assert sent == ["sent/inputs/1/map.dbf", "sent/inputs/1/map.shp", "sent/inputs/2/my/study/x.yaml"]
+
+
+def test_a_study_takes_along_the_files_and_modules_that_its_yaml_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files, code = local_needs(write_study(tmp_path)[1:])
+    assert files == ["ring.csv"]
+    assert code == {name: Path(name).read_bytes() for name in ("own_rival.py", "own_helper.py")}
+    assert local_needs(["+study.rivals.a._target_=only_on_the.cluster"]) == ([], {})
 
 
 def test_more_than_the_dashboard_takes_is_refused_before_the_upload(files):

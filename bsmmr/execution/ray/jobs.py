@@ -9,23 +9,26 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bsmmr.execution.ray.code import ClusterError, copy_package
 from bsmmr.execution.ray.private import reread_credentials
-from bsmmr.execution.ray.uploads import TOO_LARGE_ADVICE, Upload, stage
+from bsmmr.execution.ray.uploads import CODE, TOO_LARGE_ADVICE, Upload, stage
 from bsmmr.execution.ray.variables import ONE_THREAD, QUIET, TOKEN_ADVICE, authentication, environment
 from bsmmr.storage.secrets import redact
 
 REQUEST = "request.json"
+JOB_ID = re.compile(r"bsmmr-[0-9a-f]{12}")
+RESULTS_ARE = "The results are on the head node"  # how a job's last line begins
 _UPLOAD_FOLDER = re.compile(r"/\S*/_ray_pkg_\w+/inputs/\d+/")  # which would mean nothing to the reader
 _STATUS = re.compile(r"(?:Request failed with status code |Version check returned )?(\d{3})\b")
 _POLL_SECONDS = 1.0
 _ANSWER_SECONDS = 30.0
 _SLOWEST_UPLOAD = 100_000  # bytes a second
+_LONGEST_LOG = 50_000_000  # bytes, of a job that sends results back
 _SILENT_SECONDS = 60.0  # before a job that was being followed is given up
 _STOP_SECONDS = 15
 _CHECK_ADDRESS = "Check --address (the dashboard's, usually port 8265) and any tunnel to it."
@@ -98,19 +101,59 @@ class JobServer:
         kind = _NoAnswer if status >= 500 else ClusterError
         return kind(redact(f"The cluster at {self._address} refused the request: {cause[0]}"))
 
-    def submit(self, arguments: Sequence[str | Upload], *, python: str, directory: str | None) -> str:
-        """Start `bsmmr ARGUMENTS` on the head node, in `directory`. Returns the job's id."""
+    def submit(
+        self,
+        arguments: Sequence[str | Upload],
+        *,
+        python: str,
+        directory: str | None,
+        files: Sequence[str] = (),
+        code: Mapping[str, bytes] | None = None,
+    ) -> str:
+        """Start `bsmmr ARGUMENTS` on the head node, in `directory`. Returns the job's id.
+
+        `files` are those that the command will find named in other files, and `code` the modules to import.
+        """
+
+        def write(work: Path) -> dict[str, Any]:
+            for name, content in (code or {}).items():
+                (work / CODE / name).parent.mkdir(parents=True, exist_ok=True)
+                (work / CODE / name).write_bytes(content)
+            staged = stage(work, [*arguments, *(Upload(Path(file).expanduser(), file) for file in files)])
+            return {
+                "arguments": staged[: len(arguments)],
+                "files": staged[len(arguments) :],
+                "directory": directory,
+            }
+
+        return self._start("bsmmr.cli.remote", write, python)
+
+    def run_module(self, module: str, request: dict[str, Any], *, python: str) -> str:
+        """Run a short job that reads `request` from a file, and return its log."""
+        job = self._start(module, lambda work: request, python)
+        while not (info := self._ask(lambda: self._client.get_job_info(job), job)).status.is_terminal():
+            time.sleep(_POLL_SECONDS / 4)
+        log = self._ask(lambda: self._client.get_job_logs(job), job, _LONGEST_LOG / _SLOWEST_UPLOAD)
+        self._ask(lambda: self._client.delete_job(job), job)
+        return log or info.message or ""
+
+    def state(self, job: str) -> tuple[str, str]:
+        """A job's status, and its log so far."""
+        status = self._ask(lambda: self._client.get_job_status(job), job)
+        return str(status), self._ask(lambda: self._client.get_job_logs(job), job)
+
+    def _start(self, module: str, write: Callable[[Path], dict[str, Any]], python: str) -> str:
+        """`write` fills the job's folder, and gives the request for `module`."""
         with tempfile.TemporaryDirectory() as scratch:
             work = Path(scratch) / "work"
             work.mkdir()
-            request = {"arguments": stage(work, arguments), "directory": directory}
-            (work / REQUEST).write_text(json.dumps(request))
+            (work / REQUEST).write_text(json.dumps(write(work)))
             # Apart from the data, the code is uploaded and unpacked once for any number of jobs.
             package = copy_package(Path(scratch))
             size = sum(file.stat().st_size for file in Path(scratch).rglob("*"))
             request_job = partial(
                 self._client.submit_job,
-                entrypoint=f"exec {shlex.quote(python)} -m bsmmr.cli.remote {REQUEST}",
+                entrypoint=f"exec {shlex.quote(python)} -m {module} {REQUEST}",
                 submission_id=f"bsmmr-{uuid.uuid4().hex[:12]}",
                 runtime_env={
                     "working_dir": str(work),

@@ -1,5 +1,6 @@
 """The local files that travel with a submitted job."""
 
+import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from bsmmr.errors import InputError
 # The dashboard takes a request of 100 MiB: an archive, not compressed, of these files and the command.
 MOST_BYTES = 99 * 2**20
 _ARCHIVE_BYTES = 1024  # at most, for each file's name and header
+CODE = "code"  # the folder of the user's own modules
 TOO_LARGE_ADVICE = (
     "Save the table as Parquet, or copy it to the head node and give its path there, "
     "or run `bsmmr fit` on that node with executor.address=auto."
@@ -25,6 +27,11 @@ class Upload:
     prefix: str = ""
 
 
+def results_directory(named: str | None) -> Path:
+    """Where submitted commands run on this node."""
+    return Path.home() / Path(named or os.environ.get("BSMMR_RESULTS") or "~/bsmmr-results").expanduser()
+
+
 def _companions(path: Path) -> list[Path]:
     """A shapefile is several files with one stem."""
     if path.suffix.lower() != ".shp":
@@ -37,11 +44,13 @@ def stage(folder: Path, arguments: Sequence[str | Upload]) -> list[Any]:
     """Copy the uploads into `folder`. Returns the arguments, with [prefix, relative path] for each upload."""
     staged: list[Any] = []
     copies: dict[Path, Path] = {}
+    homes: dict[Path, Path] = {}  # so that a file which is named twice is sent once
     for index, argument in enumerate(arguments):
         if isinstance(argument, str):
             staged.append(argument)
             continue
-        source, home = argument.path.absolute(), Path("inputs", str(index))
+        source = argument.path.absolute()
+        home = homes.setdefault(source, Path("inputs", str(index)))
         files = source.rglob("*") if source.is_dir() else _companions(source)
         copies |= {folder / home / file.relative_to(source.parent): file for file in files if file.is_file()}
         staged.append([argument.prefix, (home / source.name).as_posix()])
