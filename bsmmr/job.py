@@ -116,13 +116,16 @@ class _Plan:
             else None
         )
 
+    def warm_up(self, display: Display) -> None:
+        with on_compiling(lambda: display.stage("Compiling the sampler, which happens once on a machine")):
+            self.engine.warm_up()
+
     def sample(
         self, executor: Executor, run: Run | None, folder: Folder | None, display: Display
     ) -> tuple[Posterior, dict[str, Any]]:
         job, final_work = self.job, self.job.sampler.chains * self.schedules[0].total
         display.stage("Loading the sampler")
-        with on_compiling(lambda: display.stage("Compiling the sampler, which happens once on a machine")):
-            self.engine.warm_up()
+        self.warm_up(display)
 
         chosen, evaluations, outcome = self.space.start, [], None
         if self.validation is not None:
@@ -185,10 +188,11 @@ def check_job(job: Job) -> None:
     _Plan(job)
 
 
-def load_sampler(job: Job) -> None:
+def load_sampler(job: Job, progress: bool) -> None:
     """Load what the job will need, so that a clock started afterwards counts its work alone."""
     plan = _Plan(job)
-    plan.engine.warm_up()
+    with Display(progress) as display:
+        plan.warm_up(display)
     if plan.validation is not None:
         load_controller()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -48,6 +49,7 @@ class _Composed:
     config: StudyConfig
     overrides: list[str]
     folder: Path | None
+    worked: bool = False  # in a launcher's process
 
 
 @dataclass
@@ -62,23 +64,12 @@ class _Command:
     home: Path | None = None  # the folder of a sweep
     variables: dict[str, str] = field(default_factory=dict)
     further_seeds: list[str] = field(default_factory=list)  # as overrides; Hydra sees only the first
+    began: float = field(default_factory=time.monotonic)
     notes: str = field(default_factory=lambda: f".launched-{uuid.uuid4().hex}")
 
     def compose(self) -> None:
         def task(config: DictConfig) -> None:
-            context = HydraConfig.get()
-            named = self.home is None or context.sweep.subdir != "."
-            folder = Path(context.runtime.output_dir) if named else None
-            job = _Composed(checked(config), list(context.overrides.task), folder)
-            if not _composing:
-                self._run_launched(job, context.job.num)
-                return
-            self.jobs.append(job)
-            self.variables = dict(context.job.env_set)
-            for seed in self.further_seeds:
-                config.seed = seed.partition("=")[2]
-                overrides = [seed if key_of(text) == "seed" else text for text in job.overrides]
-                self.jobs.append(_Composed(checked(config), overrides, job.folder))
+            self._take(config)  # a launcher would pickle this function's globals along with it
 
         _composing.append(self)
         try:
@@ -86,21 +77,42 @@ class _Command:
         finally:
             _composing.pop()
 
+    def _take(self, config: DictConfig) -> None:
+        context = HydraConfig.get()
+        named = self.home is None or context.sweep.subdir != "."
+        folder = Path(context.runtime.output_dir) if named else None
+        job = _Composed(checked(config), list(context.overrides.task), folder)
+        if not _composing:
+            self._run_launched(job, context.job.num)
+            return
+        self.jobs.append(job)
+        self.variables = dict(context.job.env_set)
+        for seed in self.further_seeds:
+            config.seed = seed.partition("=")[2]
+            overrides = [seed if key_of(text) == "seed" else text for text in job.overrides]
+            self.jobs.append(_Composed(checked(config), overrides, job.folder))
+
     def _run_launched(self, job: _Composed, number: int) -> None:
         """Run one job of a sweep, and leave a note from which the command will record it and sum it up."""
         assert self.home is not None
         with on_path(self.imports), open_executor(job.config.executor) as executor:
             replicate = self.replicate(job, swept_keys(self.overrides))
             out = job.folder or find_folders([replicate], self.home)[replicate.planned.key]
-            run_in_turn(replicate, out, executor)
-        write_json(self.home / f"{self.notes}-{number}", {"overrides": job.overrides, "folder": out})
+            worked = run_in_turn(replicate, out, executor)
+        write_json(
+            self.home / f"{self.notes}-{number}",
+            {"overrides": job.overrides, "folder": out, "worked": worked},
+        )
 
     def launched(self, home: Path) -> Iterator[_Composed]:
         for file in sorted(home.glob(f"{self.notes}-*")):
             note = read_json(file)
             file.unlink()
             yield _Composed(
-                compose_study(note["overrides"], self.config_dir), note["overrides"], Path(note["folder"])
+                compose_study(note["overrides"], self.config_dir),
+                note["overrides"],
+                Path(note["folder"]),
+                note["worked"],
             )
 
     def replicate(self, job: _Composed, keys: Sequence[str]) -> Replicate:
@@ -266,5 +278,6 @@ def _run_all(command: _Command, home: Path, session: Session) -> None:
     folders |= {one.planned.key: job.folder for one, job in zip(replicates, jobs, strict=True) if job.folder}
     studies = ", ".join(dict.fromkeys(job.config.study.name for job in jobs))
     name = f"sweep {studies}" + (f" over {', '.join(map(short, keys))}" if keys else "")
-    sweep = Sweep(name, home, question(jobs[0].overrides, keys))
-    run_sweep(sweep, replicates, folders, session, jobs[0].config.executor if command.jobs else None)
+    sweep = Sweep(name, home, question(jobs[0].overrides, keys), command.began)
+    executor = jobs[0].config.executor if command.jobs else None
+    run_sweep(sweep, replicates, folders, session, executor, any(job.worked for job in jobs))

@@ -142,8 +142,8 @@ class Attempt:
 
     def _fit(self, method: str, job: Job, folder: Folder, run: Run | None, report: bool) -> Fit:
         seconds, sampling = self.outcome.sampling_seconds, not folder.finished
-        if sampling and not self._progress:  # otherwise the display must be there to tell of a compilation
-            load_sampler(job)
+        if sampling:
+            load_sampler(job, self._progress)
         began = time.monotonic()
         try:
             return run_job(

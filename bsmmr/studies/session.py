@@ -1,8 +1,9 @@
 """What the jobs of one command share: an executor, the tracking stores, and a parent run."""
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bsmmr.execution.executors import Executor, open_executor
@@ -19,6 +20,7 @@ class Sweep:
     name: str
     folder: Path
     question: tuple[str, ...] = ()
+    began: float = field(default_factory=time.monotonic)
 
 
 class Session(ExitStack):
@@ -46,5 +48,6 @@ class Session(ExitStack):
     def parent(self, sweep: Sweep, settings: TrackingSettings, extends: bool) -> Iterator[Run]:
         """The sweep's run, whose key is also the tag `sweep` of each of its jobs."""
         key = claim(sweep.folder) + key_of(sorted(sweep.question))
-        with self.tracker(settings).run(sweep.name, key=key, tags={"sweep": key}, extends=extends) as run:
+        tracker, seconds = self.tracker(settings), time.monotonic() - sweep.began
+        with tracker.run(sweep.name, key=key, tags={"sweep": key}, extends=extends, seconds=seconds) as run:
             yield run

@@ -56,13 +56,15 @@ def run_alone(replicate: Replicate, out: Path, executor: Executor, tracker: Trac
     _show_scores(replicate, outcome, out)
 
 
-def run_in_turn(replicate: Replicate, out: Path, executor: Executor) -> None:
-    """One job of a sweep on all cores, unless it is complete."""
+def run_in_turn(replicate: Replicate, out: Path, executor: Executor) -> bool:
+    """One job of a sweep on all cores. Returns whether there was anything to do."""
     with locked(out):
-        attempt = Attempt(replicate, replicate.case(), executor, out, progress=False)
+        attempt = Attempt(replicate, replicate.case(), executor, out, progress=True)
         if not attempt.repeats:
+            _say(replicate.name)
             with attempt.opened() as folder:
                 attempt.carry_out(folder)
+    return not attempt.repeats
 
 
 def _show_scores(replicate: Replicate, outcome: Outcome, out: Path) -> None:
@@ -83,13 +85,14 @@ def run_sweep(
     folders: Mapping[str, Path],
     session: Session,
     executor: ExecutorSettings | None,
+    worked: bool = False,
 ) -> None:
-    """Without an executor the jobs have run elsewhere, and are only recorded and summed up."""
+    """Without an executor the jobs have had their turn elsewhere, where some may have `worked`."""
     jobs = {folders[replicate.planned.key]: replicate for replicate in replicates}
     earlier = {out: Outcome.read(out, one) for out, one in jobs.items()}
     new = {out: one for out, one in jobs.items() if executor and not earlier[out].complete(one, out)}
     _tell_notices(replicates)
-    with session.parent(sweep, replicates[0].tracking, extends=bool(new) or not executor) as parent:
+    with session.parent(sweep, replicates[0].tracking, extends=bool(new) or worked) as parent:
         if executor:
             _say(f"{len(jobs) - len(new)} of {len(jobs)} jobs are finished; running {len(new)}.")
         recorder = _Recorder(session, parent)
