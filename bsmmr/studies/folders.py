@@ -20,7 +20,7 @@ from bsmmr.storage.versions import version
 
 MARK, RECORD, LOCK = "sweep.json", "replicate.json", "lock"
 SUMMARY, FIGURE, REPLICATES = "summary.csv", "summary.png", "replicates.csv"
-_KEY_LENGTH, _LONGEST_LABEL = 12, 100
+_KEY_LENGTH, _LONGEST_LABEL = 12, 80
 
 
 def key_of(settings: Any) -> str:
@@ -107,8 +107,8 @@ class JobFolders:
                 self._by_key[key] = path
 
     def of(self, key: str, setting: Mapping[str, str]) -> Path:
-        label = re.sub(r"[^\w.=+-]+", "_", "_".join(words(setting)), flags=re.ASCII)[-_LONGEST_LABEL:]
-        return self._by_key.setdefault(key, self._folder / f"{label or 'job'}_{key}")
+        label = re.sub(r"[^\w.=+-]+", "_", "_".join(words(setting)), flags=re.ASCII)[:_LONGEST_LABEL]
+        return self._by_key.setdefault(key, self._folder / f"{label.strip('_.') or 'job'}_{key}")
 
 
 def _same_fit(record: Mapping[str, Any], identity: Mapping[str, Any]) -> bool:

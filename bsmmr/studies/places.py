@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
+from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Graph
 from bsmmr.inputs.neighbours.links import to_graph
 from bsmmr.inputs.neighbours.sources import read_neighbours
@@ -28,13 +29,20 @@ def make_map(settings: SimulationSettings) -> tuple[Graph, np.ndarray]:
             len(settings.regions), [(min(pair) - 1, max(pair) - 1) for pair in settings.neighbours]
         )
     else:
-        options = NeighbourOptions(symmetrise=True)
-        graph = to_graph(read_neighbours(settings.neighbour_file, options, ReadOptions(), (), None), options)
+        graph = _read(settings.neighbour_file, settings.neighbour_id)
     shapes = graph.shapes or {}
     if shapes.keys() >= set(graph.labels):
         corners = (np.array(_corners(shapes[label]["coordinates"])) for label in graph.labels)
         return graph, _scaled(np.array([(each.min(axis=0) + each.max(axis=0)) / 2 for each in corners]))
     return graph, _by_links(graph)
+
+
+def _read(file: str, id_column: str | None) -> Graph:
+    options = NeighbourOptions(symmetrise=True, id_column=id_column)
+    try:
+        return to_graph(read_neighbours(file, options, ReadOptions(), (), None), options)
+    except InputError as error:
+        raise InputError(str(error).replace("--neighbour-id", "study.simulation.neighbour_id")) from None
 
 
 def _numbered(regions: int, pairs: list[tuple[int, int]]) -> Graph:

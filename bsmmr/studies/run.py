@@ -77,7 +77,7 @@ class Attempt:
         self.repeats = self.earlier.complete(replicate, out)
         self.outcome = replace(self.earlier, code=None, measures={}, errors={}, metrics={})
         self._tracebacks: list[str] = []
-        self._clocks = time.monotonic(), processor_seconds()
+        self._began, self._used = time.monotonic(), processor_seconds()
 
     @contextmanager
     def opened(self) -> Iterator[Folder]:
@@ -87,14 +87,14 @@ class Attempt:
             try:
                 yield folder
             finally:
-                self.count_time()
+                if self.outcome.code is None:
+                    self._count_time()
                 if not self.repeats:
                     self.outcome.write(self._out)
 
-    def count_time(self) -> None:
-        (began, used), self._clocks = self._clocks, (time.monotonic(), processor_seconds())
-        self.outcome.seconds += self._clocks[0] - began
-        self.outcome.processor_seconds += self._clocks[1] - used
+    def _count_time(self) -> None:
+        self.outcome.seconds += time.monotonic() - self._began
+        self.outcome.processor_seconds += processor_seconds() - self._used
 
     def carry_out(self, folder: Folder, run: Run | None = None) -> None:
         """A method that fails is noted, and the others go on."""
@@ -111,6 +111,7 @@ class Attempt:
             outcome.metrics |= {f"{method}/{name}/all": v for name, v in outcome.measures[method].items()}
         with writing(self._out):
             self._write(assessments)
+        self._count_time()
         outcome.code = self._replicate.code.digest
 
     @contextmanager

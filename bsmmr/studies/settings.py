@@ -64,6 +64,7 @@ class SimulationSettings:
     neighbours: list[list[int]] = field(default_factory=list)
     grid: list[int] | None = None
     neighbour_file: str | None = None
+    neighbour_id: str | None = None
     surface: str | None = None
     rows: int | None = None
     generator: Any = None

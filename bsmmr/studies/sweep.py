@@ -46,7 +46,6 @@ def run_alone(replicate: Replicate, out: Path, executor: Executor, tracker: Trac
             tracker.run(replicate.name, folder, extends=changed) as run,
         ):
             attempt.carry_out(folder, run)
-            attempt.count_time()
             outcome = attempt.earlier if attempt.repeats else attempt.outcome
             _log_outcome(run, replicate, outcome, out)
             if outcome.errors:
@@ -100,7 +99,7 @@ def run_sweep(
             outcome = Outcome.read(out, jobs[out])
             _say(f"[{number}/{len(new)}] {jobs[out].name}: {_verdict(outcome)}")
             recorded = earlier[out].seconds if earlier[out].code else 0.0  # when it failed, or had other code
-            recorder.record(jobs[out], outcome, out, outcome.seconds - recorded, extends=True)
+            recorder.record(jobs[out], outcome, out, outcome.seconds - recorded, extends=recorded > 0)
         recorder.catch_up({out: one for out, one in jobs.items() if out not in new})
         _sum_up(sweep, replicates, folders, parent)
 

@@ -152,6 +152,16 @@ def test_a_neighbour_file_gives_each_region_a_place(content, places, tmp_path):
     assert {label: found[graph.labels.index(label)].tolist() for label in places} == places
 
 
+def test_polygons_lie_where_their_file_says(shared):
+    file = shared / "neighbour_files" / "columbus.geojson"
+    settings = {"grid": None, "neighbour_file": str(file), "family": "poisson"}
+    stated = pytest.importorskip("geopandas").read_file(file).sort_values("POLYID")
+    with pytest.raises(InputError, match=r"with study\.simulation\.neighbour_id"):
+        make_map(on_a_map(**settings))
+    places = make_map(on_a_map(**settings, neighbour_id="POLYID"))[1]
+    assert min(np.corrcoef(places[:, 0], stated.X)[0, 1], np.corrcoef(places[:, 1], stated.Y)[0, 1]) > 0.98
+
+
 def test_the_simulated_claims_say_so_and_hold_out_two_years():
     case = Claims(ClaimsSettings(), seed=1)
     assert "SIMULATED" in case.title
