@@ -52,9 +52,8 @@ def measured(out: Path) -> Results:
     """Ratios are paired by seed and the tables go by region, so they need each replicate's scores."""
     results: Results = {}
     for source, label, folder in sweeps(out):
-        for seed, name in set(
-            pd.read_csv(folder / "replicates.csv")[["seed", "folder"]].itertuples(index=False)
-        ):
+        scored = pd.read_csv(folder / "replicates.csv").query("failed == 0").drop_duplicates("seed")
+        for seed, name in zip(scored["seed"], scored["folder"], strict=True):
             scores = pd.read_csv(folder / name / "scores.csv", dtype={"region": str})
             labels = [region for region in scores["region"].unique() if region != "(all)"]
             parts = {region: f"region_{number}" for number, region in enumerate(labels, start=1)}

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import pytest
 
 import bsmmr
+from bsmmr.execution.ray.downloads import PIECE_BYTES
 from bsmmr.execution.ray.uploads import MOST_BYTES
 from tests.harness import (
     BSMMR,
@@ -161,6 +162,13 @@ def test_a_submitted_sweep_that_is_killed_carries_on_and_is_fetched(cluster, ref
     assert summary_of(tmp_path / "own") == reference_sweep
     assert bsmmr.load(finished_jobs(tmp_path / "own")[0] / "fit").regions == ("a", "b", "c", "d")
     assert "no results in" in cluster.head.run([*FETCH, "misspelt"], cluster.env, status=2)
+
+
+def test_a_file_of_several_pieces_is_fetched(cluster, tmp_path):
+    (tmp_path / "head" / "progress").mkdir(parents=True)
+    (tmp_path / "head" / "draws.npz").write_bytes(content := os.urandom(PIECE_BYTES + 1000))
+    cluster.head.run([*FETCH, tmp_path / "head", "--out", tmp_path / "here"], cluster.env)
+    assert (tmp_path / "here" / "draws.npz").read_bytes() == content
 
 
 def test_a_rival_reaches_a_node_that_cannot_see_its_module(cluster, reference_sweep, tmp_path):

@@ -16,7 +16,7 @@ from bsmmr.cli.study_config import compose_study, replicate_of
 from bsmmr.errors import InputError
 from bsmmr.execution import chains
 from bsmmr.execution.executors import SerialExecutor
-from bsmmr.studies import pictures, side_by_side
+from bsmmr.studies import pictures, run, side_by_side
 from bsmmr.studies.sweep import run_in_turn
 from bsmmr.tracking.settings import TrackingSettings, sqlite_uri
 from bsmmr.tracking.tracker import open_tracker
@@ -147,6 +147,19 @@ def test_failures_are_counted_and_a_mended_rival_is_run_again_without_sampling(u
     assert not list(Path("out").glob("*/errors.txt"))
 
 
+def test_a_fit_that_fails_ends_a_lone_job_but_not_a_sweep(undrawn, monkeypatch):
+    def run_job(job, *arguments, real=run.run_job, **options):
+        return 1 / 0 if job.seed == 1 else real(job, *arguments, **options)
+
+    monkeypatch.setattr(run, "run_job", run_job)
+    main(["-m", *SMALL, *LIGHT, "seed=1,2", "--out=out"])
+    assert pd.read_csv("out/replicates.csv").failed.tolist() == [1, 0]
+    with pytest.raises(InputError, match=r"Every method failed in every job.*ZeroDivisionError"):
+        main(["-m", *SMALL, *LIGHT, "seed=1", "--out=out"])
+    with pytest.raises(InputError, match=r"The fit failed, and .*errors\.txt says where"):
+        main([*SMALL, *LIGHT])
+
+
 def test_a_rivals_answer_is_checked(undrawn, caplog):
     main([*SMALL, *LIGHT, RIVAL("short")])
     assert re.search(r"mine failed.*prediction has 1 values, but `new` has [\d,]+ rows", caplog.text)
@@ -248,7 +261,7 @@ def test_a_rival_that_takes_its_worker_down_costs_one_job(start, tmp_path):
     assert "In 1 of 3 jobs a method failed" in start(command, tmp_path).finish()
     assert pd.read_csv("out/replicates.csv").groupby("seed").failed.max().tolist() == [0, 1, 0]
     with open_tracker(TrackingSettings(uri=sqlite_uri(tmp_path / "mlflow.db"))) as tracker:
-        assert [run.name for run in tracker.search() if run.status != "FINISHED"] == ["map seed=2"]
+        assert [one.name for one in tracker.search() if one.status != "FINISHED"] == ["map seed=2"]
 
 
 @pytest.mark.slow
@@ -259,7 +272,7 @@ def test_forty_jobs_on_ray_are_extended_killed_and_repeated_to_the_same_table(st
 
     def runs():
         with open_tracker(TrackingSettings(uri=sqlite_uri(tmp_path / "mlflow.db"))) as tracker:
-            return {run.id: (run.name, run.status, run.seconds) for run in tracker.search()}
+            return {one.id: (one.name, one.status, one.seconds) for one in tracker.search()}
 
     start([*command, "seed=range(1,11)", "--out=extended"], tmp_path).finish()
     check_against_the_jobs("extended", [FAMILY, ROWS])
