@@ -67,9 +67,9 @@ class Convergence:
 
 def convergence(fit: Fit) -> Convergence:
     watched = fit.diagnostics().query("quantity == 'linear_predictor'")
-    r_hat = watched["r_hat"]
+    r_hat, sizes = watched["r_hat"], watched[["ess_bulk", "ess_tail"]]
     return Convergence(
-        float((r_hat <= 1.01).mean()), float(r_hat.max(skipna=False)), float(watched["ess_bulk"].median())
+        float((r_hat <= 1.01).mean()), float(r_hat.max(skipna=False)), float(sizes.median().min())
     )
 
 

@@ -16,7 +16,7 @@ from bsmmr.model import additive
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
-from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, trajectories, local_sizes
+from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, local_sizes, trajectories
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of
 
