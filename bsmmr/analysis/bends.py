@@ -106,4 +106,5 @@ def _in_region(
     slopes = scaling.spread * (level[1::2] - level[::2]) / (x[1:4:2] - x[:4:2])
     order = slice(None, None, int(scaling.signs[covariate]))
     lower, at, upper = x[4:][order]
-    return Bend(region, covariate, at, lower, upper, *slopes[order], has.sum() / len(sample))
+    slope_below, slope_above = slopes[order]
+    return Bend(region, covariate, at, lower, upper, slope_below, slope_above, has.sum() / len(sample))

@@ -6,7 +6,9 @@ however slowly they mix, so every statistic of state and rows has the same distr
 
 import numpy as np
 
+from bsmmr.kernel.additive.bend_moves import change_bends
 from bsmmr.kernel.additive.form_moves import change_forms
+from bsmmr.kernel.additive.offsets import change_offsets
 from bsmmr.kernel.additive.size_moves import change_sizes
 from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.sampler import seeded
@@ -38,6 +40,16 @@ def local_sizes(sampler, rng, move=change_sizes):
 def forms(sampler, rng, move=change_forms):
     for _ in range(6):
         move(sampler.state, True, 2)
+
+
+def offsets(sampler, rng, move=change_offsets):
+    for _ in range(4):
+        move(sampler.state, sampler.offsets, 4)
+
+
+def bends(sampler, rng, move=change_bends):
+    for _ in range(4):
+        move(sampler.state, sampler.target, sampler.compensation, sampler.bend_log_odds, 2)
 
 
 class Replicates:

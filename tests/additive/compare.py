@@ -23,6 +23,19 @@ def statistics(problem, states):
         found[f"first: {name}"] = x[:, blocks[0].start]
         found[f"squares: {name}"] = (standard**2).sum(axis=1)
 
+    for covariate, bends in enumerate(np.array([state.bends for state in states]).swapaxes(0, 1)):
+        place, change = bends[..., 0], bends[..., 1]
+        found[f"bends of {covariate}"] = (change != 0).sum(axis=1)
+        found[f"changes at bends of {covariate}"] = change.sum(axis=1)
+        found[f"sizes of bends of {covariate}"] = np.abs(change).sum(axis=1)
+        found[f"places of bends of {covariate}"] = ((place - 0.5) * (change != 0)).sum(axis=1)
+    for covariate, field in enumerate(np.array([state.offsets for state in states], float).swapaxes(0, 1)):
+        standard = field[:, :-1] / np.exp(field[:, -1:])
+        found[f"scale: offsets of {covariate}"] = field[:, -1]
+        found[f"first: offsets of {covariate}"] = field[:, 0]
+        found[f"squares: offsets of {covariate}"] = (standard**2).sum(axis=1)
+        found[f"gap: offsets of {covariate}"] = standard[:, 0] - standard[:, 1]
+
     steps = np.vstack([state.steps for state in states])
     state_of = np.repeat(np.arange(len(states)), [len(state.steps) for state in states])
     shared, order = steps[:, OWNER] == SHARED, steps[:, ORDER]

@@ -1,6 +1,7 @@
 """The default's prior as a density and as independent draws, sharing only its constants with the sampler.
 
 Omega multiplies the prior by exp(-omega * discrepancy), which is at most 1, so rejection draws it exactly.
+Heavy-tailed ties are normal ones with random weights, and each draw has a long chain of its own for those.
 """
 
 import numpy as np
@@ -20,68 +21,155 @@ from bsmmr.kernel.constants import (
     SIZE,
     STEP_WIDTH,
 )
-from bsmmr.sampling.additive import arrays
+from bsmmr.sampling.additive import arrays, sampler
 from bsmmr.sampling.additive.record import Kept
 from tests.families.priors import draw_theta
 
+SWEEPS = 60  # over the weights of the ties, which forget their start in about ten
 
-def _free(dataset, block):
-    """An orthonormal basis of the block's values, and the precision in it at a scale of 1."""
+
+def _basis(dataset, block):
+    """An orthonormal basis of the block's values."""
     has_rows = np.isin(np.arange(block.size), dataset.region)
     summed = has_rows if block.on_map and has_rows.any() else np.ones(block.size)
-    basis = linalg.null_space([1.0 * summed]) if block.size > 1 else np.ones((1, 1))
-    graph, precision = dataset.graph, np.eye(block.size)
-    if block.on_map:
-        links = np.zeros((block.size, block.size))
-        for (one, two), weight in zip(graph.pairs, graph.weights, strict=True):
-            links[one, two] = links[two, one] = weight / graph.weights.mean()
-        degree = links.sum(axis=1)
-        precision = np.diag(degree + np.where((degree > 0) & has_rows, arrays.TETHER, 1.0)) - links
-    return basis, basis.T @ precision @ basis / block.sd**2
+    return linalg.null_space([1.0 * summed]) if block.size > 1 else np.ones((1, 1))
 
 
-def field_penalty(problem, block, values):
+def _ties(dataset):
+    """(links + regions, regions): the contrasts of a field that its prior holds near zero."""
+    graph, each = dataset.graph, np.eye(len(dataset.graph.labels))
+    links = (each[graph.pairs[:, 0]] - each[graph.pairs[:, 1]]) * np.sqrt(
+        graph.weights / (graph.weights.mean() if len(graph.weights) else 1)
+    )[:, None]
+    tied = links.any(axis=0) & np.isin(np.arange(len(each)), dataset.region)
+    return np.vstack([links, np.diag(np.sqrt(np.where(tied, arrays.TETHER, 1.0)))])
+
+
+def _free(dataset, block):
+    """The basis of a block with a normal prior, and the precision in it at a scale of 1."""
+    basis = _basis(dataset, block)
+    held = _ties(dataset) @ basis if block.on_map else basis
+    return basis, held.T @ held / block.sd**2
+
+
+def _draw_tied(contrasts, fields, rng, number):
+    """(number, fields, coordinates) whose contrasts have Student-t factors, one for all fields together."""
+
+    def precision(log_weights):
+        return contrasts.T @ (np.exp(log_weights)[:, :, None] * contrasts)
+
+    def log_density(log_weights):
+        gamma = (constants.TAIL + fields) * log_weights - constants.TAIL * np.exp(log_weights)
+        return (gamma.sum(axis=1) - fields * np.linalg.slogdet(precision(log_weights))[1]) / 2
+
+    log_weights = np.full((number, len(contrasts)), np.log(1 + fields / 8))
+    value = log_density(log_weights)
+    for tie in list(range(len(contrasts))) * SWEEPS:
+        trial = log_weights.copy()
+        trial[:, tie] += rng.normal(size=number) * rng.choice([0.5, 1.5], number)
+        new = log_density(trial)
+        taken = rng.exponential(size=number) > value - new
+        log_weights[taken], value[taken] = trial[taken], new[taken]
+    root = np.linalg.cholesky(np.linalg.inv(precision(log_weights)))
+    return rng.normal(size=(number, fields, contrasts.shape[1])) @ root.swapaxes(1, 2)
+
+
+def _restrained(propose, rng, number):
+    """So many of the proposals, which come as arrays with their penalties last, as rejection keeps."""
+    kept, tried = [], 0
+    while (found := sum(len(part[0]) for part in kept)) < number:
+        size = min(20_000, 10 + int(1.1 * (number - found) * (tried + 1) / (found + 1)))
+        *values, penalty = propose(size)
+        taken = rng.exponential(size=size) >= penalty
+        kept.append([part[taken] for part in values])
+        tried += size
+    return [np.concatenate(parts)[:number] for parts in zip(*kept, strict=True)]
+
+
+def field_penalty(problem, values):
     graph = problem.dataset.graph
-    if not block.pooled:
-        return np.zeros(values.shape[:-1])
     gaps = values[..., graph.pairs[:, 0]] - values[..., graph.pairs[:, 1]]
     return problem.omega * gaps**2 @ graph.weights
 
 
-def _scale_prior(parameters, scale):
-    shape = parameters.scale_shapes[scale]
-    return stats.chi(shape, scale=parameters.scale_sds[scale] / np.sqrt(shape))
+def _chi(sd, shape):
+    return stats.chi(shape, scale=sd / np.sqrt(shape))
+
+
+def _scale_priors(parameters):
+    return [_chi(*each) for each in zip(parameters.scale_sds, parameters.scale_shapes, strict=True)]
 
 
 def log_smooth_prior(problem, state):
-    """Of the parameters and the logarithms of their scales."""
-    parameters, scales = problem.additive.parameters, np.exp(state.others[: problem.scales])
-    total = sum(_scale_prior(parameters, s).logpdf(value) + np.log(value) for s, value in enumerate(scales))
+    """Of the parameters and the logarithms of their scales, up to a constant."""
+    parameters, scales = problem.additive.parameters, np.append(np.exp(state.others[: problem.scales]), 1)
+    total = sum(
+        prior.logpdf(s) + np.log(s) for prior, s in zip(_scale_priors(parameters), scales, strict=False)
+    )
+    contrasts = []
     for block in parameters.blocks:
-        basis, precision = _free(problem.dataset, block)
-        covariance = np.linalg.inv(precision) * (scales[block.scale] ** 2 if block.scale >= 0 else 1.0)
-        total += stats.multivariate_normal.logpdf(basis.T @ state.x[block.span], cov=covariance)
-        total -= field_penalty(problem, block, state.x[block.span])
+        values, scale = state.x[block.span], scales[block.scale]
+        if block.pooled:
+            contrasts.append(_ties(problem.dataset) @ values / (block.sd * scale))
+            total -= (block.size - 1) * np.log(scale) + field_penalty(problem, values)
+        else:
+            basis, precision = _free(problem.dataset, block)
+            total += stats.multivariate_normal.logpdf(
+                basis.T @ values, cov=np.linalg.inv(precision) * scale**2
+            )
+    if contrasts:
+        student = stats.multivariate_t(np.zeros(len(contrasts)), df=constants.TAIL)
+        total += student.logpdf(np.transpose(contrasts)).sum()
     return total
 
 
 def _draw_smooth(problem, rng, number):
-    parameters = problem.additive.parameters
-    x, scales = np.zeros((number, parameters.size)), np.ones((number, problem.scales + 1))
-    for scale in range(-1, problem.scales):
-        blocks = [(b, *_free(problem.dataset, b)) for b in parameters.blocks if b.scale == scale]
-        left = np.arange(number)
-        while len(left):
-            if scale >= 0:
-                scales[left, scale] = _scale_prior(parameters, scale).rvs(len(left), random_state=rng)
-            penalty = 0.0
-            for block, basis, precision in blocks:
+    parameters, data = problem.additive.parameters, problem.dataset
+    shapes = [block for block in parameters.blocks if block.pooled]
+
+    def propose(size):
+        scales = [prior.rvs(size, random_state=rng) for prior in _scale_priors(parameters)]
+        x, penalty, scales = np.zeros((size, parameters.size)), 0.0, np.transpose([*scales, np.ones(size)])
+        if shapes:
+            basis = _basis(data, shapes[0])
+            fields = iter((_draw_tied(_ties(data) @ basis, len(shapes), rng, size) @ basis.T).swapaxes(0, 1))
+        for block in parameters.blocks:
+            if block.pooled:
+                x[:, block.span] = block.sd * scales[:, block.scale, None] * next(fields)
+                penalty += field_penalty(problem, x[:, block.span])
+            else:
+                basis, precision = _free(data, block)
                 root = basis @ np.linalg.cholesky(np.linalg.inv(precision))
-                values = scales[left, scale, None] * rng.normal(size=(len(left), len(precision))) @ root.T
-                x[left, block.span] = values
-                penalty += field_penalty(problem, block, values)
-            left = left[rng.exponential(size=len(left)) < penalty]
-    return x, np.log(scales[:, :-1])
+                x[:, block.span] = (
+                    scales[:, block.scale, None] * rng.normal(size=(size, len(precision))) @ root.T
+                )
+        return x, np.log(scales[:, :-1]), penalty
+
+    return _restrained(propose, rng, number)
+
+
+def _draw_offsets(problem, rng, number):
+    """(number, covariates or 0, regions + 1)"""
+    fields = problem.dataset.x.shape[1] * problem.additive.layout.step_offsets
+
+    def propose(size):
+        scale = _chi(arrays.OFFSET_SD, arrays.OFFSET_SHAPE).rvs((size, 1), random_state=rng)
+        values = scale * _draw_tied(_ties(problem.dataset), 1, rng, size)[:, 0]
+        return np.hstack([values, np.log(scale)]), field_penalty(problem, values / constants.SHIFT)
+
+    values = _restrained(propose, rng, number * fields)[0] if fields else np.zeros(0)
+    return values.reshape(number, fields, problem.regions + 1)
+
+
+def _draw_bends(problem, rng):
+    """(slots, 2) for one curve."""
+    slots, margin = problem.additive.layout.bends, constants.BEND_MARGIN
+    while True:
+        filled = rng.random(slots) < sampler.BEND_ODDS / (1 + sampler.BEND_ODDS)
+        place = rng.uniform(margin, 1 - margin, slots)
+        if np.all(np.diff(np.sort(place[filled])) > constants.BEND_GAP):
+            change = rng.rayleigh(constants.BEND_MODE, slots) * rng.choice([-1, 1], slots)
+            return np.column_stack([place, change]) * filled[:, None]
 
 
 def corners(step):
@@ -185,6 +273,10 @@ def draw_prior(problem, rng, number):
             x,
             np.append(log_scales, draw_theta(data.columns.family, rng, regions, weight)),
             np.vstack([_draw_steps(problem, rng, shared) for shared in kinds]),
+            np.array([_draw_bends(problem, rng) for _ in range(data.x.shape[1])]),
+            offsets,
         )
-        for x, log_scales in zip(*_draw_smooth(problem, rng, number), strict=True)
+        for x, log_scales, offsets in zip(
+            *_draw_smooth(problem, rng, number), _draw_offsets(problem, rng, number), strict=True
+        )
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
 from bsmmr.model.additive import Additive, rows_of
+from bsmmr.model.layout import choose_layout
 from bsmmr.model.scaling import Scaling, fit_scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.base import Sample
@@ -28,12 +29,14 @@ class Problem:
     scaling: Scaling
     model: ModelSettings
     omega: float
-    pairs: np.ndarray
+    pairs: tuple
     excess: float
+    layout: dict  # changes to the usual one, which only `sampler` heeds
 
     @cached_property
     def additive(self):
-        return Additive(self.dataset, self.scaling, self.model, self.pairs)
+        layout = replace(choose_layout(self.dataset, self.model, self.pairs), **self.layout)
+        return Additive(self.dataset, self.scaling, layout)
 
     @cached_property
     def cells(self):
@@ -75,7 +78,8 @@ class Problem:
         arrays = pack(states, "")
         step_draw = np.repeat(np.arange(len(states)), arrays["step_counts"])
         scales = np.exp(arrays["others"].T[: self.scales])
-        return Sample(np.array(arrays["x"].T, float), scales, arrays["steps"], step_draw)
+        x, offsets = np.array(arrays["x"].T, float), np.array(arrays["offsets"], float)
+        return Sample(x, scales, arrays["steps"], step_draw, arrays["bends"], offsets)
 
     def predictor(self, states, cells=False):
         """(states, rows or cells): the standardised predictor, by the terms that predictions use."""
@@ -128,6 +132,7 @@ def problem(
     ties=1,
     excess=0.0,
     rowless=(),
+    layout=None,
     **settings,
 ):
     """`context` adds a linear, a smooth, a group and a date column. Each row is there `ties` times."""
@@ -156,9 +161,8 @@ def problem(
             dated=True,
         )
     model = ModelSettings(**settings)
-    members = np.array(pairs, np.int64).reshape(-1, 2)
     dataset = dataset.take(~np.isin(region, rowless))
-    return Problem(dataset, fit_scaling(dataset, model), model, omega, members, excess)
+    return Problem(dataset, fit_scaling(dataset, model), model, omega, tuple(pairs), excess, layout or {})
 
 
 def uninformed(**options):

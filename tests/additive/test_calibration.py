@@ -8,15 +8,24 @@ import numpy as np
 import pytest
 
 from bsmmr.families import FAMILIES
-from bsmmr.kernel.additive import form_moves, size_moves
+from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
+from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import MOVES
 from bsmmr.kernel.jit import _OPTIONS, routine
-from bsmmr.model import additive
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
-from tests.additive.calibration import Replicates, cycles, followed_sizes, forms, local_sizes, trajectories
+from tests.additive.calibration import (
+    Replicates,
+    bends,
+    cycles,
+    followed_sizes,
+    forms,
+    local_sizes,
+    offsets,
+    trajectories,
+)
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of
 
@@ -25,18 +34,20 @@ STEP_MOVES = {
     followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
     forms: ("split", "merge", "walk", "corner", "subset", "owner"),
+    offsets: ("offset", "rescale"),
+    bends: ("bend", "straighten", "bend walk"),
 }
 
 
 @pytest.fixture(autouse=True, scope="module")
 def sharper_tests():
-    """More steps, all terms on a few rows, and a predictor near zero, where one metric serves."""
+    """More steps and bends, and a predictor near zero, where one metric serves."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(arrays, "STEP_ODDS", 1.3)
         patch.setattr(cells, "WORTH", 0.02)  # so that a few rows put a price on a step
         patch.setattr(arrays, "FEWEST_ROWS", 1)
         patch.setattr(sampling, "MOST_SIZES", 3)  # so that a trajectory must often choose among the steps
-        patch.setattr(additive, "ROWS_FOR_A_SHAPE", 6)
+        patch.setattr(sampling, "BEND_ODDS", 0.6)
         patch.setattr(baselines, "INTERCEPT_SD", 0.5)
         patch.setattr(linear, "COEFFICIENT_SD", 0.3)
         yield
@@ -96,6 +107,23 @@ def even_orders(sampler):
     sampler.state.steps.order_share[:] = 1 / len(sampler.state.steps.order_share)
 
 
+def more_bends(sampler):
+    sampler.bend_log_odds += 0.4
+
+
+def wider_offsets(sampler):
+    sampler.offsets = sampler.offsets._replace(scale_sd=2 * sampler.offsets.scale_sd)
+
+
+def looser_offsets(sampler):
+    sampler.offsets.weight[:] /= 2
+
+
+def lighter_tails(sampler):
+    prior = sampler.target.prior
+    sampler.target = sampler.target._replace(prior=prior._replace(power=1.2 * prior.power))
+
+
 @pytest.mark.parametrize(
     ("fault", "moves"),
     [
@@ -106,9 +134,13 @@ def even_orders(sampler):
         (higher_ceiling, trajectories),
         (any_rows, followed_sizes),
         (even_orders, forms),
+        (more_bends, bends),
+        (wider_offsets, offsets),
+        (looser_offsets, offsets),
+        (lighter_tails, trajectories),
     ],
 )
-def test_a_wrong_ratio_of_steps_is_found(fault, moves):
+def test_a_wrong_prior_is_found(fault, moves):
     sampler = stepped(3000).sampler()
     fault(sampler)
     assert failures(stepped(3000).scores(sampler, moves))
@@ -146,6 +178,10 @@ def biased(module, name):
 def test_a_wrong_ratio_in_any_one_move_is_found(move):
     if move in STEP_MOVES[forms]:
         moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
+    elif move in STEP_MOVES[offsets]:
+        moves = functools.partial(offsets, move=biased(offset_moves, "change_offsets"))
+    elif move in STEP_MOVES[bends]:
+        moves = functools.partial(bends, move=biased(bend_moves, "change_bends"))
     else:
         kind = local_sizes if move == "resize" else followed_sizes
         moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))

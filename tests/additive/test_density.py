@@ -8,28 +8,28 @@ from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
 from bsmmr.kernel.constants import OWNER, SHARED, SIZE
 from bsmmr.kernel.jit import _OPTIONS
-from bsmmr.model.additive import FEW_REGIONS, ROWS_FOR_A_SHAPE
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.additive.sampler import seeded
 from tests.additive.plain import draw_prior, draw_step, log_smooth_prior, step_penalty
 from tests.additive.problems import problem
 
-MANY, PAIRS = FEW_REGIONS + 1, [(0, 1), (0, 2)]
+MANY, PAIRS = 5, [(0, 1), (0, 2)]
+CROWDED = {"own_modes": 0, "own_pair_modes": 0}  # as on a large map
 CASES = {
     "one region": {"regions": 1, "covariates": 1, "rows": 30},
     "no baselines": {"baseline": "none", "omega": 1.0},
     "a region without rows": {"regions": MANY, "rows": 40, "rowless": [1], "omega": 1.0},
-    "regional heights": {"regions": MANY, "rows": 40, "covariates": 3, "pairs": PAIRS, "omega": 2.0},
-    "regional pairs": {"rows": 3 * ROWS_FOR_A_SHAPE, "pairs": [(0, 1)], "omega": 0.5},
-    "step factors": {"regions": MANY, "rows": MANY * ROWS_FOR_A_SHAPE, "covariates": 4, "pairs": PAIRS},
-    "regional shapes": {"regions": MANY, "rows": MANY * 150, "covariates": 3, "pairs": [(1, 2)], "omega": 1},
+    "no own modes": {"regions": MANY, "rows": 40, "covariates": 3, "pairs": PAIRS, "layout": CROWDED},
+    "regional pairs": {"rows": 150, "pairs": [(0, 1)], "omega": 0.5},
+    "four covariates": {"regions": MANY, "rows": 250, "covariates": 4, "pairs": PAIRS, "omega": 2.0},
+    "twenty regions": {"regions": 20, "rows": 400, "covariates": 3, "pairs": [(1, 2)]},
     **{name: {"family": name, "rows": 30, "ties": 2, "context": True, "omega": 1.0} for name in FAMILIES},
 }
 
 
 def visited(case, number):
-    """A sampler, and states with steps of every form and owner, and with one theta."""
+    """A sampler, and states with steps of every form and owner, a bend in each curve, and one theta."""
     rng, sampler = np.random.default_rng(1), case.sampler()
     information = sampler.target.prior.information
     information[:] = 30 * rng.random(len(information))  # partly centred, as after burn-in
@@ -40,6 +40,7 @@ def visited(case, number):
         for block in case.additive.parameters.blocks:
             if block.sd > 1:  # keeps the predictor where the rows are
                 state.x[block.span] *= 0.3 / block.sd
+        state.bends[:, 0] = rng.uniform((0.1, -3), (0.9, 3), (len(state.bends), 2))
         steps = np.array([draw_step(case, rng, owner) for owner in owners])
         states.append(state._replace(others=np.append(state.others[: case.scales], theta), steps=steps))
     return sampler, states
@@ -50,7 +51,10 @@ def test_the_cases_have_every_kind_of_term():
     with_pairs = [each for each in additives if len(each.pairs.members)]
     kinds = {(each.curves.own_modes > 0, each.pairs.own_modes > 0) for each in with_pairs}
     assert kinds == {(False, False), (True, False), (True, True)}
-    assert {each.steps.at >= 0 for each in additives} == {False, True}
+    assert {(each.steps.at >= 0, each.surface.at >= 0) for each in additives} == {
+        (False, False),
+        (True, True),
+    }
     assert {kind for kind, _ in additives[-1].context} == {"smooth", "group", "trend", "season", "shocks"}
 
 
@@ -88,7 +92,7 @@ def test_the_predictor_and_the_log_posterior_are_the_plain_ones(name):
 @pytest.mark.parametrize("settings", [{}, {"p": 2.0, "q": 1.5}])
 def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
     """Only then does a trajectory's error in energy fall with the square of its step; else it stays."""
-    case = problem(rows=3 * ROWS_FOR_A_SHAPE, omega=3.0, levels=[0, 50], **settings)
+    case = problem(rows=150, omega=3.0, levels=[0, 50], **settings)
     sampler, states = visited(case, 3)
     for state in states:
         state.steps[:, SIZE] += 0.5  # clear of the bounce at zero
@@ -99,7 +103,7 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
             sampler.state.rng[:] = seeded((0,))
             errors.append(sampler.trajectory(step, 0.016))
             assert not np.isin(sampler.steps[:, SIZE], state.steps[:, SIZE]).any()
-        assert errors[0] / errors[1] == pytest.approx(16, rel=0.2)
+        assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
 
 
 @numba.njit(**_OPTIONS)
@@ -121,7 +125,7 @@ def test_the_discrepancy_is_the_plain_one(domain, p, q):
 
 
 def test_stored_draws_predict_what_the_chain_saw():
-    case = problem("poisson", rows=3 * ROWS_FOR_A_SHAPE, pairs=[(0, 1)], context=True, omega=1.0, size=30.0)
+    case = problem("poisson", rows=150, pairs=[(0, 1)], context=True, omega=1.0, size=30.0)
     chain, data = case.chain(40, 40), case.dataset
     chain.run()
     posterior, total = AdditivePosterior(data, case.scaling, case.model, case.omega, chain.draws()), 0.0

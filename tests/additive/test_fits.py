@@ -49,7 +49,7 @@ def test_every_draw_is_monotone_where_the_rows_are_not_and_beyond_them():
 
     frame = table(600, 3, truth, regions="abc")
     fit, rng = fit_of(frame, increasing=["x0", "x2"], decreasing="x1", omega=0.1), np.random.default_rng(1)
-    assert fit._posterior.draws.pairs.size and fit._posterior.draws.steps.size
+    assert fit._posterior.additive.layout.pairs and fit._posterior.draws.steps.size
     low = pd.DataFrame(rng.uniform(-1, 2, (1500, 3)), columns=names(3)).assign(region=list("abc") * 500)
     for name, sign in zip(names(3), (1, -1, 1), strict=True):
         high = low.assign(**{name: low[name] + sign * rng.choice([0.01, 0.2, 5.0], len(low))})

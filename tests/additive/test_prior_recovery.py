@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from bsmmr.kernel.constants import MOVES
-from bsmmr.model.additive import ROWS_FOR_A_SHAPE
 from tests.additive.compare import chain_scores, failures, statistics
 from tests.additive.plain import draw_prior
 from tests.additive.problems import states_of, uninformed, without_rows
@@ -14,7 +13,7 @@ from tests.additive.problems import states_of, uninformed, without_rows
 DRAWS = 3000
 CASES = {
     "no rows": lambda: without_rows("negative-binomial", covariates=4),
-    "every term": lambda: uninformed(rows=3 * ROWS_FOR_A_SHAPE, covariates=3, pairs=[(0, 2)], context=True),
+    "every term": lambda: uninformed(rows=150, covariates=3, pairs=[(0, 2)], context=True),
     "omega": lambda: uninformed(rows=90, omega=2.0),
     "p, q and domain": lambda: uninformed(
         regions=5, rows=150, rowless=[2], omega=1.0, p=2.0, q=0.5, domain="union"

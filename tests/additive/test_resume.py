@@ -5,13 +5,12 @@ import io
 import numpy as np
 import pytest
 
-from bsmmr.model.additive import ROWS_FOR_A_SHAPE
 from bsmmr.sampling.additive import arrays
 from tests.additive.problems import problem
 
 DRAWS, BURN = 6, 44
 CASES = {
-    "every term": {"rows": 3 * ROWS_FOR_A_SHAPE, "pairs": [(0, 1)], "context": True, "omega": 0.5},
+    "every term": {"rows": 150, "pairs": [(0, 1)], "context": True, "omega": 0.5},
     "a large map": {"family": "negative-binomial", "regions": 90, "rows": 270, "omega": 0.5},
 }
 
@@ -62,6 +61,6 @@ def test_a_snapshot_goes_on_into_a_longer_schedule(draws, each):
 def test_adaptation_ends_with_burn_in():
     taken = list(snapshots(problem(**CASES["every term"]).chain(30, BURN)))
     tuned = {name for name in taken[0] if name.startswith(("metric_", "anchors_"))} - {"metric_work"}
-    for name in ["log_step", "widths", "cap", *tuned]:
+    for name in ["step", "widths", "cap", *tuned]:
         np.testing.assert_array_equal(taken[-1][name], taken[BURN - 1][name], err_msg=name)
-    assert taken[0]["log_step"] != taken[BURN - 1]["log_step"]
+    assert not np.array_equal(taken[0]["step"], taken[BURN - 1]["step"])

@@ -16,7 +16,8 @@ def test_regions_together_are_predicted_and_scored_as_they_are_one_by_one(name, 
     case, none = problem(**CASES[name]), np.zeros((1, 1), int)
     states, data = visited(case, 3)[1], case.dataset
     unused = dict.fromkeys(("proposed", "accepted", "capped", "divergent"), none)
-    draws = Draws(**pack(states, ""), log_likelihood=np.zeros(3), pairs=case.pairs[None], **unused)
+    layout = np.array([case.additive.layout.to_json()])
+    draws = Draws(**pack(states, ""), log_likelihood=np.zeros(3), layout=layout, **unused)
     posterior = AdditivePosterior(data, case.scaling, case.model, case.omega, draws)
     one_by_one = base.Posterior.predictor_of(posterior, data)
     np.testing.assert_allclose(posterior.predictor_of(data), one_by_one, rtol=1e-10, atol=1e-12)

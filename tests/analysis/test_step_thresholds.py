@@ -22,7 +22,7 @@ def step(size, *corners, covariates=(0,), owner=SHARED):
     return row
 
 
-def listed(truth, steps, covariates=1, **options):
+def listed(truth, steps, covariates=1, offsets=0.0, **options):
     """Counts that follow `truth`, or one for each region, and flat curves with `steps(rng)` in each draw.
 
     Places come back on the unit scale.
@@ -39,6 +39,8 @@ def listed(truth, steps, covariates=1, **options):
         real.draws,
         x=x,
         others=np.repeat(real.draws.others, DRAWS, axis=0),
+        bends=np.zeros((DRAWS, *real.draws.bends.shape[1:])),
+        offsets=np.zeros((DRAWS, *real.draws.offsets.shape[1:])) + offsets,
         log_likelihood=np.zeros(DRAWS),
         step_counts=np.array([len(rows) for rows in each]),
         steps=np.reshape([row for rows in each for row in rows], (-1, STEP_WIDTH)),
@@ -144,6 +146,13 @@ def test_a_slanted_boundary_is_listed_as_points_on_it():
     table = listed(lambda dose, depth: 0.5 * (dose + depth > 1), steps, covariates=2)
     assert len(table) == 3 and table["slanted"].all() and np.ptp(table["dose"]) > 0.5
     assert list(table["dose"] + table["depth"]) == pytest.approx([1] * 3, abs=0.015)
+
+
+def test_a_shared_step_is_listed_at_each_regions_own_place():
+    places = {"a": 0.3, "b": 0.5, "c": 0.65}
+    truth = {label: lambda u, place=place: 1.0 * (u > place) for label, place in places.items()}
+    table = listed(truth, lambda rng: [step(1, rng.normal(0.5, 0.001))], offsets=[-0.2, 0, 0.15, 0])
+    assert dict(zip(table["region"], table["dose"], strict=True)) == pytest.approx(places, abs=0.003)
 
 
 def test_a_region_with_a_slope_or_next_to_nothing_where_another_jumps_lists_none():

@@ -54,7 +54,7 @@ def test_the_fit_of_format_2_has_every_kind_of_term():
         "season",
         "shocks",
     }
-    assert posterior.draws.pairs.size and posterior.draws.step_counts.mean() >= 1
+    assert posterior.additive.layout.pairs and posterior.draws.step_counts.mean() >= 1
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -15,6 +15,11 @@ def special_values(xs):
 
 
 @numba.njit
+def logarithms(xs):
+    return np.array([special.log(x) for x in xs])
+
+
+@numba.njit
 def random_values(rng, shape):
     rows = [
         (variates.uniform(rng), variates.normal(rng), variates.gamma(rng, shape, 2.0)) for _ in range(20_000)
@@ -27,6 +32,7 @@ def test_polynomials_match_numpy():
     exp, softplus = special_values(xs)
     np.testing.assert_allclose(exp, np.exp(xs), rtol=1e-13)
     np.testing.assert_allclose(softplus, np.logaddexp(0, xs), rtol=1e-13)
+    np.testing.assert_allclose(logarithms(np.exp(xs)), xs, rtol=1e-13, atol=1e-15)
 
 
 @pytest.mark.parametrize("shape", [0.3, 1.0, 40.0])
