@@ -21,7 +21,7 @@ TINY = 1e-4  # a rate below which two terms of a series are more exact than the 
 
 class Warp(NamedTuple):
     at: int  # where its parameter is, or -1
-    size: np.ndarray  # (regions,) the root of the sum of a region's squared heights
+    size: np.ndarray  # (regions,) the root of 1 plus the sum of a region's squared heights
     rate: np.ndarray  # (regions,) a: the parameter over that size
     rate_slope: np.ndarray
     by_curve: np.ndarray  # (regions, covariates, knots): the derivative of the inverse in the curve
@@ -35,7 +35,7 @@ class Warp(NamedTuple):
 def tabulate(warp: Warp, curves: Curves, x: np.ndarray) -> None:
     norm = math.sqrt(1.0 + SOFTENING**2)
     for k in range(len(warp.rate) * (warp.at >= 0)):
-        squares = SOFTENING**2
+        squares = 1.0
         for j in range(len(curves.at)):
             squares += curves.height[j, k] ** 2
         warp.size[k] = math.sqrt(squares)

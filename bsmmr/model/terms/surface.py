@@ -34,7 +34,7 @@ class Surface(Term):
         curves, a = np.array([self.curves.table(sample, j, region) for j in self.covariates]), None
         if self.at >= 0:
             squares = sum(self.curves.height(sample, j, region) ** 2 for j in self.covariates)
-            a = sample.x[self.at] / np.sqrt(squares + SOFTENING**2)
+            a = sample.x[self.at] / np.sqrt(1 + squares)
             a = np.where(np.abs(a) < 1e-8, 1e-8, a)
             inverse = np.arcsinh((1 + a * curves) / SOFTENING) - np.arcsinh(1 / SOFTENING)
             curves = inverse * (np.hypot(1, SOFTENING) / a)

@@ -70,10 +70,13 @@ class BurnIn:
         )
         allowed = 1 + max(0, cycle - self.ends[0]) // 4
         sampler.state.cap[:] = min(self.most_steps, allowed) if held else self.most_steps
+        # Stiff curves leave a misfit. A step that mends it stays for good, once its offsets have fitted the
+        # noise, from which they gain about half a unit of log likelihood a region.
+        surcharge = held * (sampler.regions - 1) / 2
         for _ in range(0 if stage == Stage.CURVES else 3 if held else 1):
             if held:
                 self._offer_shifts()
-            sampler.jump(SUBSETS if stage == Stage.STEPS else 1, bends=stage > Stage.STEPS)
+            sampler.jump(SUBSETS if stage == Stage.STEPS else 1, stage > Stage.STEPS, surcharge)
         self.recent.append(sampler.here())
 
     def _soften(self, cycle: int, stage: Stage) -> None:

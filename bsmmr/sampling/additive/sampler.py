@@ -156,19 +156,23 @@ class Sampler:
         state.tally[:, GRADIENT] += (1, moved)
         return error
 
-    def jump(self, subsets: int = 1, bends: bool = True) -> None:
-        """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate."""
-        own = self.regions > 1
+    def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
+        """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate.
+
+        A `surcharge` lowers the log odds of every step, and so changes the posterior.
+        """
+        own, steps = self.regions > 1, self.state.steps
+        state = self.state._replace(steps=steps._replace(log_odds=steps.log_odds - surcharge))
         local = own * min(self.regions, 16 + self.regions // 8)
         change_sizes(
-            self.state,
+            state,
             self.target,
             self.compensation,
             SHARED_JUMPS,
             own * min(OWN_JUMPS, self.regions),
             local,
         )
-        change_forms(self.state, own, subsets)
+        change_forms(state, own, subsets)
         change_offsets(self.state, self.offsets, OFFSET_WALKS)
         self.refresh()
         if bends:
