@@ -78,7 +78,7 @@ def test_fit_says_what_was_chosen_and_where_the_results_are(job):
     assert "bsmmr predict 'my fit'" in done.stdout
     assert "Choosing omega" in done.stderr and "Choosing omega" not in done.stdout
     assert "no rows" in done.stderr  # the notice about the region without data
-    assert summary["format_version"] == 2
+    assert summary["format_version"] == 3
     assert {"report.html", "thresholds.csv", "inclusion.csv"} <= set(os.listdir(folder / "my fit"))
     config = json.loads((folder / "my fit/config.json").read_text())
     assert (config["tuning"]["folds"], config["executor"]["kind"]) == (2, "ray")

@@ -34,9 +34,9 @@ def replace_draws(folder, **arrays):
 @pytest.mark.parametrize(
     ("problem", "kind"), [("default", "terms"), ("paper", "layers")], indirect=["problem"]
 )
-def test_a_new_fit_has_format_two_and_names_its_kind_of_draws(saved, kind, same_draws):
+def test_a_new_fit_has_format_three_and_names_its_kind_of_draws(saved, kind, same_draws):
     manifest = json.loads((saved / "fit.json").read_text())
-    assert (manifest["format_version"], manifest["posterior"]["kind"]) == (2, kind)
+    assert (manifest["format_version"], manifest["posterior"]["kind"]) == (3, kind)
     same_draws(load_fit(saved).posterior.draws)
 
 
@@ -109,7 +109,7 @@ def test_a_pickle_is_refused_and_never_run(saved, tmp_path):
 
 @pytest.mark.parametrize(
     ("problem", "name"),
-    [("default", name) for name in ("x", "others", "step_counts", "steps", "pairs", "log_likelihood")]
+    [("default", name) for name in ("x", "others", "step_counts", "steps", "bends", "offsets", "log_likelihood")]
     + [("paper", name) for name in ("counts", "locations", "marks", "baseline")],
     indirect=["problem"],
 )

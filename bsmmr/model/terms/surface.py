@@ -11,6 +11,8 @@ from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.curves import Curves
 from bsmmr.model.terms.pairs import Pairs
 
+WARP_SD = 1.0
+
 
 class Tables(NamedTuple):
     """Of one region, with the draws on the last axis."""
@@ -26,9 +28,9 @@ class Surface(Term):
     ) -> None:
         self.scaled_pairs = scaled_pairs
         self.curves, self.pairs, self.covariates = curves, pairs, range(len(curves.at))
-        self.at = (
-            parameters.singles([1.0], parameters.scale("warp", 1.0, interaction=True)).start if warp else -1
-        )
+        self.at = -1
+        if warp:
+            self.at = parameters.singles([1.0], parameters.scale("warp", WARP_SD, interaction=True)).start
 
     def tables(self, sample: Sample, region: int | None) -> Tables:
         curves, a = np.array([self.curves.table(sample, j, region) for j in self.covariates]), None
