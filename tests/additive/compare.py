@@ -46,6 +46,7 @@ def statistics(problem, states):
         "steps of region 1": steps[:, OWNER] == 1,
         "shared sizes": steps[:, SIZE] * shared,
         "own sizes": steps[:, SIZE] * ~shared,
+        "sizes past the limit": steps[:, SIZE] >= problem.scaling.mark_range,
         "log sizes": np.log(steps[:, SIZE]),
         "steps with either edge": steps[:, EITHER],
         "further corners": steps[:, CORNERS] - 1,

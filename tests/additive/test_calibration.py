@@ -33,7 +33,7 @@ STEP_MOVES = {
     trajectories: ("gradient",),
     followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
-    forms: ("split", "merge", "walk", "corner", "subset", "owner"),
+    forms: ("split", "merge", "walk", "corner", "subset", "owner", "part", "join"),
     offsets: ("offset", "rescale"),
     bends: ("bend", "straighten", "bend walk"),
 }

@@ -12,10 +12,12 @@ from bsmmr.kernel.constants import (
     CORNERS,
     COVARIATE,
     EITHER,
+    JOIN,
     MERGE,
     MOST_CORNERS,
     ORDER,
     OWNER,
+    PART,
     POSITION,
     REOWN,
     SHARED,
@@ -29,6 +31,7 @@ from bsmmr.kernel.variates import between, normal, pick, uniform
 
 SHORTEST_WALK, LONGEST_WALK = 0.001, 0.3
 TURNS = (4, 16)  # of a step in one covariate, and in more
+JOINS = 3  # or partings, for each split or merge
 
 
 @routine
@@ -188,6 +191,73 @@ def _split_or_merge(state: State, owner: int) -> None:
 
 
 @routine
+def _log_parting(
+    steps: prior.Steps, both: np.ndarray, one: np.ndarray, two: np.ndarray, mine: int, kind: int
+) -> float:
+    """The ratio of priors and proposals for `both` to become the other two, with the counts before."""
+    owner, covariates = int(both[OWNER]), len(steps.position)
+    forms = steps.order_share[0] ** 2 / steps.order_share[1] * prior.corner_weights() * (1 - 1 / covariates)
+    return (
+        prior.log_arrival(steps, one, owner, kind - 1)
+        + prior.log_arrival(steps, two, owner, kind)
+        - prior.log_arrival(steps, both, owner, kind - 1)
+        + prior.log_size_prior(steps, one[SIZE])
+        + prior.log_size_prior(steps, two[SIZE])
+        - prior.log_size_prior(steps, both[SIZE])
+        + math.log(forms * 4.0 * both[SIZE] / (mine + 1))
+    )
+
+
+@routine
+def _part_or_join(state: State, owner: int) -> None:
+    """A corner becomes a step along each of its edges, whose mean size is its own, or the reverse."""
+    steps, rng, parting = state.steps, state.rng, uniform(state.rng) < 0.5
+    mine, kind = prior.count(steps, owner)
+    if mine < (1 if parting else 2):
+        return
+    which = pick(rng, mine)
+    kept, old = steps.rows[prior.find(steps, owner, which)], state.spare
+    if kept[ORDER] != (2 if parting else 1) or kept[CORNERS] > 1:
+        return
+    if parting and not has_room(state, owner, mine):
+        return
+    s = steps.number[0] if parting else prior.find(steps, owner, (which + 1 + pick(rng, mine - 1)) % mine)
+    other = steps.rows[s]
+    if not parting and (other[ORDER] > 1 or other[COVARIATE] == kept[COVARIATE]):
+        return
+    before = log_likelihood(state, owner, state.now) - prior.discrepancy(steps, owner)
+    _copy_cells(state, owner, state.trial.h, state.now.h)
+    _put(state, kept, -kept[SIZE], state.trial.h)
+    copy(old, kept)
+    given, allowed = other[SIZE], True
+    if parting:
+        kept[ORDER], kept[EITHER], kept[SIZE] = 1, 0, 2.0 * uniform(rng) * old[SIZE]
+        copy(other, kept)
+        other[COVARIATE], other[POSITION] = old[COVARIATE + 1], old[POSITION + 1]
+        other[SIZE] = 2.0 * old[SIZE] - kept[SIZE]
+        steps.number[0] += 1
+        allowed = _put(state, other, other[SIZE], state.trial.h)
+        log_ratio = _log_parting(steps, old, kept, other, mine, kind)
+    else:
+        _put(state, other, -given, state.trial.h)
+        place = int(other[COVARIATE] > old[COVARIATE])
+        kept[COVARIATE + 1], kept[POSITION + 1] = old[COVARIATE], old[POSITION]
+        kept[COVARIATE + place], kept[POSITION + place] = other[COVARIATE], other[POSITION]
+        kept[ORDER], kept[EITHER], kept[SIZE] = 2, pick(rng, 2), 0.5 * (old[SIZE] + given)
+        log_ratio = -_log_parting(steps, kept, old, other, mine - 1, kind - 1)
+        other[SIZE] = 0.0
+    allowed &= _put(state, kept, kept[SIZE], state.trial.h)
+    after = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
+    if accepts(state, PART if parting else JOIN, after - before + log_ratio if allowed else -math.inf):
+        _copy_cells(state, owner, state.now.h, state.trial.h)
+    else:
+        copy(kept, old)
+        other[SIZE] = 0.0 if parting else given
+    if other[SIZE] == 0.0:
+        prior.remove(steps, s)
+
+
+@routine
 def _change_owner(state: State, step: np.ndarray) -> None:
     """A shared step becomes a random region's own, at the size that it has there, or the reverse."""
     steps, old, size, regions = state.steps, int(step[OWNER]), step[SIZE], len(state.now.factor)
@@ -234,4 +304,7 @@ def change_forms(state: State, own: bool, subsets: int) -> None:
     if own and number:
         _change_owner(state, steps.rows[pick(rng, number)])
     for turn in range(1 + own * min(regions, 4)):
-        _split_or_merge(state, pick(rng, regions) if turn else SHARED)
+        owner = pick(rng, regions) if turn else SHARED
+        _split_or_merge(state, owner)
+        for _ in range(JOINS * (len(steps.order_share) > 1)):
+            _part_or_join(state, owner)
