@@ -1,36 +1,30 @@
-"""Borders: links across which the neighbours' shapes break."""
+"""Borders: links across which the surface changes its shape far more than between other neighbours."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammainc
 
-from bsmmr.analysis.thresholds import DRAWS
-from bsmmr.kernel.constants import TAIL
-from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior
 
-BROKEN = 0.5  # the weight below which a link is a border; a whole link has 1 or more
+DRAWS, PROBES = 100, 48
+BROKEN = 3.0  # times the typical difference between neighbours
+USUAL = 0.1  # a difference, as a share of the predictor's spread; it stands in where links are few
 
 
 def borders(posterior: Posterior) -> pd.DataFrame:
-    """A row for each link. A model whose ties cannot break has none."""
+    """A row for each link, with the share of the draws in which it is a border."""
     graph = posterior.dataset.graph
-    probability = np.zeros(0)
-    if isinstance(posterior, AdditivePosterior) and posterior.additive.layout.heavy_ties and len(graph.pairs):
-        probability = _broken(posterior.thinned(DRAWS))
-    labels = np.array(graph.labels, object)[graph.pairs[: len(probability)]]
+    probability = _broken(posterior.thinned(DRAWS)) if len(graph.pairs) else np.zeros(0)
+    labels = np.array(graph.labels, object)[graph.pairs]
     return pd.DataFrame(labels, columns=["region", "neighbour"], dtype=str).assign(probability=probability)
 
 
-def _broken(posterior: AdditivePosterior) -> np.ndarray:
-    """A Student-t tie is a normal one whose weight, given the fields, has a gamma distribution."""
-    graph, sample = posterior.dataset.graph, posterior.sample
-    fields = [block for block in posterior.additive.parameters.blocks if block.pooled]
-    squares = np.zeros((len(graph.pairs), len(sample)))
-    for block in fields:
-        standard = sample.x[block.span] / (block.sd * sample.scales[block.scale])
-        squares += (standard[graph.pairs[:, 0]] - standard[graph.pairs[:, 1]]) ** 2
-    squares *= (graph.weights / graph.weights.mean())[:, None]
-    return gammainc((TAIL + len(fields)) / 2, BROKEN * (TAIL + squares) / 2).mean(axis=1)
+def _broken(posterior: Posterior) -> np.ndarray:
+    """Two surfaces differ by the standard deviation of their gap over the rows, so levels do not count."""
+    dataset, scaling = posterior.dataset, posterior.scaling
+    unit = scaling.to_unit(dataset.x[np.random.default_rng(0).permutation(len(dataset.x))[:PROBES]])
+    surfaces = [posterior.surface(k, unit).astype(np.float32) for k in range(len(dataset.graph.labels))]
+    gaps = np.array([(surfaces[one] - surfaces[two]).std(axis=1) for one, two in dataset.graph.pairs])
+    usual = np.full((2, gaps.shape[1]), USUAL * scaling.spread * scaling.unit)
+    return (gaps > BROKEN * np.median(np.vstack([gaps, usual]), axis=0)).mean(axis=1)

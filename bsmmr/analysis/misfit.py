@@ -49,6 +49,18 @@ class Misfit:
         error = np.sqrt(np.sum((2 * variance**2 + variance) / damped**2)) / total
         return float(np.sum((working * variance) ** 2 / damped) / total), float(error)
 
+    def likeness(self, covariate: int) -> tuple[float, float, int]:
+        """Among a region's rows with one value of a covariate: the variance of the residuals' sum over that
+        of independent rows, that ratio's standard error, and the number of such sets of several rows.
+        """
+        key = np.column_stack([self.dataset.region[self.sample], self.dataset.x[self.sample, covariate]])
+        cluster = np.unique(key, axis=0, return_inverse=True)[1].ravel()
+        score = self.pooled.working * self.pooled.weight
+        sums, squares, fourths = (np.bincount(cluster, score**power) for power in (1, 2, 4))
+        total = squares.sum() + 1e-300
+        error = np.sqrt(2 * np.maximum(squares**2 - fourths, 0).sum()) / total
+        return float(sums @ sums / total), float(error), int((np.bincount(cluster) > 1).sum())
+
     def excess(self, region: int, top: bool) -> float:
         """In standard errors, how far the data lie beyond the fit in the highest or lowest fifth of it."""
         span = self.spans[region]

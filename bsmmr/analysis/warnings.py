@@ -21,6 +21,7 @@ from bsmmr.sampling.posterior import Posterior
 DISPERSION = 1.3  # from about here, a 90% band covers less than 85%
 ALIKE = 0.98  # a correlation of ranks, at which one covariate alone is known five times less well
 FEWEST_ROWS = 12  # below which ranks agree by chance
+DESIGN_EFFECT, FEWEST_CLUSTERS = 2.0, 50  # fewer sets of rows may just share a misfit of the curve
 MOST_NAMED = 3
 
 
@@ -40,6 +41,7 @@ def data_warnings(misfit: Misfit) -> Iterator[FitWarning]:
     yield from _outliers(misfit, wild)
     yield from _directions(misfit)
     yield from _overdispersion(misfit, wild)
+    yield from _clusters(misfit)
     yield from _twins(misfit.dataset.take(misfit.sample))
 
 
@@ -83,6 +85,18 @@ def _overdispersion(misfit: Misfit, wild: np.ndarray) -> Iterator[FitWarning]:
             f"the {family.name} family allows, so bands are too narrow and noise can pass for detail. "
             f"Use --family {family.wider}{rare if columns.trials else ''}.",
         )
+
+
+def _clusters(misfit: Misfit) -> Iterator[FitWarning]:
+    for covariate, name in enumerate(misfit.dataset.columns.covariates):
+        ratio, error, clusters = misfit.likeness(covariate)
+        if clusters >= FEWEST_CLUSTERS and ratio > max(DESIGN_EFFECT, 1 + CLEAR * error):
+            yield FitWarning(
+                "clusters",
+                f"Rows of one region with the same {name} are alike: their mean varies {ratio:,.1f} times as "
+                "much as that of independent rows. So bands are too narrow, and the chains may chase that "
+                "noise. If such rows come from one site, plot or household, give its column as --group.",
+            )
 
 
 def _directions(misfit: Misfit) -> Iterator[FitWarning]:

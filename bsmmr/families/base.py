@@ -35,11 +35,15 @@ class Cells(NamedTuple):
     size: Array
     weight: Array
     cell: Array
-    number: int
+    start: Array  # each region's first cell, and last the number of cells
     centre: float
     spread: float
     noise_shape: float | None
     noise_scale: float | None
+
+    @property
+    def number(self) -> int:
+        return int(self.start[-1])
 
     def total(self, values: Array | None = None) -> Array:
         """Each cell's sum of the values, or its number of rows."""
@@ -119,7 +123,7 @@ class Family(ABC):
         from bsmmr.kernel.families.interface import Observed
 
         cell = np.asarray(cell, np.int64)
-        rows = Cells(y, size, weight, cell, int(start[-1]), centre, spread, noise_shape, noise_scale)
+        rows = Cells(y, size, weight, cell, np.asarray(start), centre, spread, noise_shape, noise_scale)
         columns, constants = self._summarise(rows)
         return Observed(np.array(start, np.int64), np.array(columns, float), np.array(constants, float))
 

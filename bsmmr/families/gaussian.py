@@ -35,7 +35,7 @@ class Gaussian(LocationFamily):
         return float(centre), float(np.sqrt(np.average((y - centre) ** 2, weights=weight))) or 1.0
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
-        y, weight = (rows.y - rows.centre) / rows.spread, rows.total(rows.weight)
+        y, weight = self._standard(rows), rows.total(rows.weight)
         mean = rows.total(rows.weight * y) / np.where(weight > 0, weight, 1.0)
         scatter = rows.total(rows.weight * (y - mean[rows.cell]) ** 2)
         return [rows.total(), weight, mean, scatter], self._constants(rows)

@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from bsmmr.kernel.families.interface import Observed
 
 POOLED_NOISE_SHAPE = 8.0
+FEWEST_EQUAL, LENT_NOISE = 5, 0.4  # rows of a region; a share of the standard deviation within regions
+
+
+def constant_regions(region: Array, y: Array) -> Array:
+    """Those that have several rows, all with one response."""
+    regions, first, counts = np.unique(region, return_index=True, return_counts=True)
+    index = np.searchsorted(regions, region)
+    return regions[(counts >= FEWEST_EQUAL) & (np.bincount(index, y != y[first][index]) == 0)]
 
 
 class LocationFamily(Family):
@@ -28,6 +36,15 @@ class LocationFamily(Family):
     def first_theta(self, regions: int, observed: Observed | None = None) -> Array:
         weight = 1.0 if observed is None else observed.constants[2]
         return np.append(self.first_shared, np.full(regions, np.log(0.7 * np.sqrt(weight))))
+
+    def _standard(self, rows: Cells) -> Array:
+        """A constant region's likelihood would have no bound, so its rows are nudged up and down in turn."""
+        y, region = (rows.y - rows.centre) / rows.spread, np.searchsorted(rows.start, rows.cell, "right")
+        if len(constant := constant_regions(region, y)):
+            means = np.bincount(region, y) / np.bincount(region).clip(1)
+            nudge = LENT_NOISE * (np.std(y - means[region]) + 0.01)
+            y = y + np.isin(region, constant) * nudge * (-1.0) ** np.arange(len(y))
+        return y
 
     def _constants(self, rows: Cells) -> Array:
         """The prior's shape, its scale (0 to learn it), the typical weight, and the number of rows."""

@@ -39,7 +39,7 @@ class StudentT(LocationFamily):
         return np.column_stack([y, weight])
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
-        y = (rows.y - rows.centre) / rows.spread
+        y = self._standard(rows)
         return [rows.total(), rows.shared(rows.weight), rows.shared(y)], self._constants(rows)
 
     def information(self, observed: Observed, h: Array, theta: Array) -> Array:

@@ -10,6 +10,7 @@ from bsmmr.inputs import limits
 from bsmmr.inputs.cells.categorical import categorical_columns
 from bsmmr.inputs.cells.values import read_values
 from bsmmr.inputs.checks.codes import doubt_codes
+from bsmmr.inputs.checks.constants import doubt_constants
 from bsmmr.inputs.checks.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
 from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.namesakes import doubt_names
@@ -130,7 +131,7 @@ def _observations(data: Any, columns: Columns, read: ReadOptions) -> tuple[Table
 
 def _counted_once(dataset: Dataset, frequency: np.ndarray, read: ReadOptions) -> Dataset:
     """Sorted rows without their copies, or written out as often as their frequency says."""
-    notices = doubt_sizes(dataset)
+    notices = doubt_sizes(dataset) + doubt_constants(dataset)
     if dataset.columns.frequency is not None:
         if read.drop_repeats:
             raise InputError("--frequency repeats rows, which --drop-repeats would undo. Drop one.")

@@ -27,7 +27,9 @@ class Additive:
         self.parameters = parameters = Parameters(len(dataset.graph.labels))
         self.baselines = Baselines(parameters, layout.baselines)
         self.linear = Linear(parameters, len(dataset.terms))
-        self.curves = Curves(parameters, names, position, layout.segments, layout.own_modes, layout.shifts)
+        self.curves = Curves(
+            parameters, names, position, layout.segments, layout.own_modes, layout.shifts, layout.end_share
+        )
         self.pairs = Pairs(
             parameters, names, position, self.curves, members, layout.pair_modes, layout.own_pair_modes
         )

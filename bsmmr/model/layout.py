@@ -14,6 +14,7 @@ from bsmmr.model.terms.time import TREND_MODES
 SEGMENTS, PAIR_MODES, BENDS = 24, 8, 3  # at most
 OWN_MODES, OWN_PAIR_MODES = 96, 16  # shared out among the regions
 PAIR_NODES = 10_000  # in all regions' tables together, and one more for each row
+END_SHARE = 0.05
 SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
 
 
@@ -23,6 +24,7 @@ class Layout:
     segments: int  # of each curve
     own_modes: int  # of its log slope, in each region
     shifts: bool
+    end_share: float  # of the rows, in the stretch at whose slope a curve goes on beyond them
     bends: int  # the most in one curve
     warp: bool
     pairs: tuple[tuple[int, int], ...]  # of covariates
@@ -31,7 +33,6 @@ class Layout:
     scaled_pairs: bool  # whether regions only scale the shared pairs, as some fits of format 2 did
     step_factors: bool
     step_offsets: bool
-    heavy_ties: bool
     context: tuple[tuple[str, int], ...]  # each term's kind, and its column among the context columns
 
     def to_json(self) -> str:
@@ -55,6 +56,7 @@ def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int
         segments=segments,
         own_modes=many * min(segments // 2, int(OWN_MODES / regions / crowd)),
         shifts=many,
+        end_share=END_SHARE,
         bends=BENDS,
         warp=covariates > 1,
         pairs=pairs,
@@ -63,7 +65,6 @@ def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int
         scaled_pairs=False,
         step_factors=many,
         step_offsets=many,
-        heavy_ties=True,
         context=context_terms(dataset),
     )
 

@@ -15,6 +15,7 @@ MOST_KNOTS = 33
 VALUES_PER_KNOT = 40
 RANK_SHARE = 0.8  # of the rank-like scale at most, so that a long tail keeps some room
 EVEN = 0.74  # the Cramer-von Mises statistic that one uniform sample in a hundred exceeds
+WIDEST_GAP = 0.25  # in the tails, as a share of the range of the middle nine tenths of the values
 END, BEYOND = 1 / 12, 0.25  # on the unit scale
 
 
@@ -73,14 +74,24 @@ def _to_unit(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
 
 def rank_like_knots(distinct: np.ndarray) -> np.ndarray:
     """Smoothed ranks of the distinct values, so that a mass of ties takes no more room than one value."""
+    near = _drawn_in(distinct)
     pieces = min(MOST_KNOTS - 1, max(4, len(distinct) // VALUES_PER_KNOT))
     ranks = np.linspace(0, 1, pieces + 1)
-    values = np.quantile(distinct, ranks)
+    values = np.quantile(near, ranks)
     linear = (values - values[0]) / (values[-1] - values[0])
     # Ranks of evenly spread values are only noise, which would put kinks into a straight line.
     unevenness = len(distinct) * np.mean((ranks - linear) ** 2)
     position = linear + RANK_SHARE * (1 - EVEN / max(unevenness, EVEN)) * (ranks - linear)
-    return np.interp(np.linspace(0, 1, 4 * MOST_KNOTS), position, values)
+    return np.interp(np.interp(np.linspace(0, 1, 4 * MOST_KNOTS), position, values), near, distinct)
+
+
+def _drawn_in(distinct: np.ndarray) -> np.ndarray:
+    """With the wide gaps among the outermost values narrowed, lest a far one crowd the rest into a point."""
+    outer, gaps = len(distinct) // 20, np.diff(distinct)
+    inner = slice(outer, len(gaps) - outer)
+    narrowed = np.minimum(gaps, WIDEST_GAP * gaps[inner].sum())
+    narrowed[inner] = gaps[inner]
+    return distinct if (narrowed == gaps).all() else np.append(0, np.cumsum(narrowed))
 
 
 def _knots(dataset: Dataset, x: np.ndarray, rank_like: bool) -> np.ndarray:

@@ -243,11 +243,7 @@ def allowed(problem, step):
 
 def _draw_steps(problem, rng, shared):
     """A geometric number of shared steps, or a Poisson number that belong to random regions."""
-    odds = (
-        arrays.STEP_ODDS
-        * (1 - 1 / (problem.model.eta or np.inf))
-        * np.exp(-arrays.CHANCE_GAIN * problem.excess)
-    )
+    odds = arrays.STEP_ODDS * (1 - 1 / (problem.model.eta or np.inf)) * np.exp(-problem.surcharge)
     odds *= _orders(problem).sum()
     while True:
         number = rng.geometric(1 - odds) - 1 if shared else rng.poisson(odds)

@@ -30,7 +30,7 @@ class Problem:
     model: ModelSettings
     omega: float
     pairs: tuple
-    excess: float
+    surcharge: float
     layout: dict  # changes to the usual one, which only `sampler` heeds
 
     @cached_property
@@ -64,14 +64,14 @@ class Problem:
 
     def sampler(self):
         return Sampler(
-            self.dataset, self.scaling, self.model, self.omega, self.cells, self.additive, self.excess
+            self.dataset, self.scaling, self.model, self.omega, self.cells, self.additive, self.surcharge
         )
 
     def chain(self, draws, burn, each=1, seed=0, start=None):
-        """Lengths are in cycles. The pairs and the excess are the problem's, whatever its rows say."""
+        """Lengths are in cycles. The pairs and the surcharge are the problem's, whatever its rows say."""
         cycle = period(self.dataset)
         schedule = Schedule(draws * each * cycle, burn * cycle, each * cycle)
-        with mock.patch.object(chain, "screen", return_value=Structure(self.pairs, self.excess)):
+        with mock.patch.object(chain, "screen", return_value=Structure(self.pairs, self.surcharge)):
             return chain.Chain(self.dataset, self.scaling, self.model, self.omega, schedule, (seed,), start)
 
     def sample(self, states):
@@ -130,7 +130,7 @@ def problem(
     omega=0.0,
     size=4.0,
     ties=1,
-    excess=0.0,
+    surcharge=0.0,
     rowless=(),
     layout=None,
     **settings,
@@ -162,7 +162,7 @@ def problem(
         )
     model = ModelSettings(**settings)
     dataset = dataset.take(~np.isin(region, rowless))
-    return Problem(dataset, fit_scaling(dataset, model), model, omega, tuple(pairs), excess, layout or {})
+    return Problem(dataset, fit_scaling(dataset, model), model, omega, tuple(pairs), surcharge, layout or {})
 
 
 def uninformed(**options):

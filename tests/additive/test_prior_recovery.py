@@ -18,7 +18,7 @@ CASES = {
     "p, q and domain": lambda: uninformed(
         regions=5, rows=150, rowless=[2], omega=1.0, p=2.0, q=0.5, domain="union"
     ),
-    "wary": lambda: uninformed(regions=1, rows=400, covariates=1, excess=0.1),
+    "wary": lambda: uninformed(regions=1, rows=400, covariates=1, surcharge=0.6),
     "eta, cap and levels": lambda: uninformed(regions=2, rows=60, eta=4.0, max_points=1, levels=[0, 1]),
 }
 

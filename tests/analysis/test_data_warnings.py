@@ -8,7 +8,7 @@ import pytest
 
 from tests.analysis.planted import HARD, fit_of, planted
 
-KINDS = ("outlier", "direction", "overdispersion", "collinear")
+KINDS = ("outlier", "direction", "overdispersion", "collinear", "clusters")
 
 
 def messages(fit):
@@ -84,6 +84,16 @@ def test_nearly_equal_covariates_are_both_named():
 def test_overdispersion_names_the_family_and_blames_no_row(family, wider):
     found = messages(fit_of(planted(wider, 400, 0), family))
     assert list(found) == ["overdispersion"] and f"--family {wider}" in found["overdispersion"]
+
+
+@pytest.mark.parametrize(("sd", "group", "warns"), [(1, (), True), (1, "plot", False), (0, (), False)])
+def test_rows_that_share_a_site_are_noticed_until_it_is_a_group(sd, group, warns):
+    rng, plot = np.random.default_rng(0), np.arange(800) // 10
+    x, luck = rng.random(80)[plot], rng.normal(0, sd, 80)[plot]
+    frame = pd.DataFrame({"x": x, "y": rng.normal(2 * x + luck), "plot": plot, "region": plot % 2})
+    found = messages(fit_of(frame, group=group))
+    assert list(found) == ["clusters"] * warns
+    assert all("the same x" in text and "--group" in text for text in found.values())
 
 
 @pytest.mark.slow

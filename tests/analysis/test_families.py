@@ -58,3 +58,13 @@ def test_the_noise_of_very_many_rows(share):
     one_chain = replace(SHORT, chains=1, iterations=SHORT.iterations // 4)
     found = fit_of(frame, sampler=one_chain).parameters().query("parameter == 'noise_sd'")["mean"]
     np.testing.assert_allclose(found, sd, rtol=0.02)
+
+
+@pytest.mark.parametrize("family", PARAMETERS)
+def test_far_beyond_skewed_rows_a_prediction_stays_in_its_band(family):
+    frame = planted(family, 600, 0)
+    frame = frame.assign(x=np.exp(frame["x"] / 50 + (frame["x"] / 100) ** 30), v=frame.index % 17 * 1.0)
+    top, span = frame[["x", "v"]].max(), np.ptp(frame[["x", "v"]], axis=0)
+    at = {name: [top[name] + ranges * span[name] for ranges in (-4, -1, 0, 0.3, 3)] for name in ("x", "v")}
+    grid = fit_of(frame, family, increasing=["x", "v"]).predict_grid(at=at)
+    assert covered(grid, "prediction").all()

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import bsmmr
-from tests.analysis.planted import HARD, fit_of
+from tests.analysis.planted import HARD, covered, fit_of
 
 SAMPLER = bsmmr.SamplerSettings(iterations=10_000, burn_in=20_000, chains=2, thin=100)
 
@@ -45,3 +45,26 @@ def test_a_small_effect_in_many_rows_matters(family):
     fit = fit_of(frame.assign(region="a"), family, sampler=SAMPLER, increasing=["x", "small", "idle"])
     probability = fit.inclusion().set_index("covariate")["probability"]
     assert probability.drop("idle").min() > 0.95 and probability["idle"] < 0.5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student-t"])
+def test_a_constant_region_is_named_and_does_not_stop_the_chains(family):
+    fit = fit_of(HARD / "constant_region.csv", family, sampler=None)
+    assert any("one value in all rows of 'r00'" in notice for notice in fit.summary["notices"])
+    assert not [warning for warning in fit.warnings() if "converged" in warning or "diverged" in warning]
+    found = fit.predict(HARD / "constant_region.csv").astype({"truth": float})
+    assert covered(found, "truth").mean() > 0.8
+
+
+def test_a_far_value_leaves_the_others_their_line():
+    fit = fit_of(HARD / "far_value.csv", sampler=SAMPLER)
+    line = fit.predict_grid("r00", at={"x": [0.1, 0.5, 0.8, 0.9, 0.98]})
+    np.testing.assert_allclose(line["prediction"], 4 * line["x"], atol=0.15)
+    assert fit.thresholds().empty and any("x is 9999" in notice for notice in fit.summary["notices"])
+
+
+def test_burn_in_finds_the_curve_of_huge_counts():
+    """From a flat start, whose Pearson statistic is some 200,000 a row."""
+    found = fit_of(HARD / "huge_counts.csv", "poisson", sampler=SAMPLER).predict(HARD / "huge_counts.csv")
+    large = found.astype({"truth": float}).query("truth > 10_000")
+    np.testing.assert_allclose(large["prediction"], large["truth"], rtol=0.02)

@@ -35,7 +35,7 @@ def test_a_saved_fit_opens_whole_and_is_saved_again_in_the_present_format(name, 
         check_predictions(each.predict, name)
     assert list(fit.summary["mean_points"]) == ["007", "Bærum", "Empty", "North"]
     assert fit.omega == fit.summary["omega"] and len(fit.summary["evaluations"]) >= 3
-    assert len(fit.inclusion()) == 8
+    assert len(fit.inclusion()) == 8 and len(fit.borders()) == 3 and "at" in fit.bends()
     assert fit.acceptance().set_index("move").loc["birth", "proposed"] > 0
     assert fit.diagnostics().r_hat.notna().any() and fit.to_arviz().posterior.sizes["chain"] == 2
     assert np.isfinite(fit.parameters()["mean"]).all()
@@ -45,8 +45,10 @@ def test_a_saved_fit_opens_whole_and_is_saved_again_in_the_present_format(name, 
     assert np.isfinite(fit.predict_grid("North", points=3).prediction).all()
 
 
-def test_the_fit_of_format_2_has_every_kind_of_term():
-    posterior = bsmmr.load(SAVED / "v2-default")._posterior
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_saved_fits_have_every_kind_of_term(version):
+    posterior = bsmmr.load(SAVED / f"v{version}-default")._posterior
+    assert posterior.draws.bends.any() == posterior.draws.offsets.any() == (version > 2)
     assert {kind for kind, _ in posterior.additive.context} == {
         "smooth",
         "group",

@@ -109,7 +109,10 @@ def test_a_pickle_is_refused_and_never_run(saved, tmp_path):
 
 @pytest.mark.parametrize(
     ("problem", "name"),
-    [("default", name) for name in ("x", "others", "step_counts", "steps", "bends", "offsets", "log_likelihood")]
+    [
+        ("default", name)
+        for name in ("x", "others", "step_counts", "steps", "bends", "offsets", "log_likelihood")
+    ]
     + [("paper", name) for name in ("counts", "locations", "marks", "baseline")],
     indirect=["problem"],
 )

@@ -22,6 +22,7 @@ class Curves:
         segments: int,
         own_modes: int,
         shifts: bool,
+        end_share: float,
     ) -> None:
         self.segments, self.own_modes, self.regions = segments, own_modes, parameters.regions
         modes = np.arange(1, segments)
@@ -43,6 +44,10 @@ class Curves:
                 at[3] = parameters.fields([1.0], scale).start
         hats = [interpolation(*self.hats(column), segments + 1) for column in position.T]
         self.weight = np.array([hat.sum(axis=0) for hat in hats]) / max(1, len(position))
+        # (2, covariates): the segments in the first and in the last stretch.
+        ends = np.quantile(position, [end_share, 1 - end_share], axis=0) if len(position) else [[0], [1]]
+        reach = np.abs(np.subtract(ends, [[0], [1]])) * (end_share > 0) + np.zeros(len(names))
+        self.ends = np.round(np.maximum(reach, END) * segments).astype(int).clip(1)
 
     def locate(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The segment of each position, and the fraction of it that lies below."""
@@ -81,16 +86,20 @@ class Curves:
         return (shape - self.weight[covariate] @ shape) * top
 
     def design(self, position: np.ndarray) -> csr_array:
-        """(rows, covariates * knots). Past the fitted rows a curve keeps the slope of its last stretch."""
-        knots, end = self.segments + 1, max(1, round(END * self.segments))
-        nodes, weights = [], []
-        for covariate, along in enumerate(position.T):
-            inside, shares = self.hats(along)
-            beyond = (along - np.clip(along, 0, 1)) * self.segments / end
-            low = np.where(beyond < 0, 0, self.segments - end)
-            nodes.append(covariate * knots + np.column_stack([inside, low, low + end]))
-            weights.append(np.column_stack([shares, -beyond, beyond]))
-        design = interpolation(np.hstack(nodes), np.hstack(weights), knots * len(self.at))
+        """(rows, covariates * knots), which stays level past the fitted rows."""
+        knots, parts = self.segments + 1, [self.hats(along) for along in position.T]
+        nodes = [covariate * knots + inside for covariate, (inside, _) in enumerate(parts)]
+        return interpolation(np.hstack(nodes), np.hstack([shares for _, shares in parts]), knots * len(parts))
+
+    def continuation(self, position: np.ndarray) -> csr_array:
+        """Like `design`: what the curves add past the fitted rows, at the slope of the nearest stretch."""
+        beyond, knots = position - np.clip(position, 0, 1), self.segments + 1
+        length = np.where(beyond < 0, *self.ends)
+        low = np.where(beyond < 0, 0, self.segments - length) + knots * np.arange(len(self.at))
+        lengths = beyond * self.segments / length
+        design = interpolation(
+            np.hstack([low, low + length]), np.hstack([-lengths, lengths]), knots * len(self.at)
+        )
         design.eliminate_zeros()
         return design
 

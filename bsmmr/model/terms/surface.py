@@ -18,6 +18,7 @@ class Tables(NamedTuple):
     """Of one region, with the draws on the last axis."""
 
     curves: np.ndarray  # (covariates * knots, draws)
+    inner: np.ndarray  # the same through the inverse of the warp
     pairs: list[np.ndarray]
     rate: np.ndarray | None  # the warp's a
 
@@ -34,6 +35,7 @@ class Surface(Term):
 
     def tables(self, sample: Sample, region: int | None) -> Tables:
         curves, a = np.array([self.curves.table(sample, j, region) for j in self.covariates]), None
+        plain = curves.reshape(-1, len(sample))
         if self.at >= 0:
             squares = sum(self.curves.height(sample, j, region) ** 2 for j in self.covariates)
             a = sample.x[self.at] / np.sqrt(1 + squares)
@@ -44,7 +46,7 @@ class Surface(Term):
             pairs = self._scaled_pairs(sample, region)
         else:
             pairs = [self.pairs.table(sample, p, region, curves) for p in range(len(self.pairs.members))]
-        return Tables(curves.reshape(-1, len(sample)), pairs, a)
+        return Tables(plain, curves.reshape(-1, len(sample)), pairs, a)
 
     def _scaled_pairs(self, sample: Sample, region: int) -> list[np.ndarray]:
         """The shared pairs, shrunk with the weaker of a region's two curves."""
@@ -61,7 +63,11 @@ class Surface(Term):
         if isinstance(region, np.ndarray):
             return self.by_region(sample, region, rows)
         tables = sample.memo(("tables", region), partial(self.tables, sample, region))
-        total = self.curves.design(rows.position) @ tables.curves
+        total = self.curves.design(rows.position) @ tables.inner
         for pair, table in enumerate(tables.pairs):
             total += self.pairs.design(pair, rows.position) @ table
-        return total if tables.rate is None else np.expm1(tables.rate * total) / tables.rate
+        if tables.rate is not None:
+            total = np.expm1(tables.rate * total) / tables.rate
+        # Inside the warp a continuation would grow exponentially.
+        beyond = self.curves.continuation(rows.position)
+        return total + beyond @ tables.curves if beyond.nnz else total

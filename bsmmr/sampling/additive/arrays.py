@@ -26,7 +26,6 @@ ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)
 MOST_PRICE = 20.0  # for each covariate of a step, in log odds, so that more rows still find smaller jumps
 NODES = 128
 FEWEST_ROWS, LEAST_SHARE = 5, 0.02  # of its owner's rows, on each side of a step
-CHANCE_GAIN = 6.0  # about the log likelihood that the luckiest step gains from noise
 
 
 def terms_of(additive: Additive, cells: Cells) -> Terms:
@@ -181,7 +180,7 @@ def _neighbours(
 
 
 def steps_of(
-    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float, excess: float
+    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float, surcharge: float
 ) -> Steps:
     orders = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
     # A step in several covariates has far more forms with which to mend a slight misfit.
@@ -199,7 +198,7 @@ def steps_of(
         start=cells.observed.start,
         position=np.ascontiguousarray(cells.rows.position.T, np.float32),
         moved=np.array(cells.rows.position.T, np.float32, order="C"),
-        log_odds=float(np.log(odds) - CHANCE_GAIN * excess),
+        log_odds=float(np.log(odds) - surcharge),
         repeats=cells.repeats,
         rows_in=np.column_stack([fewest, rows - fewest]),
         order_share=share,

@@ -30,6 +30,7 @@ STAGE_ENDS = (0.04, 0.125, 0.25)  # shares of the burn-in
 EARLY_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hundredfold in these
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
 STIFF = 0.025  # of their starting values, at which the interactions' scales are first held
+MISFIT = 3.0  # Pearson's statistic for each cell, to which the likelihood of counts is first tempered
 SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
 
@@ -52,6 +53,7 @@ class BurnIn:
         self.sampler, self.ends = sampler, [0 if warm else int(share * cycles) for share in STAGE_ENDS]
         early = (cycle for cycle in EARLY_METRICS if cycle < self.ends[-1])
         self.metrics = {0, *early, *(int(share * cycles) for share in ((0.5,) if warm else LATER_METRICS))}
+        self.exact_from = 0 if warm else int(LATER_METRICS[1] * cycles)
         self.step, self.recent, self.most_steps = StepSize(), [sampler.here()], int(sampler.state.cap[0])
 
     def run(self, cycle: int, time: float) -> None:
@@ -60,6 +62,7 @@ class BurnIn:
         if held:
             self._soften(cycle, stage)
         if cycle in self.metrics:
+            self._temper(cycle)
             adapt(sampler, [sampler.here()] if held else self.recent[len(self.recent) // 4 :], held)
             self.recent = []
             self.step.restart()
@@ -85,6 +88,14 @@ class BurnIn:
             share -= 1 / (self.ends[2] - self.ends[1])
         sampler.now.q[sampler.scales][sampler.additive.parameters.interactions] += share * math.log(STIFF)
         sampler.refresh()
+
+    def _temper(self, cycle: int) -> None:
+        """Noise widens while the fit is poor. Counts need the like, or huge ones send Newton steps astray."""
+        sampler, power = self.sampler, 1.0
+        if cycle < self.exact_from and not sampler.family.parameter_names:
+            pearson = np.sum(sampler.now.slope**2 / (sampler.information() + 1e-300)) / sampler.power
+            power = 1 / max(1.0, pearson / (MISFIT * max(1, len(sampler.now.h))))
+        sampler.temper(power)
 
     def _offer_shifts(self) -> None:
         """A covariate's first step starts at the curve's shifts, which have followed any jump that drifts."""

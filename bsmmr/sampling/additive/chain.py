@@ -51,13 +51,13 @@ class Chain:
         cells = merge(dataset, scaling, model)
         problem = dataset, scaling, model, omega, cells
         if start is None:
-            pairs, self._excess = screen(
+            pairs, self._surcharge = screen(
                 Sampler(*problem, Additive(dataset, scaling, choose_layout(dataset, model)))
             )
             layout = choose_layout(dataset, model, pairs)
         else:
-            layout, self._excess = Layout.from_json(str(start["layout"])), float(start["excess"])
-        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, layout), self._excess)
+            layout, self._surcharge = Layout.from_json(str(start["layout"])), float(start["surcharge"])
+        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, layout), self._surcharge)
         sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
@@ -119,7 +119,7 @@ class Chain:
     def warm_state(self) -> Arrays:
         values = {
             "layout": np.array(self.sampler.additive.layout.to_json()),
-            "excess": np.array(self._excess),
+            "surcharge": np.array(self._surcharge),
             "warm": np.array(True),
             "step": np.array(astuple(self._burn_in.step)),
         }
@@ -143,6 +143,7 @@ class Chain:
             "warm": self._warm,
             "cycle": self._cycle,
             "each": self._each,
+            "power": sampler.power,
             "divergent": self._divergent,
         }
         values = {
@@ -168,6 +169,7 @@ class Chain:
         self.sampler.use(
             metric, Anchors(*(np.array(snapshot[f"anchors_{name}"]) for name in Anchors._fields))
         )
+        self.sampler.temper(float(snapshot["power"]))
         self.sampler.refresh()
 
     def draws(self) -> Draws:

@@ -19,6 +19,7 @@ def _layout(dataset: Dataset, model: ModelSettings, pairs: np.ndarray) -> Layout
         segments=segments,
         own_modes=shaped * (segments // 2 if few else 2),
         shifts=False,
+        end_share=0.0,
         bends=0,
         warp=False,
         pairs=tuple((int(one), int(two)) for one, two in pairs),
@@ -27,7 +28,6 @@ def _layout(dataset: Dataset, model: ModelSettings, pairs: np.ndarray) -> Layout
         scaled_pairs=not shaped,
         step_factors=rich,
         step_offsets=False,
-        heavy_ties=False,
         context=context_terms(dataset),
     )
 

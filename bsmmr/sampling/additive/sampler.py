@@ -55,7 +55,7 @@ class Sampler:
         omega: float,
         cells: Cells,
         additive: Additive,
-        excess: float = 0.0,
+        surcharge: float = 0.0,
     ) -> None:
         self.family, self.cells, self.additive = dataset.family, cells, additive
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
@@ -73,7 +73,7 @@ class Sampler:
         now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
         self.now, now.q[self.theta] = now, theta
         self.state = State(
-            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega, excess),
+            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega, surcharge),
             likelihood=likelihood,
             now=now,
             trial=trial,
@@ -88,6 +88,7 @@ class Sampler:
         self.bends, self.offsets = terms.curves.bends, arrays.offsets_of(additive, prior)
         self.bend_log_odds = math.log(BEND_ODDS)
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
+        self.power, self._columns = 1.0, cells.observed.columns.copy()
         self._work = np.zeros((3, len(now.q) + MOST_SIZES))
         by_step = [
             np.zeros((MOST_SIZES, n))
@@ -125,6 +126,13 @@ class Sampler:
         self.steps[:], self.bends[:], self.offsets.values[:] = state.steps, state.bends, state.offsets
         self.now.q[:] = np.concatenate([state.x / self.width_at(state.others), state.others])
         self.refresh()
+
+    def temper(self, power: float) -> None:
+        """Raise the likelihood to a power. Only for families without noise, whose columns are all sums."""
+        if power != self.power:
+            np.multiply(self._columns, power, out=self.cells.observed.columns)
+            self.power = power
+            self.refresh()
 
     def information(self) -> np.ndarray:
         """About each cell's predictor, here."""

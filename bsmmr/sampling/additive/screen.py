@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from bsmmr.model.terms.base import waves
 from bsmmr.sampling.additive.adaptation import adapt
@@ -20,11 +20,15 @@ MOST_PAIRS, MOST_CELLS, FEWEST_CLUSTERS = 3, 50_000, 50
 LEVEL = 0.1  # of the test; a needless pair costs time, but its scale shrinks to nothing
 PRODUCTS = ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2))  # of waves
 ROUNDS = 3
+CHANCE_GAIN = 6.0  # about the log likelihood that the luckiest step gains from noise; each offset adds 1
+BLOCK, MOST_BLOCKS, MOST_LIKENESS = 10, 20, 3.0  # cells in a block at least, and blocks in a region
 
 
 class Structure(NamedTuple):
     pairs: tuple[tuple[int, int], ...]  # of covariates
-    excess: float  # of the residuals' variance over what the family allows, as a share of that
+    surcharge: (
+        float  # on the log odds of a step: what it would gain from noise that the family does not allow
+    )
 
 
 def screen(sampler: Sampler) -> Structure:
@@ -42,6 +46,7 @@ def screen(sampler: Sampler) -> Structure:
         sampler.now.slope[some],
         sampler.information()[some],
     )
+    likeness = _likeness(sampler.cells.region[some], position, score, information)
     key = position.astype(float) @ np.random.default_rng(0).random(position.shape[1])
     first, cluster = np.unique(key, return_index=True, return_inverse=True)[1:]
     if len(first) >= FEWEST_CLUSTERS:  # or else what they share is the shape of the surface
@@ -55,7 +60,26 @@ def screen(sampler: Sampler) -> Structure:
     weight = np.minimum(information, np.quantile(information, 0.9)) + 1e-300
     excess = np.average(residual**2, weights=weight) - 1 - 2 * math.sqrt(2 / len(root))  # beyond chance
     least = 4 * sampler.cells.worthwhile / some.step  # two steps' worth; a statistic is twice a gain
-    return Structure(_pairs(position.astype(float), residual, root, least), float(max(0.0, excess)))
+    surcharge = (CHANCE_GAIN + sampler.regions - 1) * max(0.0, excess) + (sampler.regions - 1) * likeness
+    return Structure(_pairs(position.astype(float), residual, root, least), float(surcharge))
+
+
+def _likeness(region: np.ndarray, position: np.ndarray, score: np.ndarray, information: np.ndarray) -> float:
+    """The excess variance of blocks of a region's cells that follow one another in a covariate, at its most.
+
+    It is taken from the median block, which a true jump hardly moves. `region` is sorted.
+    """
+    counts, information = np.bincount(region)[region], information + 1e-300
+    within = np.arange(len(region)) - np.searchsorted(region, region)
+    block = region * MOST_BLOCKS + within * np.clip(counts // BLOCK, 1, MOST_BLOCKS) // counts
+    block = np.unique(block, return_inverse=True)[1]
+    medians = [
+        np.median(np.bincount(block, score[order]) ** 2 / np.bincount(block, information[order]))
+        for order in (np.lexsort([column, region]) for column in position.T)
+    ]
+    ratio = max(medians) / chdtri(1, 0.5) / max(1.0, float(np.mean(score**2 / information)))
+    error = 2.33 / math.sqrt(block[-1] + 1)  # of the median of so many chi-squares, as a share of it
+    return float(np.clip(ratio - 1 - 2 * error, 0, MOST_LIKENESS))
 
 
 def _pairs(
