@@ -38,7 +38,7 @@ def local_sizes(sampler, rng, move=change_sizes):
 
 
 def forms(sampler, rng, move=change_forms):
-    for _ in range(6):
+    for _ in range(10):
         move(sampler.state, True, 2)
 
 
