@@ -21,10 +21,12 @@ from bsmmr.analysis import (
     inclusion,
     parameters,
     prediction,
+    rating,
     scores,
     thresholds,
     totals,
 )
+from bsmmr.analysis.products import Factor
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import NewRows, prepare_new
 from bsmmr.inputs.options import ReadOptions
@@ -77,14 +79,16 @@ class Fit:
         observation: bool = False,
         exceed: float | None = None,
         quantiles: Iterable[float] = (),
+        times: Fit | str | os.PathLike | None = None,
         read: ReadOptions | None = None,
     ) -> pd.DataFrame:
         """The rows of a frame or file, in order, with `prediction`, `lower`, `upper` and `extrapolated`.
 
         The band is for the expected response or, with `observation`, for a new observation. `exceed` adds
         the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
+        `times` is a second fit, or its folder, whose expected response multiplies this one's.
         """
-        rows = self._read(data, read)
+        rows, factor = self._read_with(_second(times, observation), data, read)
         found = prediction.predict(
             self._posterior,
             rows,
@@ -92,6 +96,7 @@ class Fit:
             observation=observation,
             exceed=exceed,
             quantiles=quantiles,
+            times=factor,
         )
         table = rows.frame.copy()
         for name in found.columns:
@@ -114,7 +119,7 @@ class Fit:
         quantiles: Iterable[float] = (),
         exceed: float | None = None,
     ) -> pd.DataFrame:
-        """The expected response on a grid, for one region or all. `at` fixes covariates at given values."""
+        """The expected response on a grid, for one region or all. `at` gives any column its values."""
         return prediction.predict_grid(
             self._posterior,
             region,
@@ -134,22 +139,55 @@ class Fit:
         interval: float = 0.9,
         observation: bool = False,
         seed: int = 1,
+        times: Fit | str | os.PathLike | None = None,
         read: ReadOptions | None = None,
     ) -> pd.DataFrame:
         """The expected response summed over rows, with its band, for each value of the `by` columns.
 
         With `observation` the band is for the sum that will be observed. `against` is a table of another
-        scenario, and adds the `difference`: the expected total of `data` less that of `against`.
+        scenario. It adds the `difference`, the expected total of `data` less that of `against`, and that as a
+        `fraction` of the total. `times` is a second fit that multiplies each row, as in `predict`.
         """
+        second = _second(times, observation)
+        rows, factor = self._read_with(second, data, read)
+        other, other_factor = (None, None) if against is None else self._read_with(second, against, read)
+        place = None if other is None else totals.paired(rows, other)
+        if other is not None and place is not None:
+            rows, other = (
+                totals.restricted(rows, other, place),
+                totals.restricted(other, rows, place.argsort()),
+            )
+        _tell_lost(rows, "left out of the total" + " and of --against" * (place is not None))
+        if other is not None and place is None:
+            _tell_lost(other, "left out of --against")
+            if not (rows.valid.all() and other.valid.all()):
+                logger.warning(
+                    "The two tables differ in length, so a row that is left out of one stays in the other "
+                    "and adds to the difference. Give both the same rows."
+                )
         return totals.totals(
             self._posterior,
-            self._read(data, read, lost="left out of the total"),
-            by=[by] if isinstance(by, str) else list(by or ()),
-            against=None if against is None else self._read(against, read, lost="left out of --against"),
+            rows,
+            by=_names(by),
+            against=other,
             interval=interval,
             observation=observation,
             seed=seed,
+            times=(factor, other_factor),
         )
+
+    def effects(
+        self,
+        reference: Mapping[str, Any] | None = None,
+        at: Mapping[str, Any] | None = None,
+        interval: float = 0.9,
+    ) -> pd.DataFrame:
+        """The rating table: every column's effect, shared and by region, and the regions' levels, with bands.
+
+        An effect is a ratio under a log or logit link, and otherwise a difference. It is against the column's
+        `reference`, by default its median or commonest category. `at` gives a column the values to list.
+        """
+        return rating.effects(self._posterior, reference, at, interval)
 
     def draws(
         self, data: Any, observation: bool = False, seed: int = 1, *, read: ReadOptions | None = None
@@ -159,13 +197,19 @@ class Fit:
         return blocks.response_draws(self._posterior, rows, observation=observation, seed=seed)
 
     def score(
-        self, data: Any = None, *, interval: float = 0.9, read: ReadOptions | None = None
+        self,
+        data: Any = None,
+        *,
+        by: str | Sequence[str] = (),
+        interval: float = 0.9,
+        read: ReadOptions | None = None,
     ) -> pd.DataFrame:
         """Means over the rows of a test table or, without one, by leave-one-out over the fitted rows.
 
-        One row, with `log_density`, its `standard_error`, `deviance`, and the `coverage` of the band.
+        One row, or one for each value of the `by` columns, with `log_density`, its `standard_error`,
+        `deviance`, the `coverage` of the band, the sums `observed` and `expected`, and `gini`.
         """
-        found = self._scores(data, interval, read)
+        found = self._scores(data, interval, read, _names(by))
         if found.doubt:
             logger.warning(found.doubt)
         return found.table()
@@ -207,8 +251,8 @@ class Fit:
         return [str(warning) for warning in self._warnings]
 
     def to_arviz(self) -> InferenceData:
-        """The chains as ArviZ's `InferenceData`."""
-        return _diagnostics().to_arviz(self._posterior)
+        """The chains as ArviZ's `InferenceData`, with each row's log likelihood and replicates."""
+        return import_module("bsmmr.analysis.export").to_arviz(self._posterior)
 
     def plot_surface(
         self, region: object = None, *, covariates: Sequence[str] | None = None, interval: float = 0.9
@@ -250,17 +294,26 @@ class Fit:
         rows = prepare_new(data, self._posterior.dataset, read=read, response=response)
         for notice in rows.notices:
             logger.warning(notice)
-        if lost and not rows.valid.all():
-            first = int(rows.valid.argmin())
-            logger.warning(
-                f"{(~rows.valid).sum():,} of {len(rows.valid):,} rows are {lost}. "
-                f"The first is row {first + 1:,}: {rows.reason[first]}."
-            )
+        if lost:
+            _tell_lost(rows, lost)
         return rows
 
-    def _scores(self, data: Any, interval: float, read: ReadOptions | None) -> scores.Scores:
+    def _read_with(
+        self, second: Fit | None, data: Any, read: ReadOptions | None
+    ) -> tuple[NewRows, Factor | None]:
+        """The rows that both fits can predict."""
+        rows = self._read(data, read)
+        if second is None:
+            return rows, None
+        theirs = second._read(data, read)
+        factor = Factor(second._posterior, theirs, len(self._posterior.draws))
+        return totals.restricted(rows, theirs, np.arange(len(rows.valid))), factor
+
+    def _scores(
+        self, data: Any, interval: float, read: ReadOptions | None, by: Sequence[str] = ()
+    ) -> scores.Scores:
         test = None if data is None else self._read(data, read, lost="not scored", response=True)
-        return scores.score(self._posterior, test, interval=interval)
+        return scores.score(self._posterior, test, interval=interval, by=by)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -291,6 +344,31 @@ def load(path: str | os.PathLike) -> Fit:
     """Open a result folder, written by `bsmmr fit` or `Fit.save`. Nothing in it is executed."""
     saved = load_fit(path)
     return Fit(saved.posterior, saved.summary, saved.config)
+
+
+def _second(times: Fit | str | os.PathLike | None, observation: bool) -> Fit | None:
+    if times is None:
+        return None
+    if not isinstance(times, Fit | str | os.PathLike):
+        raise InputError(f"times is {times!r}; give a second fit, or its result folder.")
+    if observation:
+        raise InputError(
+            "A product of two fits has a band for its expectation only; leave out --observation."
+        )
+    return times if isinstance(times, Fit) else load(times)
+
+
+def _names(by: str | Sequence[str]) -> list[str]:
+    return [by] if isinstance(by, str) else list(by or ())
+
+
+def _tell_lost(rows: NewRows, lost: str) -> None:
+    if not rows.valid.all():
+        first = int(rows.valid.argmin())
+        logger.warning(
+            f"{(~rows.valid).sum():,} of {len(rows.valid):,} rows are {lost}. "
+            f"The first is row {first + 1:,}: {rows.reason[first]}."
+        )
 
 
 # matplotlib and ArviZ take seconds to import, and predicting needs neither.

@@ -35,7 +35,11 @@ class Bend(NamedTuple):
 
 
 def bends(posterior: Posterior, *, min_occurrence: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
-    dataset, found = posterior.dataset, find_bends(posterior, min_occurrence, interval)
+    return bend_table(posterior, find_bends(posterior, min_occurrence, interval))
+
+
+def bend_table(posterior: Posterior, found: list[Bend]) -> pd.DataFrame:
+    dataset = posterior.dataset
     names = {
         "region": [dataset.graph.labels[bend.region] for bend in found],
         "covariate": [dataset.columns.covariates[bend.covariate] for bend in found],

@@ -60,7 +60,7 @@ def convergence(table: pd.DataFrame) -> Convergence:
 
 
 def has_converged(posterior: Posterior) -> bool:
-    return convergence(_table(_probe_traces(posterior))).met
+    return convergence(_table(probe_traces(posterior))).met
 
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
@@ -100,30 +100,6 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
     return table.assign(rate=table["accepted"] / table["proposed"])
 
 
-def to_arviz(posterior: Posterior) -> Any:
-    """The parameters, the point counts and the linear predictor at random rows, as `arviz.InferenceData`."""
-    dataset = posterior.dataset
-    found = dict(posterior.parameters())
-    totals = {"total_log_likelihood": found.pop("log_likelihood")} if "log_likelihood" in found else {}
-    probes = _probe_traces(posterior)
-    found["linear_predictor"] = np.column_stack([trace.values.ravel() for trace in probes])
-    found["points"] = posterior.point_counts
-    if posterior.shared_point_counts is not None:
-        found["shared_points"] = posterior.shared_point_counts
-    along = dict.fromkeys(("baseline", "noise_sd", "points"), "region")
-    along |= {"coefficient": "term", "linear_predictor": "probe"}
-    return import_arviz().from_dict(
-        posterior={name: _by_chain(posterior, values) for name, values in found.items()},
-        sample_stats={name: _by_chain(posterior, values) for name, values in totals.items()} or None,
-        coords={
-            "region": list(dataset.graph.labels),
-            "term": [term.name for term in dataset.terms],
-            "probe": [f"{trace.region}: {trace.at}" for trace in probes],
-        },
-        dims={name: [axis] for name, axis in along.items() if name in found},
-    )
-
-
 def traces(posterior: Posterior) -> list[Trace]:
     """Every quantity that is monitored, in the order of the rows of `diagnostics`."""
     labels = posterior.dataset.graph.labels
@@ -139,8 +115,8 @@ def traces(posterior: Posterior) -> list[Trace]:
     scalars.append(("points", "", "", posterior.point_counts.sum(axis=1)))
     if posterior.shared_point_counts is not None:
         scalars.append(("shared_points", "", "", posterior.shared_point_counts))
-    others = [Trace(name, label, at, _by_chain(posterior, values)) for name, label, at, values in scalars]
-    return [*_probe_traces(posterior), *_side_traces(posterior), *_context_traces(posterior), *others]
+    others = [Trace(name, label, at, by_chain(posterior, values)) for name, label, at, values in scalars]
+    return [*probe_traces(posterior), *_side_traces(posterior), *_context_traces(posterior), *others]
 
 
 def _side_traces(posterior: Posterior) -> Iterator[Trace]:
@@ -165,17 +141,17 @@ def _context_traces(posterior: Posterior) -> Iterator[Trace]:
         values = np.unique(dataset.context[:, dataset.columns.context.index(column)])
         values = values[spaced(len(values), 5)]
         for value, draws in zip(values, posterior.context_effect(kind, column, values).T, strict=True):
-            yield Trace("term", "", f"{kind} of {column} at {value:.12g}", _by_chain(posterior, draws))
+            yield Trace("term", "", f"{kind} of {column} at {value:.12g}", by_chain(posterior, draws))
 
 
 def _predictor_traces(posterior: Posterior, quantity: str, region: int, x: np.ndarray) -> Iterator[Trace]:
     dataset = posterior.dataset
     for row, values in zip(x, posterior.linear_predictor(region, x).T, strict=True):
         at = ", ".join(f"{n} = {v:.12g}" for n, v in zip(dataset.columns.covariates, row, strict=True))
-        yield Trace(quantity, dataset.graph.labels[region], at, _by_chain(posterior, values))
+        yield Trace(quantity, dataset.graph.labels[region], at, by_chain(posterior, values))
 
 
-def _probe_traces(posterior: Posterior) -> list[Trace]:
+def probe_traces(posterior: Posterior) -> list[Trace]:
     dataset = posterior.dataset
     regions = spaced(len(dataset.graph.labels), MOST_REGIONS)
     each = max(FEWEST_PROBES, min(20, PROBES // len(regions)))
@@ -188,7 +164,7 @@ def _probe_traces(posterior: Posterior) -> list[Trace]:
     return found
 
 
-def _by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
+def by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
     return np.asarray(values, dtype=float).reshape(posterior.draws.chains, -1, *values.shape[1:])
 
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.axes import trimmed_span
+from bsmmr.analysis.between import Between
 from bsmmr.analysis.effects import profiles_at, rises, span_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.misfit import Misfit, misfit_of
@@ -31,9 +33,14 @@ def inclusion(posterior: Posterior, *, min_effect: float | None = None) -> pd.Da
     check_number("min_effect", min_effect, least=0)
     dataset = posterior.dataset
     if isinstance(posterior, AdditivePosterior):
-        misfit = misfit_of(posterior)
-        effects, spreads = _measured(posterior.thinned(DRAWS), misfit)
-        matters = _resolved(spreads, misfit) if min_effect is None else effects > min_effect
+        misfit, thinned = misfit_of(posterior), posterior.thinned(DRAWS)
+        between = Between(misfit)
+        constant = np.tile(between.constant.all(axis=0), (len(dataset.graph.labels), 1))
+        constant[between.regions] = between.constant
+        effects, spreads = _measured(thinned, misfit, constant)
+        matters = (
+            effects > min_effect if min_effect is not None else _resolved(thinned, spreads, between, constant)
+        )
     else:
         effects, floors = staircase_effects(posterior.thinned(DRAWS))
         matters = effects > (floors[:, None, None] if min_effect is None else min_effect)
@@ -42,16 +49,23 @@ def inclusion(posterior: Posterior, *, min_effect: float | None = None) -> pd.Da
     return table.assign(probability=matters.mean(axis=1).ravel(), effect=effects.mean(axis=1).ravel())
 
 
-def _resolved(spreads: np.ndarray, misfit: Misfit) -> np.ndarray:
+def _resolved(
+    posterior: Posterior, spreads: np.ndarray, between: Between, constant: np.ndarray
+) -> np.ndarray:
     """Whether a region's own rows resolve its effect, or all rows resolve both that and the regions' mean.
 
     A spread times the root of the information is, for a straight line, the slope over its standard error.
+    Where a covariate is `constant` in a region, the other regions and the differences between them decide.
     """
+    misfit = between.misfit
     dataset, weight = misfit.dataset, misfit.pooled.weight
     signals = spreads * np.sqrt(weight.mean() * len(dataset.y) * _apart(misfit))
     shares = np.bincount(dataset.region[misfit.sample], weight, len(spreads)) / weight.sum()
-    together = np.minimum(signals, np.tensordot(shares, signals, 1))
-    return np.maximum(signals * np.sqrt(shares)[:, None, None], together) > RESOLVED
+    mean = np.einsum("kj,kdj->dj", shares[:, None] * ~constant, signals)
+    found = np.maximum(signals * np.sqrt(shares)[:, None, None], np.minimum(signals, mean))
+    for j in np.flatnonzero(constant.any(axis=0)).tolist():
+        found[constant[:, j], :, j] = np.hypot(mean[:, j], between.signal(posterior, j))
+    return found > RESOLVED
 
 
 def _apart(misfit: Misfit) -> np.ndarray:
@@ -64,14 +78,16 @@ def _apart(misfit: Misfit) -> np.ndarray:
     return np.maximum(1 / np.diag(products) / np.diag(np.linalg.inv(products)), LEAST_APART)
 
 
-def _measured(posterior: Posterior, misfit: Misfit) -> tuple[np.ndarray, np.ndarray]:
+def _measured(posterior: Posterior, misfit: Misfit, constant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(regions, draws, covariates) twice: each effect, and its standard deviation over the region's rows."""
     dataset, weight, everyones = posterior.dataset, misfit.pooled.weight, None
     counts, width = row_counts(dataset), dataset.x.shape[1]
 
+    overall = np.stack(trimmed_span(dataset, dataset.x))
+
     def probes(region: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         span = misfit.spans[region] if counts[region] >= FEW_ROWS else slice(None)
-        ends = profiles_at(dataset, region, span_of(dataset, region))
+        ends = profiles_at(dataset, region, np.where(constant[region], overall, span_of(dataset, region)))
         return ends, *_strata(dataset.x[misfit.sample[span]], weight[span])
 
     effects, variances = np.empty((2, len(counts), len(posterior.draws), width))

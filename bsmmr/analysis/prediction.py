@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.lookup import by_region, covariate_headers, position, region_indices, rows_of
+from bsmmr.analysis.blocks import blocks
+from bsmmr.analysis.columns import Column, Setting, columns_of, named
+from bsmmr.analysis.lookup import by_region, region_indices, rows_of
 from bsmmr.analysis.predictive import Predictive, in_order
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
@@ -19,6 +21,7 @@ from bsmmr.model.settings import check_number, check_whole
 from bsmmr.sampling.posterior import Posterior
 
 if TYPE_CHECKING:
+    from bsmmr.analysis.products import Factor
     from bsmmr.inputs.new_rows import NewRows
 
 # Rows times draws held at once: 16 MB an array, however many rows are asked for.
@@ -65,18 +68,22 @@ def predict(
     observation: bool = False,
     exceed: float | None = None,
     quantiles: Iterable[float] = (),
+    times: Factor | None = None,
 ) -> pd.DataFrame:
     """The predicted columns, on the index of `rows.frame`. A `note` says why a row has no prediction."""
     question = Question(interval, observation, exceed, _as_tuple(quantiles))
     columns = {name: np.full(len(rows.valid), np.nan) for name in question.columns}
-    outside = np.zeros(len(rows.valid), dtype=bool)
-    dataset = posterior.dataset
-    for region, at in by_region(rows.region, np.flatnonzero(rows.valid)):
-        given = rows.z[at], rows.size[at], rows.weight[at], rows.context[at]
-        for name, values in summarise(posterior, region, rows.x[at], question, *given).items():
-            columns[name][at] = values
-        outside[at] = extrapolated(dataset, region, rows.x[at])
-    outside |= rows.valid & (_beyond(dataset.z, rows.z) | _beyond(dataset.context, rows.context))
+    valid, outside = np.flatnonzero(rows.valid), _outside(posterior.dataset, rows)
+    if times is None:
+        for region, at in by_region(rows.region, valid):
+            given = rows.z[at], rows.size[at], rows.weight[at], rows.context[at]
+            for name, values in summarise(posterior, region, rows.x[at], question, *given).items():
+                columns[name][at] = values
+    else:
+        outside |= rows.valid & _outside(times.posterior.dataset, times.rows)
+        for block in blocks(posterior, rows, valid):
+            for name, values in _of_expected(in_order(times.times(block)), np.ones(1), question).items():
+                columns[name][block.at] = values
     table = pd.DataFrame(columns, index=rows.frame.index)
     table.insert(3, "extrapolated", outside)
     if not rows.valid.all():
@@ -94,18 +101,27 @@ def predict_grid(
     quantiles: Iterable[float] = (),
     exceed: float | None = None,
 ) -> pd.DataFrame:
-    """The expected response on a regular grid, per trial or unit of exposure; linear terms at their mean."""
-    dataset = posterior.dataset
+    """The expected response on a regular grid. Other columns that `at` does not set are at their average."""
+    dataset, at = posterior.dataset, dict(at or {})
     question = Question(interval, False, exceed, _as_tuple(quantiles))
-    regions = region_indices(dataset, region)
-    axes = _grid_axes(dataset, points, at or {}, len(regions))
-    x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    headers = covariate_headers(dataset, ["region", "extrapolated", *question.columns])
+    regions = region_indices(dataset, at.pop(dataset.columns.region or "", region))
+    axes = _grid_axes(dataset, points, at, len(regions))
+    grid = dict(zip(axes, (part.ravel() for part in np.meshgrid(*axes.values(), indexing="ij")), strict=True))
+    setting, taken = Setting.typical(dataset, math.prod(map(len, axes.values()))), ["region", "extrapolated"]
+    cells = {}
+    for column, values in grid.items():
+        column.put(setting, values)
+        clashes = column.name in taken + question.columns
+        cells[column.name + " (covariate)" * clashes] = (
+            values if column.part == "x" else column.written(values)
+        )
+    x, z, context, size = setting
+    beyond = _beyond(dataset.z, z) | _beyond(dataset.context, context)
     parts = []
     for index in regions:
-        place = {"region": dataset.graph.labels[index]} | dict(zip(headers, x.T, strict=True))
-        part = pd.DataFrame(place | summarise(posterior, index, x, question))
-        part.insert(len(place) + 3, "extrapolated", extrapolated(dataset, index, x))
+        place = {"region": dataset.graph.labels[index]} | cells
+        part = pd.DataFrame(place | summarise(posterior, index, x, question, z, size, None, context))
+        part.insert(len(place) + 3, "extrapolated", extrapolated(dataset, index, x) | beyond)
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
@@ -141,6 +157,13 @@ def extrapolated(dataset: Dataset, region: int, x: np.ndarray) -> np.ndarray:
     return _beyond(dataset.x[rows_of(dataset, region)], x)
 
 
+def _outside(dataset: Dataset, rows: NewRows) -> np.ndarray:
+    outside = rows.valid & (_beyond(dataset.z, rows.z) | _beyond(dataset.context, rows.context))
+    for region, at in by_region(rows.region, np.flatnonzero(rows.valid)):
+        outside[at] |= extrapolated(dataset, region, rows.x[at])
+    return outside
+
+
 def _beyond(seen: np.ndarray, new: np.ndarray) -> np.ndarray:
     return ((new < seen.min(axis=0, initial=np.inf)) | (new > seen.max(axis=0, initial=-np.inf))).any(axis=1)
 
@@ -155,13 +178,17 @@ def _answer(
 ) -> dict[str, np.ndarray]:
     family = posterior.dataset.family
     ordered = in_order(family.link.inverse(predictor))
+    if not question.observation:
+        return _of_expected(ordered, size, question)
+    predictive = Predictive(family, ordered, size, weight, posterior.noise(region, predictor))
+    answer = {name: predictive.quantile(share) for name, share in question.shares.items()}
+    if question.exceed is not None:
+        answer["exceedance"] = np.clip(1 - predictive.cdf(np.full(len(size), question.exceed)), 0, 1)
+    return {"prediction": ordered.mean(axis=1) * size} | answer
+
+
+def _of_expected(ordered: np.ndarray, size: np.ndarray, question: Question) -> dict[str, np.ndarray]:
     answer = {"prediction": ordered.mean(axis=1) * size}
-    if question.observation:
-        predictive = Predictive(family, ordered, size, weight, posterior.noise(region, predictor))
-        answer |= {name: predictive.quantile(share) for name, share in question.shares.items()}
-        if question.exceed is not None:
-            answer["exceedance"] = np.clip(1 - predictive.cdf(np.full(len(size), question.exceed)), 0, 1)
-        return answer
     for name, share in question.shares.items():
         place = share * (ordered.shape[1] - 1)
         part = place % 1
@@ -173,15 +200,19 @@ def _answer(
     return answer
 
 
-def _grid_axes(dataset: Dataset, points: int, at: Mapping[str, Any], regions: int) -> list[np.ndarray]:
+def _grid_axes(
+    dataset: Dataset, points: int, at: Mapping[str, Any], regions: int
+) -> dict[Column, np.ndarray]:
     check_whole("points", points, 2, MOST_GRID_ROWS)
-    axes = [np.linspace(values.min(), values.max(), points) for values in dataset.x.T]
+    columns = columns_of(dataset, sizes=True)
+    monotone = (column for column in columns.values() if column.part == "x")
+    axes = {column: np.linspace(column.observed.min(), column.observed.max(), points) for column in monotone}
     for name, given in at.items():
-        values = _as_tuple(given)
-        for value in values:
-            check_number(f"at[{name!r}]", math.nan if value is None else value)
-        axes[position("monotone covariate", name, dataset.columns.covariates)] = np.array(values, dtype=float)
-    count = regions * math.prod(map(len, axes))
+        column = named(columns, name)
+        axes[column] = column.read(given)
+        if column.part == "size" and name != dataset.columns.offset and (axes[column] < 0).any():
+            raise InputError(f"at[{name!r}] is {given!r}; it cannot be negative.")
+    count = regions * math.prod(map(len, axes.values()))
     if not 0 < count <= MOST_GRID_ROWS:
         raise InputError(
             f"The grid would have {count:,} rows; it must have 1 to {MOST_GRID_ROWS:,}. "

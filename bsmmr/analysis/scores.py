@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bsmmr.analysis.blocks import Block, blocks
+from bsmmr.analysis.columns import columns_of, named
 from bsmmr.analysis.diagnostics import import_arviz
 from bsmmr.analysis.prediction import check_share
 from bsmmr.analysis.predictive import Predictive, in_order
+from bsmmr.analysis.totals import groups_of
 from bsmmr.errors import InputError
 from bsmmr.families import Family
 from bsmmr.inputs.dataset import Dataset
@@ -35,19 +37,61 @@ class Scores:
     log_density: np.ndarray
     deviance: np.ndarray
     covered: np.ndarray
+    expected: np.ndarray
+    size: np.ndarray
+    weight: np.ndarray
+    keys: pd.DataFrame  # a row for each group
+    group: np.ndarray
     doubt: str | None = None  # why leave-one-out is unreliable
 
     def table(self) -> pd.DataFrame:
-        means = {
-            "log_density": self.log_density.mean(),
-            "standard_error": _standard_error(self.log_density),
-            "deviance": self.deviance.mean(),
-            "coverage": self.covered.mean(),
+        """A row for each group that has a scored row."""
+        order = np.argsort(self.group, kind="stable")
+        groups, starts = np.unique(self.group[order], return_index=True)
+        found = pd.DataFrame([self._figures(rows) for rows in np.split(order, starts[1:])])
+        keys = self.keys.iloc[groups].reset_index(drop=True)
+        return keys.rename(columns={name: f"{name}_input" for name in found}).join(found)
+
+    def _figures(self, rows: np.ndarray) -> dict[str, float]:
+        observed, expected, size = (self.weight[rows] * v[rows] for v in (self.y, self.expected, self.size))
+        return {
+            "log_density": self.log_density[rows].mean(),
+            "standard_error": _standard_error(self.log_density[rows]),
+            "deviance": self.deviance[rows].mean(),
+            "coverage": self.covered[rows].mean(),
+            "observed": observed.sum(),
+            "expected": expected.sum(),
+            "gini": _gini(observed, expected, size),
         }
-        return pd.DataFrame([means])
 
 
-def score(posterior: Posterior, test: NewRows | None = None, *, interval: float = 0.9) -> Scores:
+def _gini(observed: np.ndarray, expected: np.ndarray, size: np.ndarray) -> float:
+    """Twice the area between the diagonal and the Lorenz curve of the rows, by their predicted rate."""
+    if observed.min() < 0 or observed.sum() <= 0:
+        return np.nan
+    rate = np.divide(expected, size, out=np.zeros(len(size)), where=size > 0)
+    rank = np.unique(rate.astype(np.float32), return_inverse=True)[1]  # rounding must not order equal rates
+    rise, run = (np.bincount(rank, values) / values.sum() for values in (observed, size))
+    return float(1 - run @ (2 * np.cumsum(rise) - rise))
+
+
+def _fitted_groups(dataset: Dataset, by: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """A fit keeps only the columns that it used."""
+    columns, cells, codes = columns_of(dataset, sizes=True), {}, [np.zeros(len(dataset.y))]
+    for name in by:
+        if name == dataset.columns.region:
+            codes.append(dataset.region)
+            cells[name] = np.array(dataset.graph.labels, object)[dataset.region]
+        else:
+            codes.append(named(columns, name).observed)
+            cells[name] = named(columns, name).written(codes[-1])
+    _, first, group = np.unique(np.column_stack(codes), axis=0, return_index=True, return_inverse=True)
+    return pd.DataFrame({name: v[first] for name, v in cells.items()}, index=range(len(first))), group.ravel()
+
+
+def score(
+    posterior: Posterior, test: NewRows | None = None, *, interval: float = 0.9, by: Sequence[str] = ()
+) -> Scores:
     """Without `test`, by Pareto-smoothed importance sampling of the fit's own rows."""
     check_share("interval", interval)
     dataset, family = posterior.dataset, posterior.dataset.family
@@ -61,7 +105,11 @@ def score(posterior: Posterior, test: NewRows | None = None, *, interval: float 
     chosen = np.arange(len(rows.y)) if test is None else np.flatnonzero(test.valid)
     if not len(chosen):
         raise InputError("No row of the test table can be scored; `bsmmr predict` says why for each.")
-    found = np.zeros((4, len(rows.y)))
+    if test is None:
+        keys, group = _fitted_groups(dataset, by)
+    else:
+        keys, (group,) = groups_of([test], by)
+    found = np.zeros((5, len(rows.y)))
     efficiency = relative_efficiency(posterior) if test is None else None
     for block in blocks(posterior, rows, chosen):
         found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, efficiency)
@@ -71,8 +119,21 @@ def score(posterior: Posterior, test: NewRows | None = None, *, interval: float 
         chosen = np.repeat(chosen, test.frequency[chosen].astype(np.int64))
     y, doubt = rows.y[chosen], _doubt(dataset, found[3], len(posterior.draws)) if test is None else None
     log_density, deviance, covered = found[:3, chosen]
+    atom = family.whole | (y == family.lowest)
+    expected, size, weight = (values[chosen] for values in (found[4], rows.size, rows.weight))
     return Scores(
-        place[chosen], y, family.whole | (y == family.lowest), log_density, deviance, covered, doubt
+        place[chosen],
+        y,
+        atom,
+        log_density,
+        deviance,
+        covered,
+        expected,
+        size,
+        weight,
+        keys,
+        group[chosen],
+        doubt,
     )
 
 
@@ -116,7 +177,7 @@ def relative_efficiency(posterior: Posterior) -> float:
 def _score_block(
     family: Family, block: Block, y: np.ndarray, tail: float, efficiency: float | None
 ) -> list[np.ndarray]:
-    """Each row's log density, deviance, whether its band holds it, and the Pareto shape of its weights.
+    """Each row's log density, deviance, whether its band holds it, its weights' Pareto shape, and its mean.
 
     Rows are left out if the draws' relative `efficiency` is given.
     """
@@ -138,7 +199,14 @@ def _score_block(
     below = cdf(y - 1) if family.whole else np.where(y > family.lowest, up_to, 0.0)
     noise = {name: mean(values) for name, values in block.noise.items()}
     deviance = family.deviance(y, mean(block.rate), block.size, block.weight, noise)
-    return [logsumexp(densities + log_weights, axis=0), deviance, (up_to >= tail) & (below < 1 - tail), shape]
+    covered = (up_to >= tail) & (below < 1 - tail)
+    return [
+        logsumexp(densities + log_weights, axis=0),
+        deviance,
+        covered,
+        shape,
+        mean(block.rate) * block.size,
+    ]
 
 
 def _leave_out(densities: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:

@@ -6,12 +6,14 @@ Rows share parameters, so the band of a sum comes from summing draw by draw, nev
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.blocks import block_length, blocks, generator
 from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.products import Factor
 from bsmmr.inputs.labels import in_order
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.inputs.table import Table, recode
@@ -19,6 +21,8 @@ from bsmmr.sampling.posterior import Posterior
 
 TOTAL = ("total", "lower", "upper")
 DIFFERENCE = ("difference", "difference_lower", "difference_upper", "probability_positive")
+FRACTION = ("fraction", "fraction_lower", "fraction_upper")
+RESOLVED = 2.0  # standard deviations of a difference
 
 
 def totals(
@@ -30,14 +34,19 @@ def totals(
     interval: float = 0.9,
     observation: bool = False,
     seed: int = 1,
+    times: Sequence[Factor | None] = (None, None),
 ) -> pd.DataFrame:
-    """A row for each combination of the `by` columns that either table has. Only valid rows count."""
+    """A row for each combination of the `by` columns that either table has. Only valid rows count.
+
+    `times` has the factor of each table.
+    """
     check_share("interval", interval)
     tails, rng = [(1 - interval) / 2, (1 + interval) / 2], generator(seed)
     tables = [rows] if against is None else [rows, against]
-    keys, groups = _groups(tables, by)
-    own, *others = (_Sums(posterior, *parts) for parts in zip(tables, groups, strict=True))
-    names = TOTAL if against is None else TOTAL + DIFFERENCE
+    keys, groups = groups_of(tables, by)
+    own, *others = (_Sums(posterior, *parts) for parts in zip(tables, groups, times, strict=False))
+    names = TOTAL if against is None else TOTAL + DIFFERENCE + FRACTION
+    bar = RESOLVED * (against is not None and _monotone_scenario(rows, against))
     values, length = np.empty((len(names), len(keys)), float), block_length(posterior)
     for first in range(0, len(keys), length):
         end = min(first + length, len(keys))
@@ -47,19 +56,47 @@ def totals(
             change = expected - other.draws(first, end)[0]
             # Equal sums can differ by rounding, which is no evidence of a sign.
             change[np.abs(change) <= 1e-12 * np.abs(expected)] = 0.0
-            found += [change.mean(axis=0), *np.quantile(change, tails, axis=0), (change > 0).mean(axis=0)]
+            positive = (change > bar * change.std(axis=0)).mean(axis=0)
+            share = change / np.where(expected == 0, np.nan, expected)
+            found += [change.mean(axis=0), *np.quantile(change, tails, axis=0), positive]
+            found += [share.mean(axis=0), *np.quantile(share, tails, axis=0)]
         values[:, first:end] = found
     keys = keys.rename(columns={name: f"{name}_input" for name in ("rows", *names)})
     counts = np.bincount(groups[0][rows.valid], minlength=len(keys))
     return keys.assign(rows=counts, **dict(zip(names, values, strict=True)))
 
 
+def paired(rows: NewRows, other: NewRows) -> np.ndarray | None:
+    """The place in `other` of each of `rows`, if the tables are as long: by index, or else in order."""
+    mine, theirs = rows.frame.index, other.frame.index
+    if len(mine) != len(theirs):
+        return None
+    if mine.is_unique and theirs.is_unique and ((place := theirs.get_indexer(mine)) >= 0).all():
+        return place
+    return np.arange(len(mine))
+
+
+def restricted(rows: NewRows, other: NewRows, place: np.ndarray) -> NewRows:
+    """Without the rows whose partners cannot be predicted."""
+    reason = np.where(rows.valid, other.reason[place], rows.reason)
+    return replace(rows, valid=rows.valid & other.valid[place], reason=reason)
+
+
+def _monotone_scenario(rows: NewRows, other: NewRows) -> bool:
+    """Then the prior fixes the sign of the difference, and only its size can be evidence."""
+    place = paired(rows, other)
+    return place is not None and all(
+        np.array_equal(getattr(rows, name)[rows.valid], getattr(other, name)[place][rows.valid])
+        for name in ("region", "size", "z", "context")
+    )
+
+
 class _Sums:
     """The valid rows of a table, sorted by their group."""
 
-    def __init__(self, posterior: Posterior, rows: NewRows, group: np.ndarray) -> None:
+    def __init__(self, posterior: Posterior, rows: NewRows, group: np.ndarray, times: Factor | None) -> None:
         valid = np.flatnonzero(rows.valid)
-        self.posterior, self.rows, self.group = posterior, rows, group
+        self.posterior, self.rows, self.group, self.times = posterior, rows, group, times
         self.order = valid[np.argsort(group[valid], kind="stable")]
         self.sorted_group = group[self.order]
 
@@ -73,13 +110,14 @@ class _Sums:
         low, high = np.searchsorted(self.sorted_group, [first, end])
         for block in blocks(self.posterior, self.rows, self.order[low:high]):
             groups, starts = np.unique(self.group[block.at] - first, return_index=True)
-            expected[:, groups] += np.add.reduceat(block.rate * block.size, starts, axis=1)
+            values = block.rate * block.size if self.times is None else self.times.times(block)
+            expected[:, groups] += np.add.reduceat(values, starts, axis=1)
             if rng is not None:
                 observed[:, groups] += np.add.reduceat(family.draw(rng, *block[1:]), starts, axis=1)
         return expected, observed
 
 
-def _groups(tables: list[NewRows], by: Sequence[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
+def groups_of(tables: list[NewRows], by: Sequence[str]) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The groups' cells in sorted order, and each table's group of every row. Cells match as labels do."""
     lengths = [len(rows.valid) for rows in tables]
     if not by:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.between import Between
 from bsmmr.analysis.chain_warnings import chain_warnings
 from bsmmr.analysis.diagnostics import diagnostics
 from bsmmr.analysis.directions import Trends
@@ -22,6 +23,7 @@ DISPERSION = 1.3  # from about here, a 90% band covers less than 85%
 ALIKE = 0.98  # a correlation of ranks, at which one covariate alone is known five times less well
 FEWEST_ROWS = 12  # below which ranks agree by chance
 DESIGN_EFFECT, FEWEST_CLUSTERS = 2.0, 50  # fewer sets of rows may just share a misfit of the curve
+LOCAL_SHARE, FEWEST_REGIONS = 0.25, 8  # of an effect's variance; with less, it follows the map
 MOST_NAMED = 3
 
 
@@ -42,6 +44,7 @@ def data_warnings(misfit: Misfit) -> Iterator[FitWarning]:
     yield from _directions(misfit)
     yield from _overdispersion(misfit, wild)
     yield from _clusters(misfit)
+    yield from _confounding(misfit)
     yield from _twins(misfit.dataset.take(misfit.sample))
 
 
@@ -96,6 +99,31 @@ def _clusters(misfit: Misfit) -> Iterator[FitWarning]:
                 f"Rows of one region with the same {name} are alike: their mean varies {ratio:,.1f} times as "
                 "much as that of independent rows. So bands are too narrow, and the chains may chase that "
                 "noise. If such rows come from one site, plot or household, give its column as --group.",
+            )
+
+
+def _confounding(misfit: Misfit) -> Iterator[FitWarning]:
+    """An effect that only a trend over the map bears out."""
+    if len(misfit.spans) < FEWEST_REGIONS or not len(misfit.dataset.graph.pairs):
+        return
+    between = Between(misfit)
+    for covariate, name in enumerate(misfit.dataset.columns.covariates):
+        unit = between.unit[:, covariate]
+        means = np.bincount(between.region, unit) / np.bincount(between.region)
+        if np.var(unit - means[between.region]) > LOCAL_SHARE * unit.var():
+            continue
+        share, evidence = between.local_evidence(covariate)
+        if (
+            share < LOCAL_SHARE
+            and evidence < CLEAR
+            and between.signal(misfit.posterior, covariate).mean() > 1
+        ):
+            yield FitWarning(
+                "confounding",
+                f"The effect of {name} cannot be told apart from a trend over the map: {name} changes "
+                "gradually between regions, and the differences between neighbours do not bear it out. "
+                "Anything else that follows the same trend could explain it. Add such columns, or rows in "
+                f"which {name} varies within regions.",
             )
 
 

@@ -15,7 +15,7 @@ import bsmmr
 from bsmmr.cli.example import example
 from bsmmr.cli.fetch import fetch
 from bsmmr.cli.fit import fit
-from bsmmr.cli.results import predict, report, score, total
+from bsmmr.cli.results import effects, predict, report, score, total
 from bsmmr.cli.ui import ui
 from bsmmr.errors import InputError
 from bsmmr.execution.signals import Interrupted, stop_on_signals
@@ -106,6 +106,7 @@ _RESUME = "Stopped. Finished work is kept: repeat the same command to carry on."
 _add(fit, _RESUME)
 _add(predict)
 _add(total)
+_add(effects)
 _add(score)
 _add(report)
 _add(example, _RESUME)

@@ -1,5 +1,6 @@
-"""`bsmmr predict`, `total`, `score` and `report`, which work from a result folder."""
+"""`bsmmr predict`, `total`, `effects`, `score` and `report`, which work from a result folder."""
 
+import csv
 import logging
 import sys
 from pathlib import Path
@@ -22,6 +23,11 @@ logger = logging.getLogger("bsmmr")
 Rows = Annotated[Path, argument("NEW_DATA", "A table with the fit's region and covariate columns.")]
 Out = Annotated[Path | None, option("--out", "FILE", "The CSV file; without it, standard output.")]
 Interval = Annotated[float, option("--interval", "SHARE", "The band's coverage; 0.9 unless given.")]
+Times = Annotated[
+    Path | None,
+    option("--times", "DIR", "A second fit that multiplies this one, as severity does frequency."),
+]
+By = Annotated[list[str] | None, option("--by", "COL", "A row for each value; repeat for more columns.")]
 Observation = Annotated[
     bool, option("--observation", None, "Give the band for a new observation, not for its expectation.")
 ]
@@ -38,11 +44,15 @@ def predict(
     exceed: Annotated[
         float | None, option("--exceed", "LEVEL", "Add the probability of lying above this level.")
     ] = None,
+    times: Times = None,
     read: ReadOptions,
 ) -> None:
     """Add prediction, lower, upper and extrapolated to the rows of a table."""
-    fit = _open(folder, out, data)
-    _write(fit.predict(data, interval=interval, observation=observation, exceed=exceed, read=read), out)
+    fit, second = _open(folder, out, data), times and _open(times, out)
+    _write(
+        fit.predict(data, interval=interval, observation=observation, exceed=exceed, times=second, read=read),
+        out,
+    )
 
 
 @flags.reading
@@ -50,9 +60,7 @@ def total(
     folder: flags.Result,
     data: Rows,
     *,
-    by: Annotated[
-        list[str] | None, option("--by", "COL", "A total for each value; repeat for more columns.")
-    ] = None,
+    by: By = None,
     against: Annotated[
         Path | None,
         option("--against", "OTHER_DATA", "Another scenario; adds NEW_DATA's total less its own."),
@@ -60,14 +68,51 @@ def total(
     out: Out = None,
     interval: Interval = 0.9,
     observation: Observation = False,
+    times: Times = None,
     read: ReadOptions,
 ) -> None:
     """Sum the expected response over the rows of a table, or compare two scenarios."""
-    fit = _open(folder, out, data, against)
-    _write(
-        fit.total(data, by=by or (), against=against, interval=interval, observation=observation, read=read),
-        out,
+    fit, second = _open(folder, out, data, against), times and _open(times, out)
+    table = fit.total(
+        data,
+        by=by or (),
+        against=against,
+        interval=interval,
+        observation=observation,
+        times=second,
+        read=read,
     )
+    _write(table, out)
+
+
+def effects(
+    folder: flags.Result,
+    *,
+    reference: Annotated[
+        list[str] | None,
+        option("--reference", "COL=VALUE", "What a column's effect is against; repeat for more columns."),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        option("--at", "COL=V1,V2", "The values of a column to list; repeat for more columns."),
+    ] = None,
+    out: Out = None,
+    interval: Interval = 0.9,
+) -> None:
+    """Write the rating table: every column's effect with its band, shared and by region."""
+    fit = _open(folder, out)
+    values = {name: next(csv.reader([text])) for name, text in _assignments("--at", at).items()}
+    _write(fit.effects(_assignments("--reference", reference), values, interval), out)
+
+
+def _assignments(flag: str, given: list[str] | None) -> dict[str, str]:
+    found = {}
+    for text in given or ():
+        name, _, value = text.partition("=")
+        if not name or not value or name in found:
+            raise InputError(f"{flag} is {text!r}; give each column once, as COL=VALUE.")
+        found[name] = value
+    return found
 
 
 @flags.reading
@@ -77,6 +122,7 @@ def score(
     data: Annotated[
         Path | None, option("--data", "TEST", "A table with the response; without it, leave-one-out.")
     ] = None,
+    by: By = None,
     out: Out = None,
     interval: Interval = 0.9,
     read: ReadOptions,
@@ -88,11 +134,12 @@ def score(
 
     found = {}
     for name in dict.fromkeys(folders):
-        found[name] = _open(Path(name), out, data)._scores(data, interval, read)
+        found[name] = _open(Path(name), out, data)._scores(data, interval, read, by or ())
         if found[name].doubt:
             logger.warning(f"{name}: {found[name].doubt}")
-    table = pd.concat([found[name].table() for name in folders], ignore_index=True)
-    table.insert(0, "fit", folders)
+    tables = [found[name].table().rename(columns={"fit": "fit_input"}) for name in folders]
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(0, "fit", [name for name, part in zip(folders, tables, strict=True) for _ in part.index])
     _write(table, out)
     for comparison in comparisons(found):
         logger.warning(comparison)

@@ -11,7 +11,19 @@ from matplotlib.figure import Figure
 
 from bsmmr.analysis.lookup import spaced
 from bsmmr.analysis.replication import Comparison, Replication
-from bsmmr.report.style import BLUE, GREY, INK, ORANGE, Ruler, drawing, panels, plain_ticks, room
+from bsmmr.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Ruler,
+    across,
+    drawing,
+    panel_rows,
+    panels,
+    plain_ticks,
+    room,
+)
 from bsmmr.report.view import View
 from bsmmr.report.words import Finding, number, within, wrapped
 
@@ -41,6 +53,11 @@ class Check:
             for v in found[:4]
         ]
 
+    @property
+    def passed(self) -> bool:
+        found = *self.statistics.values(), self.histogram, self.calibration
+        return not any(np.any(each.departs) for each in found)
+
     def finding(self) -> Finding:
         flaws = [
             f"The {row['name']} is {row['values'][0]} in the data and {row['values'][1]} in replicates."
@@ -49,7 +66,7 @@ class Check:
         ]
         sentences = flaws[:MOST_FLAWS]
         if len(flaws) > MOST_FLAWS:
-            sentences.append("Check of fit lists more.")
+            sentences.append("The table under Check of fit lists more.")
         if not flaws and self.histogram.departs.any():
             sentences.append("The response is distributed otherwise than its replicates.")
         if self.calibration.departs.any():
@@ -73,13 +90,13 @@ class Check:
 
     def figure(self) -> Figure:
         binary = self.replication.binary
-        with drawing(3.4, width=6 if binary else 10) as figure:
+        with drawing(3.4 * panel_rows(1 if binary else 3), width=6 if binary else 10) as figure:
             grid = panels(figure, 1 if binary else 3, shared=False)
             self._calibration(grid[0])
             if not binary:
                 self._histogram(grid[1])
                 self._residuals(grid[2])
-            figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+            figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=across(2))
         return figure
 
     def _calibration(self, axes: Axes) -> None:

@@ -15,9 +15,22 @@ from bsmmr.analysis.lookup import row_counts, spaced
 from bsmmr.inputs.labels import counted
 from bsmmr.model.terms.time import YEAR
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
-from bsmmr.report.style import BLUE, GREEN, GREY, INK, ORANGE, Ruler, drawing, panel_rows, panels, room
+from bsmmr.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    Ruler,
+    across,
+    drawing,
+    named_ticks,
+    panel_rows,
+    panels,
+    room,
+)
 from bsmmr.report.view import View
-from bsmmr.report.words import TIMES, number, short, wrapped
+from bsmmr.report.words import TIMES, number, wrapped
 
 MOST_NAMED, MOST_LINES, MOST_LEVELS_NAMED = 6, 150, 16
 MONTH_STARTS = np.arange("1970-01", "1971-01", dtype="datetime64[M]").astype("datetime64[D]").astype(int)
@@ -43,7 +56,7 @@ def effects_figure(view: View, profiles: Profiles) -> Figure:
                 axes.add_collection(LineCollection(lines, colors=colours, alpha=alpha, linewidths=0.9))
             if regions > MOST_NAMED and (ends := profiles.unlike(profile)):
                 for region, word, colour in zip(ends[::-1], ("most", "least"), (ORANGE, GREEN), strict=True):
-                    label = f"{word}: {short(view.labels[region], room(axes) - 7)}"
+                    label = wrapped(f"{word}: {view.labels[region]}", room(axes))
                     axes.plot(
                         *_own_line(view, profile, covariate, region).T, color=colour, lw=1.2, label=label
                     )
@@ -55,11 +68,11 @@ def effects_figure(view: View, profiles: Profiles) -> Figure:
             _rug(axes, view.dataset.x[:, covariate])
         _dress_effects(view, grid)
         entries = [(entry, "shared curve, 90% band" if regions > 1 else "mean, 90% band")]
-        entries += [(Line2D([], [], color=palette[r]), f" {short(view.labels[r], 24)}") for r in named]
+        entries += [(Line2D([], [], color=palette[r]), f" {wrapped(view.labels[r], 24)}") for r in named]
         if regions > MOST_NAMED:
             part = f"{MOST_LINES} of " if regions > MOST_LINES else ""
             entries.append((Line2D([], [], color=GREY, lw=0.9), part + counted(regions, "region")))
-        figure.legend(*zip(*entries, strict=True), loc="outside lower center", ncols=4)
+        figure.legend(*zip(*entries, strict=True), loc="outside lower center", ncols=across(4))
     return figure
 
 
@@ -127,9 +140,8 @@ def _shocks(view: View, axes: Axes, term: TermCurve) -> None:
 def _group(view: View, axes: Axes, term: TermCurve) -> None:
     order = np.argsort(term.band[0], kind="stable")
     _intervals(axes, np.arange(len(order)), view.response.shown(term.band[:, order]))
-    names = [short(view.value(term.column, level), 14) for level in term.values[order[:MOST_LEVELS_NAMED]]]
     if len(order) <= MOST_LEVELS_NAMED:
-        axes.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize=8)
+        named_ticks(axes, axes.xaxis, [view.value(term.column, level) for level in term.values[order]])
     else:
         axes.set_xticks([])
     axes.set_xlabel(wrapped(f"{term.column}: {counted(len(order), 'level')} in order", room(axes)))

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.axes import axes_of
 from bsmmr.analysis.fit_warning import some_of
-from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.labels import counted
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View
 from bsmmr.report.words import Finding, alike, number, settings_text, within
 from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 
-LIKELY, CLEAR = 0.9, 0.5
-SAME_PLACE = 0.05  # of a covariate's axis
-MOST_THRESHOLDS = 4
+LIKELY = 0.9
 MOST_SHOCKS = 3
-MOST_NAMED = 4
 
 
 def covariate_findings(view: View, profiles: Profiles, inclusion: pd.DataFrame) -> Iterator[Finding]:
@@ -52,7 +47,9 @@ def _regions(view: View, profiles: Profiles, profile: Profile) -> str:
     ends = profiles.unlike(profile)
     if ends is None:
         return "about the same in all regions"
-    least, most = (f"{view.name(r)} ({view.response.bare(abs(profile.regional_change[r, 0]))})" for r in ends)
+    sizes = (profile.regional_change[r] * np.sign(profile.regional_change[r, 0]) for r in ends)
+    bands = (view.response.bare([size[0], *np.sort(size[1:])]) for size in sizes)
+    least, most = (f"{view.name(r)} ({band})" for r, band in zip(ends, bands, strict=True))
     return f"least in {least} and most in {most}"
 
 
@@ -66,7 +63,8 @@ def curve_findings(view: View, terms: list[TermCurve], noise: NoiseCurve | None)
             unclear.append(what)
         elif term.kind == "shocks":
             largest = [at for at in np.argsort(-np.abs(term.band[0])) if apart[at]][:MOST_SHOCKS]
-            named = [f"{_place(view, term, at)} ({view.response.change(term.band[0, at])})" for at in largest]
+            bands = ("{}, {} to {}".format(*view.response.changes(term.band[:, at])) for at in largest)
+            named = [f"{_place(view, term, at)} ({band})" for at, band in zip(largest, bands, strict=True)]
             yield Finding("Single periods stand out.", f"Most of all: {some_of(named)}.")
         else:
             word = "on" if timed and (term.kind == "season" or term.ruler.rule.kind == "date") else "at"
@@ -98,81 +96,6 @@ def _place(view: View, term: TermCurve, at: int) -> str:
         return view.value(term.column, value)
     day = date(1970, 1, 1) + timedelta(value)
     return f"{day.day} {day:%B}"
-
-
-class ThresholdGroup(NamedTuple):
-    """The thresholds that regions have in one place, in words. Sizes and shares are their medians."""
-
-    regions: str
-    where: str
-    place_band: str
-    slanted: bool
-    jump: np.ndarray  # (3,) with its band
-    occurrence: float
-
-
-def threshold_groups(view: View, thresholds: list[Threshold]) -> list[ThresholdGroup]:
-    """The clear ones first, and of those the most widespread."""
-    axes = axes_of(view.dataset)
-    groups: list[list[Threshold]] = []
-    firsts = np.empty((len(thresholds), len(axes) + 1))
-    for threshold in sorted(thresholds, key=lambda threshold: -threshold.occurrence):
-        places = [axis.place(value) for axis, value in zip(axes, threshold.position, strict=True)]
-        # The points of a slanted boundary are one finding, wherever they lie.
-        place = np.where(threshold.involved, 2.0 if threshold.slanted else places, -1)
-        place = np.append(place, threshold.occurrence > CLEAR)
-        near = np.flatnonzero(np.abs(firsts[: len(groups)] - place).max(axis=1) <= SAME_PLACE)
-        if len(near):
-            groups[near[0]].append(threshold)
-        else:
-            firsts[len(groups)] = place
-            groups.append([threshold])
-    groups.sort(key=lambda members: (members[0].occurrence <= CLEAR, -len(members)))
-    return [_described(view, members) for members in groups]
-
-
-def _described(view: View, members: list[Threshold]) -> ThresholdGroup:
-    names, first = list(dict.fromkeys(view.name(member.region) for member in members)), members[0]
-    return ThresholdGroup(
-        some_of(names) if len(names) <= MOST_NAMED else f"{len(names):,} of {len(view.labels):,} regions",
-        condition(view, first),
-        place_band(view, first),
-        first.slanted,
-        np.median([[member.jump, *member.jump_band] for member in members], axis=0),
-        float(np.median([member.occurrence for member in members])),
-    )
-
-
-def threshold_findings(view: View, groups: list[ThresholdGroup]) -> Iterator[Finding]:
-    clear = [group for group in groups if group.occurrence > CLEAR]
-    if not clear:
-        yield Finding("No clear threshold.", "No jump has a probability above one half.")
-    for group in clear[:MOST_THRESHOLDS]:
-        yield Finding(
-            f"A threshold {'along a slanted boundary, as at' if group.slanted else 'at'} {group.where}.",
-            f"{f'In {group.regions},' if len(view.labels) > 1 else 'There'} {view.response.does('jump')} "
-            f"by {view.response.banded(group.jump)}; {group.occurrence:.0%} of the draws have it.",
-        )
-    if len(clear) > MOST_THRESHOLDS:
-        yield Finding("Further thresholds", "are in the table below.")
-
-
-def condition(view: View, threshold: Threshold) -> str:
-    """Such as 'rain ≥ 30 and slope ≤ 2'."""
-    parts = []
-    for j in np.flatnonzero(threshold.involved):
-        side = "≤" if view.names[j] in view.dataset.columns.decreasing else "≥"
-        parts.append(f"{view.names[j]} {side} {view.value(view.names[j], threshold.position[j])}")
-    return " and ".join(parts)
-
-
-def place_band(view: View, threshold: Threshold) -> str:
-    """Such as '28 to 31; 1.5 to 2', in the order of `condition`."""
-    ends = (
-        dict.fromkeys(view.value(view.names[j], end) for end in threshold.position_band[j])
-        for j in np.flatnonzero(threshold.involved)
-    )
-    return "; ".join(" to ".join(pair) for pair in ends)
 
 
 def level_texts(view: View, profiles: Profiles) -> list[list[str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import patheffects
@@ -17,7 +18,7 @@ from bsmmr.model.settings import check_number
 from bsmmr.report.layout import layout
 from bsmmr.report.style import GREY, INK, LEVELS, drawing, plain_ticks
 from bsmmr.report.view import View
-from bsmmr.report.words import settings_text, short, wrapped
+from bsmmr.report.words import settings_text, wrapped
 from bsmmr.sampling.posterior import Posterior
 
 MOST_LABELLED = 80
@@ -36,18 +37,9 @@ def plot_map(posterior: Posterior, *, at: Mapping[str, float] | None = None) -> 
 
 def map_figure(view: View, x: np.ndarray, values: np.ndarray) -> Figure:
     graph = view.dataset.graph
-    places, outlines = _geometry(graph)
-    placed = ~np.isnan(places[:, 0])
-    mapped = bool(placed.any())
-    if not mapped:
-        places, placed = layout(graph), ~placed
-    corners = np.vstack([places[placed], *(ring for _, ring in outlines)])
-    degrees = mapped and (np.abs(corners) <= [360, 85]).all()
-    aspect = 1 / np.cos(np.radians(corners[:, 1].mean())) if degrees else 1.0
-    wide, tall = np.ptp(corners, axis=0) * [1, aspect] + 1e-12
-    if not mapped:  # a long, thin graph would leave no room for its names
-        aspect = float(np.clip(0.6 * wide / tall, 1, 2))
-        tall *= aspect
+    found = geometry(graph)
+    places, outlines, mapped, aspect = found.places, found.outlines, found.mapped, found.aspect
+    placed, (wide, tall) = ~np.isnan(places[:, 0]), found.extent
     with drawing(float(np.clip(1.2 + 8 * tall / wide, 3.0, 6.2))) as figure:
         axes = figure.subplots()
         dots = placed.copy()
@@ -67,8 +59,10 @@ def map_figure(view: View, x: np.ndarray, values: np.ndarray) -> Figure:
         axes.margins(0.03 if outlines else 0.09)
         axes.set_aspect(aspect, adjustable="datalim")
         axes.set_axis_off()
-        plain_ticks(figure.colorbar(marks, ax=axes, shrink=0.8, label=view.response.label).ax.yaxis)
-        axes.set_title(f"Expected {view.response.label} by region", fontweight="bold")
+        plain_ticks(
+            figure.colorbar(marks, ax=axes, shrink=0.8, label=wrapped(view.response.label, 40)).ax.yaxis
+        )
+        axes.set_title(wrapped(f"Expected {view.response.label} by region", 80), fontweight="bold")
         notes = [wrapped(f"At {settings_text(view.dataset, x)}.", 110)]
         notes += [] if mapped else ["Lines join neighbours; positions are not geographic."]
         notes += (
@@ -77,12 +71,38 @@ def map_figure(view: View, x: np.ndarray, values: np.ndarray) -> Figure:
         axes.annotate("\n".join(notes), (0.5, 0), xycoords="axes fraction", ha="center", va="top", size=9)
         if len(values) <= MOST_LABELLED:
             order = [region for region in np.argsort(-row_counts(view.dataset)) if placed[region]]
-            names = [short(graph.labels[region], 26) for region in order]
+            names = [wrapped(graph.labels[region], 26) for region in order]
             _label(figure, axes, names, places[order], 0 if outlines else np.sqrt(size) / 2 + 1)
     return figure
 
 
-def _geometry(graph: Graph) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
+class Geometry(NamedTuple):
+    places: np.ndarray  # (regions, 2), NaN where unknown
+    outlines: list[tuple[int, np.ndarray]]
+    mapped: bool  # or else the places only show the links
+    aspect: float  # the length of a unit north over that of a unit east
+    corners: np.ndarray  # every point that is drawn
+
+    @property
+    def extent(self) -> np.ndarray:
+        return np.ptp(self.corners, axis=0) * [1, self.aspect] + 1e-12
+
+
+def geometry(graph: Graph) -> Geometry:
+    places, outlines = _shapes(graph)
+    if np.isnan(places).all():
+        places = layout(graph)
+        wide, tall = np.ptp(places, axis=0) + 1e-12
+        # A long, thin graph would leave no room for its names.
+        return Geometry(places, [], False, float(np.clip(0.6 * wide / tall, 1, 2)), places)
+    corners = np.vstack([places[~np.isnan(places[:, 0])], *(ring for _, ring in outlines)])
+    degrees = (np.abs(corners) <= [360, 85]).all()
+    return Geometry(
+        places, outlines, True, 1 / np.cos(np.radians(corners[:, 1].mean())) if degrees else 1.0, corners
+    )
+
+
+def _shapes(graph: Graph) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
     """Each region's centre, NaN where unknown, and outer rings, the largest first so that enclaves show."""
     places = np.full((len(graph.labels), 2), np.nan)
     outlines = []
@@ -119,7 +139,7 @@ def _label(figure: Figure, axes: Axes, names: list[str], places: np.ndarray, rad
     centres = axes.transData.transform(places) * 72 / figure.dpi
     taken = [(*centre, 0.8 * radius, 0.8 * radius) for centre in centres if radius]
     for name, place, centre in zip(names, places, centres, strict=True):
-        half = np.array([2.25 * len(name), 4.5])
+        half = np.array([2.25 * max(map(len, name.split("\n"))), 4.5 * (1 + name.count("\n"))])
         sides = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 0.7), (-1, 0.7), (1, -0.7), (-1, -0.7)]
         for shift in np.array(sides) * (half + radius) if radius else np.zeros((1, 2)):
             inside = centre[0] + shift[0] >= half[0]

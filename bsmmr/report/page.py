@@ -12,25 +12,30 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.bends import Bend
 from bsmmr.analysis.chain_warnings import answers
 from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, GOOD_SHARE, WORST_R_HAT, convergence
 from bsmmr.analysis.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
 from bsmmr.analysis.fit_warning import FitWarning, some_of
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
+from bsmmr.analysis.misfit import misfit_of
 from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.labels import counted
-from bsmmr.report import findings
+from bsmmr.report import findings, places
 from bsmmr.report.checks import Check
-from bsmmr.report.glyphs import region_rows
 from bsmmr.report.profiles import NoiseCurve, Profiles, TermCurve
+from bsmmr.report.regions import page_data
 from bsmmr.report.view import View
 from bsmmr.report.words import number, settings_text
 from bsmmr.sampling.posterior import Posterior
 
-MOST_LISTED = 1000
-MOST_THRESHOLDS = 200
+MOST_THRESHOLDS = MOST_RATES = 200
+UNCONVERGED = {"chains_disagree", "few_draws"}
 QUANTITIES = {
     "linear_predictor": "Predictions at random rows",
+    "beside_threshold": "Predictions beside thresholds",
+    "beside_bend": "Predictions beside bends",
+    "term": "Smooth, group and time terms",
     "coefficient": "Linear coefficients",
     "noise_sd": "Noise",
     "noise_trend": "Change of the noise with the level",
@@ -50,21 +55,23 @@ class Results:
     summary: Mapping[str, Any]
     warnings: Sequence[FitWarning]
     thresholds: list[Threshold]
+    bends: list[Bend]
     tables: dict[str, pd.DataFrame]
     view: View
     profiles: Profiles
     curves: list[TermCurve]
     noise: NoiseCurve | None
     check: Check
-    detailed: int  # the region with pictures of its own
+    detailed: int  # the region that is shown first
 
 
-def render(results: Results, pictures: Mapping[str, bytes]) -> str:
+def render(results: Results, pictures: Mapping[str, tuple[bytes, bytes]]) -> str:
+    """Each picture comes wide and narrow."""
     posterior, tables, view, profiles = results.posterior, results.tables, results.view, results.profiles
     dataset = posterior.dataset
     counts = row_counts(dataset)
-    listed = sorted(np.argsort(-counts, kind="stable")[:MOST_LISTED].tolist())
-    thresholds = findings.threshold_groups(view, results.thresholds)
+    thresholds = places.threshold_groups(view, results.thresholds)
+    marks = places.places_of(view, results.thresholds, results.bends)
     parameters = tables["parameters"]
     terms = findings.term_rows(view, parameters)
     ways = {"increasing": dataset.columns.increasing, "decreasing": dataset.columns.decreasing}
@@ -73,7 +80,8 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"number": number, "count": counted, "change": view.response.change}
+    environment.filters |= {"number": number, "count": counted}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("report.html").render(
         title=f"{dataset.columns.response} against {some_of(view.names, 5)}",
         view=view,
@@ -87,17 +95,25 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
         effects=list(findings.covariate_findings(view, profiles, tables["inclusion"])),
         curves=list(findings.curve_findings(view, results.curves, results.noise)),
         findings=[
-            *findings.threshold_findings(view, thresholds),
+            *places.threshold_findings(view, thresholds, marks),
+            *places.place_findings(view, marks, "bend"),
             *findings.region_findings(view, profiles),
-            results.check.finding(),
-            *findings.omega_findings(view, results.summary),
+            *places.border_findings(tables["borders"]),
         ],
+        checked=[results.check.finding()],
+        smoothing=list(findings.omega_findings(view, results.summary)),
+        doubts=_doubts(results),
+        converged=not UNCONVERGED & {warning.kind for warning in results.warnings},
+        rates=_rates(view, tables["effects"]),
         thresholds=thresholds[:MOST_THRESHOLDS],
         threshold_count=len(thresholds),
         typical=settings_text(dataset, view.typical),
-        regions=region_rows(view, listed, profiles, tables["inclusion"]),
+        data=page_data(view, profiles, misfit_of(posterior), marks, tables)
+        | {"first": int(results.detailed)},
         detailed=results.detailed,
-        pictures={name: base64.b64encode(png).decode("ascii") for name, png in pictures.items()},
+        pictures={
+            name: [base64.b64encode(png).decode("ascii") for png in both] for name, both in pictures.items()
+        },
         terms=terms,
         noise=parameters.loc[parameters["parameter"] == "noise_sd", "mean"].tolist(),
         own=[
@@ -114,6 +130,28 @@ def render(results: Results, pictures: Mapping[str, bytes]) -> str:
         few_rows=FEW_ROWS if counts.min() < FEW_ROWS and len(counts) > 1 else None,
         moves=tables["acceptance"].to_dict("records"),
     )
+
+
+def _doubts(results: Results) -> list[str]:
+    """All that speaks against the fit, for its one verdict."""
+    others = sum(warning.kind not in UNCONVERGED for warning in results.warnings)
+    further = "further " * (others < len(results.warnings))
+    found = {
+        "the chains have not converged": others < len(results.warnings),
+        "the data differ from what the model replicates": not results.check.passed,
+        f"there {'is' if others == 1 else 'are'} {counted(others, further + 'warning')}": others > 0,
+    }
+    return [doubt for doubt, holds in found.items() if holds]
+
+
+def _rates(view: View, table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The shared effects of the rating table."""
+    rows = table[table["region"] == ""].head(MOST_RATES).to_dict("records")
+    for row in rows:
+        band = np.array([row[key] for key in ("effect", "lower", "upper")])
+        row["change"] = band if view.response.additive else np.log(band)
+        row["value"] = row["value"] if isinstance(row["value"], str) else number(row["value"], 8)
+    return rows
 
 
 def _name(quantity: str) -> str:

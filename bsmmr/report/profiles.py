@@ -12,7 +12,8 @@ from bsmmr.model.terms.time import YEAR
 from bsmmr.report.style import Ruler
 from bsmmr.report.view import View
 
-SHARED_POINTS, REGION_POINTS = 120, 41
+SHARED_POINTS, REGION_POINTS = 120, 61
+MOST_POINTS = 400_000  # of all regions' curves
 SPAN = (0.01, 0.99)  # the quantiles between which an effect is put into words
 MOST_PERIODS = 6000
 NOISE_REGIONS = 20
@@ -39,29 +40,28 @@ class Profile(NamedTuple):
 
 
 class Profiles:
-    """Each region is evaluated once, for all that the report says of it; `rough` has fewer draws for that."""
+    """Each region is evaluated once, for all that the report says of it."""
 
-    def __init__(self, fine: View, rough: View) -> None:
-        dataset, self._typical = fine.dataset, fine.typical
+    def __init__(self, view: View) -> None:
+        dataset, self._typical = view.dataset, view.typical
+        region_points = int(np.clip(MOST_POINTS // (len(view.labels) * len(view.names)), 7, REGION_POINTS))
         spans = [_span(column) for column in dataset.x.T]
         dense, sparse = (
             [
                 np.append(span, ruler.observable(points))
-                for span, ruler in zip(spans, fine.rulers, strict=True)
+                for span, ruler in zip(spans, view.rulers, strict=True)
             ]
-            for points in (SHARED_POINTS, REGION_POINTS)
+            for points in (SHARED_POINTS, region_points)
         )
-        posterior, unit = fine.posterior, fine.posterior.scaling.to_unit(self._rows(dense))
-        several = len(fine.labels) > 1
-        shared = _contrasts(posterior.shared_surface(unit) if several else posterior.surface(0, unit), dense)
+        shared = _contrasts(view.posterior.shared_predictor(self._rows(dense)), dense)
         x, levels, regional = self._rows(sparse), [], []
-        for region in range(len(fine.labels)):
-            predictor = rough.posterior.linear_predictor(region, x)
+        for region in range(len(view.labels)):
+            predictor = view.posterior.linear_predictor(region, x)
             levels.append(dataset.family.link.inverse(predictor[:, 0]))
             regional.append(_contrasts(predictor, sparse))
-        self.levels = fine.response.factor * banded(np.transpose(levels)).T  # (regions, 3) at the medians
+        self.levels = view.response.factor * banded(np.transpose(levels)).T  # (regions, 3) at the medians
         self.covariates = []
-        for j, name in enumerate(fine.names):
+        for j, name in enumerate(view.names):
             own = np.array([parts[j] for parts in regional])
             overall = dense[j][2:], shared[j][:, 2:], shared[j][:, 1]
             self.covariates.append(

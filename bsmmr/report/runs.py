@@ -14,8 +14,8 @@ from bsmmr.analysis.chain_warnings import answers
 from bsmmr.analysis.diagnostics import diagnostics, traces
 from bsmmr.analysis.lookup import spaced
 from bsmmr.errors import InputError
-from bsmmr.report.style import BLUE, GREY, INK, ORANGE, drawing, plain_ticks
-from bsmmr.report.words import number, short
+from bsmmr.report.style import BLUE, GREY, INK, ORANGE, across, drawing, plain_ticks, room
+from bsmmr.report.words import number, wrapped
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.tuning.wording import CRITERION_NAMES
 
@@ -60,10 +60,10 @@ def plot_tuning(summary: Mapping[str, Any]) -> Figure:
             )
         for axis in (axes.xaxis, axes.yaxis):
             plain_ticks(axis)
-        axes.set_xlabel("omega (0: no smoothing between neighbours; higher: more alike)")
+        axes.set_xlabel(wrapped("omega (0: no smoothing between neighbours; higher: more alike)", room(axes)))
         axes.set_ylabel(CRITERIA[tuning["criterion"]])
-        figure.legend(loc="outside lower center", ncols=3)
-        figure.suptitle("Cross-validation error against omega")
+        figure.legend(loc="outside lower center", ncols=across(3))
+        figure.suptitle("Cross-validation error")
     return figure
 
 
@@ -79,7 +79,7 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
     chosen = {levels[len(levels) // 2]: "Typical: ", ranked[0]: "Worst: "}
     chosen |= dict.fromkeys(table.index[table["quantity"] == "log_likelihood"], "")
     every = traces(posterior)
-    with drawing(0.4 + 1.55 * len(chosen)) as figure:
+    with drawing(0.6 + 1.7 * len(chosen)) as figure:
         grid = figure.subplots(len(chosen), 2, width_ratios=[3, 1], sharex="col", squeeze=False)
         for (left, right), (row, prefix) in zip(grid, chosen.items(), strict=True):
             trace = every[row]
@@ -90,16 +90,17 @@ def traces_figure(posterior: Posterior, table: pd.DataFrame) -> Figure:
             right.set_ylim(-0.3, 1)
             left.yaxis.set_major_locator(ticker.MaxNLocator(4))
             plain_ticks(left.yaxis)
-            where = f" in {short(trace.region)}" if trace.region and posterior.dataset.columns.region else ""
+            where = f" in {trace.region}" if trace.region and posterior.dataset.columns.region else ""
             what = trace.quantity.replace("_", " ") + (
-                f" of {short(trace.at)}" if trace.quantity == "coefficient" else ""
+                f" of {trace.at}" if trace.quantity == "coefficient" else ""
             )
             r_hat, effective = table.loc[row, ["r_hat", "ess_bulk"]]
             scores = f"R-hat {number(r_hat)}, effective draws {number(effective, 2)}"
-            left.set_title(f"{prefix}{what}{where} ({scores})", loc="left", fontsize=9)
-        grid[0, 1].set_title("autocorrelation", fontsize=9)
+            left.set_title(
+                wrapped(f"{prefix}{what}{where} ({scores})", 2 * room(left)), loc="left", fontsize=9
+            )
         grid[-1, 0].set_xlabel("draw (one colour a chain)")
-        grid[-1, 1].set_xlabel("lag")
+        grid[-1, 1].set_xlabel("autocorrelation\nby lag")
     return figure
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -18,14 +19,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from bsmmr.inputs.dataset import Rule
-from bsmmr.report.words import number, short, within, wrapped
+from bsmmr.report.words import number, within, wrapped
 
 BLUE, ORANGE, GREEN, GREY, INK = "#1f66a8", "#c8551b", "#2e7d4f", "#8a929b", "#1d2630"
 LEVELS, WIDTHS = "viridis", "Oranges"
-WIDTH = 10.0
+WIDTH, PHONE_WIDTH = 10.0, 3.9  # inches
 FEW_VALUES = 16
 # DejaVu Sans, which comes with matplotlib, lacks East Asian scripts.
 FALLBACK_FONTS = ("Noto Sans CJK JP", "Noto Sans", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
+_narrow = ContextVar("narrow", default=False)
 
 
 class Picture(Figure):
@@ -51,6 +53,21 @@ def _fonts() -> list[str]:
 
 
 @contextmanager
+def for_phones() -> Iterator[None]:
+    """Figures made inside the block are narrow, with their panels below one another."""
+    token = _narrow.set(True)
+    try:
+        yield
+    finally:
+        _narrow.reset(token)
+
+
+def across(count: int) -> int:
+    """How many of so many things stand side by side."""
+    return 1 if _narrow.get() else count
+
+
+@contextmanager
 def drawing(height: float, width: float = WIDTH) -> Iterator[Picture]:
     """A new figure. Text made inside the block is literal: a `$` in a name starts no formula."""
     settings: Any = {
@@ -67,6 +84,7 @@ def drawing(height: float, width: float = WIDTH) -> Iterator[Picture]:
         "legend.frameon": False,
         "legend.fontsize": 9,
     }
+    width = PHONE_WIDTH if _narrow.get() else width
     with mpl.rc_context(settings):
         yield Picture(figsize=(width, height), dpi=110, facecolor="white", layout="constrained")
 
@@ -80,7 +98,7 @@ def panels(figure: Figure, count: int, shared: bool = True) -> list[Axes]:
 
 
 def _panel_columns(count: int) -> int:
-    return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+    return across(2 if count == 4 else min(count, 3 if count <= 9 else 4))
 
 
 def panel_rows(count: int) -> int:
@@ -95,6 +113,13 @@ def room(axes: Axes) -> int:
 def plain_ticks(axis: Axis) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 10)))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def named_ticks(axes: Axes, axis: Axis, labels: Sequence[str]) -> None:
+    """At 0, 1, 2 and so on. Names that do not fit side by side stand upright."""
+    crowded = axis is axes.xaxis and max(map(len, labels)) + 1 > room(axes) // len(labels)
+    lines = [wrapped(label, 18) for label in labels]
+    axis.set_ticks(range(len(labels)), lines, rotation=90 * crowded, fontsize=8 if crowded else 10)
 
 
 def log_ticks(low: float, high: float) -> ticker.Locator:
@@ -146,6 +171,22 @@ class Ruler:
             return np.linspace(self.low, self.high, points)
         return np.clip(np.linspace(self.low**0.5, self.high**0.5, points) ** 2, self.low, self.high)
 
+    def ticks(self) -> np.ndarray:
+        """A few round values within the range."""
+        if self.rule.labels:
+            return self.distinct
+        if self.rule.kind == "date":
+            return np.linspace(self.low, self.high, 3).round()
+        if self.kind == "square-root":
+            values = [
+                float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 0.9])
+            ]
+        else:
+            linear = ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=self.whole)
+            locator = log_ticks(self.low, self.high) if self.kind == "log" else linear
+            values = list(locator.tick_values(self.low, self.high))
+        return np.unique([value for value in values if self.low <= value <= self.high])
+
     def dress(self, axes: Axes, which: str, label: str) -> None:
         """Give the x or y axis this scale, round ticks and a label."""
         axis = axes.xaxis if which == "x" else axes.yaxis
@@ -157,8 +198,7 @@ class Ruler:
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif labels := self.rule.labels:
-            most = max(4, room(axes) // len(labels))
-            axis.set_ticks(range(len(labels)), [short(label, most) for label in labels])
+            named_ticks(axes, axis, labels)
         else:
             self._dress_numbers(axes, which)
 
@@ -169,10 +209,7 @@ class Ruler:
             axis.set_major_locator(log_ticks(self.low, self.high))
         elif self.kind == "square-root":
             set_scale("function", functions=(_root, _square))
-            ticks = [
-                float(f"{value:.1g}") for value in self.high * np.array([0, 0.03, 0.13, 0.33, 0.62, 0.9])
-            ]
-            axis.set_major_locator(ticker.FixedLocator(ticks))
+            axis.set_major_locator(ticker.FixedLocator(self.ticks().tolist()))
         else:
             longest = max(len(within(end, self.high - self.low)) for end in (self.low, self.high))
             bins = 7 if which == "y" else int(np.clip(room(axes) // (longest + 1), 2, 9))

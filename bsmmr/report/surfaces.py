@@ -27,9 +27,10 @@ from bsmmr.report.style import (
     panel_rows,
     panels,
     plain_ticks,
+    room,
 )
 from bsmmr.report.view import View
-from bsmmr.report.words import settings_text, short, wrapped
+from bsmmr.report.words import printable, settings_text, wrapped
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS = 400
@@ -85,8 +86,8 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
         (f"Expected {view.response.label}", band.mean, style.LEVELS, "white"),
         (f"Uncertainty: {width}", view.spread(band), style.WIDTHS, INK),
     ]
-    with drawing(4.0) as figure:
-        for axes, (title, values, shades, ink) in zip(figure.subplots(1, 2), sheets, strict=True):
+    with drawing(0.4 + 3.6 * panel_rows(2)) as figure:
+        for axes, (title, values, shades, ink) in zip(panels(figure, 2, shared=False), sheets, strict=True):
             norm = "log" if view.logarithmic else "linear"
             mesh = axes.pcolormesh(*grids, values, cmap=shades, norm=norm, shading="nearest")
             # An extrapolated corner would otherwise take most of the colours.
@@ -102,13 +103,13 @@ def surface_figure(view: View, region: int, pair: tuple[int, int]) -> Figure:
             axes.plot(*dots.T, ".", color=ink, markersize=size, alpha=0.6, markeredgewidth=0)
             for which, covariate in zip("xy", pair, strict=True):
                 view.rulers[covariate].dress(axes, which, view.names[covariate])
-            axes.set(xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]], title=wrapped(title, 48))
+            axes.set(xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]], title=wrapped(title, room(axes)))
             if len(own):
                 (left, bottom), (right, top) = own.min(axis=0), own.max(axis=0)
                 box = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
                 axes.plot(*box, "--", color=ink, linewidth=0.9)
         where = f", at {settings_text(view.dataset, held, others)}" if others else ""
-        figure.suptitle(wrapped(_title(view, region) + where, 95))
+        figure.suptitle(wrapped(_title(view, region) + where, round(9.5 * figure.get_figwidth())))
     return figure
 
 
@@ -147,7 +148,9 @@ def slices_figure(view: View, region: int) -> Figure:
                 axes.set_title(wrapped(f"at {settings_text(view.dataset, held, [1 - covariate])}", 46))
         _dress(view, grid, np.concatenate(shown))
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5)
-        figure.suptitle(_title(view, region) + (", other covariates at their medians" if width > 2 else ""))
+        figure.suptitle(
+            wrapped(_title(view, region) + ", other covariates at their medians" * (width > 2), 95)
+        )
     return figure
 
 
@@ -186,8 +189,7 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
                 )
         _dress(view, grid, np.concatenate(shown))
         entries: list[tuple[str, Any, Any]] = [
-            (wrapped(view.labels[r], 24, 3 if len(named) < 7 else 1), palette[i], "-")
-            for i, r in enumerate(named)
+            (wrapped(view.labels[r], 24), palette[i], "-") for i, r in enumerate(named)
         ]
         if len(regions) > len(named):
             part = f"{len(regions) - len(named)} of " if asked > len(regions) else ""
@@ -204,7 +206,7 @@ def regions_figure(view: View, regions: list[int]) -> Figure:
 def _title(view: View, region: int) -> str:
     rows = rows_of(view.dataset, region)
     size = counted(rows.stop - rows.start, "row")
-    return f"{short(view.labels[region], 50)} ({size})" if view.dataset.columns.region else size
+    return f"{printable(view.labels[region])} ({size})" if view.dataset.columns.region else size
 
 
 def _shade_outside(axes: Axes, values: np.ndarray, low: float, high: float) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from bsmmr.inputs.dataset import Dataset, Rule
 
 TIMES = "\N{MULTIPLICATION SIGN}"
 MOST_DECIMALS = 6
+MOST_LINES = 5
 LEAST_RATIO_WIDTH = 0.01  # so that a ratio near 1 has three decimals at most
 
 
@@ -54,14 +55,18 @@ def alike(values: np.ndarray, width: float, *, positive: bool = False) -> list[s
     return [f"{round(value, decimals):z,.{max(decimals, 0)}f}" for value in values.tolist()]
 
 
-def short(name: str, most: int = 36) -> str:
-    """A name that fits in a picture. Both ends are kept, since long names often differ only at the end."""
-    name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
-    return name if len(name) <= most else f"{name[: most - most // 3 - 1]}…{name[-(most // 3) :]}"
+def printable(name: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in name).split())
 
 
-def wrapped(name: str, width: int, lines: int = 3) -> str:
-    return textwrap.fill(short(name, width * lines), width)
+def wrapped(name: str, width: int) -> str:
+    """A name for a picture, whole unless it would take more lines than any picture has room for."""
+    name, most = printable(name), width * MOST_LINES
+    if len(name) > most:  # both ends are kept, since long names often differ only at the end
+        name = f"{name[: most - most // 3 - 1]}…{name[-(most // 3) :]}"
+    return textwrap.fill(
+        name.replace("_", "_\t"), width, expand_tabs=False, replace_whitespace=False
+    ).replace("\t", "")
 
 
 def as_written(value: float, span: float, rule: Rule | None) -> str:
@@ -69,7 +74,7 @@ def as_written(value: float, span: float, rule: Rule | None) -> str:
     if rule and rule.kind == "date":
         return str(np.datetime64(math.floor(value), "D"))
     if rule and value in range(len(rule.labels)):
-        return short(rule.labels[int(value)])
+        return printable(rule.labels[int(value)])
     return within(value, span)
 
 
@@ -78,7 +83,7 @@ def settings_text(dataset: Dataset, x: np.ndarray, covariates: Iterable[int] | N
     names = dataset.columns.covariates
     chosen = range(len(names)) if covariates is None else covariates
     values = {j: as_written(x[j], np.ptp(dataset.x[:, j]), dataset.rules.get(names[j])) for j in chosen}
-    return ", ".join(f"{short(names[j], 80)} = {value}" for j, value in values.items())
+    return ", ".join(f"{printable(names[j])} = {value}" for j, value in values.items())
 
 
 class Response:
@@ -89,12 +94,12 @@ class Response:
         self.additive, self._odds = link.ratio_of is None, link.ratio_of == "odds"
         self.factor = 1.0
         name = columns.response if columns.event is None else f"{columns.response} = {columns.event}"
-        self.label = short(name)
+        self.label = printable(name)
         unit = columns.trials or columns.exposure
         if unit:
             rate = dataset.y.sum() / dataset.size.sum()
             self.factor = 10.0 ** min(math.ceil(-math.log10(rate)), 9) if 0 < rate < 0.01 else 1.0
-            self.label += f" per {'' if self.factor == 1 else f'{self.factor:,.0f} '}{short(unit)}"
+            self.label += f" per {'' if self.factor == 1 else f'{self.factor:,.0f} '}{printable(unit)}"
         elif self._odds:
             self.label = f"probability of {self.label}"
         self.ceiling = link.ceiling * self.factor
@@ -103,14 +108,15 @@ class Response:
         else:
             kind = link.ratio_of if unit or self._odds else "mean"
             self.changed, self.link = f"the {kind} of {name}", f"log {kind}"
-            self.effect = f"{'' if kind == 'mean' else f'{kind} '}ratio of {short(name)}"
+            self.effect = f"{'' if kind == 'mean' else f'{kind} '}ratio of {printable(name)}"
 
     def shown(self, amounts: np.ndarray) -> np.ndarray:
         """Differences in the linear predictor as differences in the response, or as ratios."""
         return amounts if self.additive else np.exp(np.clip(amounts, -100, 100))
 
-    def bare(self, amount: float) -> str:
-        return self.change(amount).lstrip("+" + TIMES)
+    def bare(self, band: Iterable[float]) -> str:
+        """Such as '2.0, 1.5 to 3.0'."""
+        return "{}, {} to {}".format(*self._band(np.array(band)))
 
     def _band(self, band: np.ndarray) -> list[str]:
         shown = self.shown(np.asarray(band))
@@ -123,19 +129,10 @@ class Response:
         return f"{'' if self.additive else 'a factor of '}{mean} (90% band {lower} to {upper})"
 
     def changes(self, band: np.ndarray) -> list[str]:
-        """A mean and its band's ends for a table, signed as by `change`."""
+        """A mean and its band's ends for a table, as '+12' in the response's units or as a factor."""
         sign = "+" if self.additive else TIMES
         return [text if text.startswith("-") else sign + text for text in self._band(band)]
 
     def does(self, verb: str) -> str:
         """Such as 'price rises' or 'the odds of calls rise'."""
         return f"{self.changed} {verb}{'' if self._odds else 's'}"
-
-    def change(self, amount: float) -> str:
-        """'+12' in the response's units, or a factor on the odds or the rate."""
-        if self.additive:
-            return f"{'+' if amount >= 0 else ''}{number(amount, grouped=1000)}"
-        ratio = math.exp(min(amount, 700))
-        if 0.5 < ratio < 9.9:  # near 1, the digits that matter are the last
-            return f"{TIMES}{ratio:.{3 if 0.0005 < abs(amount) < 0.03 else 2}f}"
-        return f"{TIMES}{number(ratio, grouped=1000)}"

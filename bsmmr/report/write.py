@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bsmmr.analysis.bends import bends
+from bsmmr.analysis.bends import bend_table, find_bends
 from bsmmr.analysis.borders import borders
 from bsmmr.analysis.diagnostics import acceptance, diagnostics
 from bsmmr.analysis.fit_warning import FitWarning
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.analysis.parameters import parameters
+from bsmmr.analysis.rating import effects, rated_draws
 from bsmmr.analysis.replication import Replication
 from bsmmr.analysis.thresholds import Threshold, find_thresholds, threshold_table
 from bsmmr.analysis.warnings import find_warnings
@@ -27,13 +28,12 @@ from bsmmr.report.maps import map_figure
 from bsmmr.report.page import Results, render
 from bsmmr.report.profiles import Profiles, noise_curve, term_curves
 from bsmmr.report.runs import plot_tuning, traces_figure
-from bsmmr.report.style import png
+from bsmmr.report.style import for_phones, png
 from bsmmr.report.surfaces import DRAWS, slices_figure, surface_figure
 from bsmmr.report.view import View
 from bsmmr.sampling.posterior import Posterior
 from bsmmr.storage.files import atomic, writing
 
-REGION_DRAWS = 100
 MOST_SLICED = 3  # covariates; more would only repeat the effects, at a cost
 
 
@@ -48,10 +48,11 @@ def write_report(
     """Write the tables, the plots and report.html. `table` is that of `diagnostics`, if already known."""
     table = diagnostics(posterior) if table is None else table
     warnings = find_warnings(posterior, summary, table=table) if warnings is None else warnings
-    thresholds = find_thresholds(posterior)
+    thresholds, bends = find_thresholds(posterior), find_bends(posterior)
     tables = {
+        "effects": effects(posterior),
         "thresholds": threshold_table(posterior, thresholds),
-        "bends": bends(posterior),
+        "bends": bend_table(posterior, bends),
         "borders": borders(posterior),
         "inclusion": inclusion(posterior),
         "parameters": parameters(posterior),
@@ -62,22 +63,26 @@ def write_report(
     with writing(folder):
         (folder / "plots").mkdir(parents=True, exist_ok=True)
     written = [_save(folder / f"{name}.csv", _csv(frame)) for name, frame in tables.items()]
-    view, replication = View(posterior, DRAWS), Replication(posterior)
+    view, replication = View(posterior, min(DRAWS, rated_draws(posterior))), Replication(posterior)
+    rated = View(posterior, rated_draws(posterior))
     results = Results(
         posterior,
         summary,
         warnings,
         thresholds,
+        bends,
         tables,
         view,
-        Profiles(view, View(posterior, REGION_DRAWS)),
-        list(term_curves(view)),
+        Profiles(rated),
+        list(term_curves(rated)),
         noise_curve(view, replication.rate.mean(axis=0)),
         Check(view, replication),
         _detailed(posterior, thresholds),
     )
-    pictures = {name: png(figure) for name, figure in _figures(results)}
-    page = render(results, pictures)
+    pictures = {name: png(figure) for name, figure in (*_figures(results), *_unshown_figures(results))}
+    with for_phones():
+        narrow = {name: png(figure) for name, figure in _figures(results)}
+    page = render(results, {name: (pictures[name], narrow[name]) for name in narrow})
     written += [_save(folder / "plots" / f"{name}.png", picture) for name, picture in pictures.items()]
     return [*written, _save(folder / "report.html", page.encode("utf-8", "replace"))]
 
@@ -102,17 +107,22 @@ def _detailed(posterior: Posterior, thresholds: list[Threshold]) -> int:
 
 
 def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
-    view, summary, graph = results.view, results.summary, results.view.dataset.graph
+    view, summary = results.view, results.summary
     yield "effects", effects_figure(view, results.profiles)
     if results.curves or results.noise:
         yield "terms", terms_figure(view, results.curves, results.noise)
     yield "check", results.check.figure()
-    if len(graph.labels) > 1 and (len(graph.pairs) or graph.shapes):
-        yield "map", map_figure(view, view.typical, results.profiles.levels[:, 0])
     if len(view.names) == 2:
         yield "surface-1", surface_figure(view, results.detailed, (0, 1))
-    if len(view.names) <= MOST_SLICED:
-        yield "slices-1", slices_figure(view, results.detailed)
     if summary.get("tuning") and summary.get("evaluations"):
         yield "tuning", plot_tuning(summary)
     yield "traces", traces_figure(results.posterior, results.tables["diagnostics"])
+
+
+def _unshown_figures(results: Results) -> Iterator[tuple[str, Figure]]:
+    """The page draws these itself, for any region."""
+    view, graph = results.view, results.view.dataset.graph
+    if len(graph.labels) > 1 and (len(graph.pairs) or graph.shapes):
+        yield "map", map_figure(view, view.typical, results.profiles.levels[:, 0])
+    if len(view.names) <= MOST_SLICED:
+        yield "slices-1", slices_figure(view, results.detailed)

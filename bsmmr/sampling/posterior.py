@@ -39,7 +39,10 @@ class Posterior(ABC):
     def linear_predictor(
         self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
-        """Without exposure. Without `z` or `context`, their terms are at their mean over the fitted rows."""
+        """Without exposure. Without `z` or `context`, their terms are at their mean over the fitted rows.
+
+        So are those of a column of `context` that is NaN throughout.
+        """
 
     @abstractmethod
     def noise(self, region: int | np.ndarray, predictor: np.ndarray) -> Noise:
@@ -95,6 +98,10 @@ class Posterior(ABC):
         """What all regions' surfaces have in common: unless the model says, their mean."""
         regions = len(self.dataset.graph.labels)
         return sum((self.surface(region, unit) for region in range(regions)), np.zeros(())) / regions
+
+    def shared_predictor(self, x: np.ndarray) -> np.ndarray:
+        """The same at covariates in the user's units, up to a level."""
+        return self.shared_surface(self.scaling.to_unit(x))
 
     @property
     def context_terms(self) -> list[tuple[str, str]]:

@@ -17,9 +17,9 @@ from bsmmr.kernel.constants import SHIFT, STEP_WIDTH, TAIL
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
+from bsmmr.model.terms.blocks import TETHER
 from bsmmr.sampling.additive.cells import Cells
 
-TETHER = 0.2  # of a region to the mean of all, where a link to a neighbour is 1
 OFFSET_SD, OFFSET_SHAPE = 0.1, 0.5  # the chi prior of their scale, which often lets a step have one place
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)

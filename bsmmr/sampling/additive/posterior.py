@@ -89,7 +89,11 @@ class AdditivePosterior(Posterior):
         self, region: Region, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         rows, predictor = rows_of(self.scaling, x, z, context), np.zeros((len(x), len(self.draws)))
-        for term in self.additive.terms:
+        unset = (
+            () if context is None else np.array(self.dataset.columns.context)[np.isnan(context).all(axis=0)]
+        )
+        idle = [term for (_, column), term in self.additive.context.items() if column in unset]
+        for term in (term for term in self.additive.terms if term not in idle):
             predictor += term.effect(self.sample, region, rows)
         predictor *= self.scaling.spread
         predictor += self.scaling.centre
@@ -100,6 +104,15 @@ class AdditivePosterior(Posterior):
 
     def shared_surface(self, unit: np.ndarray) -> np.ndarray:
         return self.surface(None, unit)
+
+    def shared_predictor(self, x: np.ndarray) -> np.ndarray:
+        rows, region = (
+            rows_of(self.scaling, x, None, None),
+            None if self.additive.parameters.regions > 1 else 0,
+        )
+        return self.scaling.spread * np.transpose(
+            sum(term.effect(self.sample, region, rows) for term in self.additive.monotone)
+        )
 
     @property
     def context_terms(self) -> list[tuple[str, str]]:

@@ -1,0 +1,105 @@
+"""The columns of a fit by name, and rows in which some of them are set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bsmmr.analysis.lookup import position
+from bsmmr.errors import InputError
+from bsmmr.inputs.cells.values import read_values
+from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.table import Table
+from bsmmr.inputs.terms import levels_of
+
+
+class Setting(NamedTuple):
+    """Rows to predict. A context column that is NaN has its terms at their average."""
+
+    x: np.ndarray
+    z: np.ndarray
+    context: np.ndarray
+    size: np.ndarray
+
+    @classmethod
+    def typical(cls, dataset: Dataset, rows: int) -> Setting:
+        """Covariates at their medians and the other terms at their means, for a size of 1."""
+        x, z = np.quantile(dataset.x, 0.5, axis=0, method="nearest"), dataset.z.mean(axis=0)
+        context = np.full((rows, len(dataset.columns.context)), np.nan)
+        return cls(np.tile(x, (rows, 1)), np.tile(z, (rows, 1)), context, np.ones(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Its values travel as numbers: a category as its index, and a date as days since 1970."""
+
+    dataset: Dataset
+    name: str
+    part: str  # the array of a `Setting` that holds it
+    at: list[int]  # its columns there; a linear category has one for each level but the first
+    levels: tuple[str, ...] = ()  # if it has categories without an order
+
+    @property
+    def observed(self) -> np.ndarray:
+        values = getattr(self.dataset, self.part)
+        if self.part == "size":
+            return np.log(values) if self.name == self.dataset.columns.offset else values
+        if self.part == "z" and self.levels:
+            return values[:, self.at] @ np.arange(1, len(self.levels))
+        return values[:, self.at[0]]
+
+    def read(self, given: Any) -> np.ndarray:
+        """One value or several, by the rules by which the fit read its table."""
+        cells = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        if self.levels:
+            return np.array([position(f"{self.name} called", cell, self.levels) for cell in cells], float)
+        table = Table(f"at[{self.name!r}]", pd.DataFrame({self.name: cells}))
+        dataset = self.dataset
+        values = read_values(table, [self.name], dataset.columns, ReadOptions(), dataset.rules)[0][self.name]
+        if not np.isfinite(values).all():
+            raise InputError(f"at[{self.name!r}] is {given!r}; every value must be a finite number.")
+        return values
+
+    def written(self, values: np.ndarray) -> np.ndarray:
+        """As a table would have them: labels, dates or numbers."""
+        rule = self.dataset.rules.get(self.name)
+        if labels := self.levels or (rule.labels if rule else ()):
+            return np.array([labels[int(v)] if v in range(len(labels)) else v for v in values], object)
+        if rule and rule.kind == "date":
+            return np.floor(values).astype("datetime64[D]").astype(str).astype(object)
+        return values
+
+    def put(self, setting: Setting, values: np.ndarray | float) -> None:
+        if self.part == "size":
+            setting.size[:] *= np.exp(values) if self.name == self.dataset.columns.offset else values
+        elif self.part == "z" and self.levels:
+            setting.z[:, self.at] = np.equal.outer(values, np.arange(1, len(self.levels)))
+        else:
+            getattr(setting, self.part)[:, self.at[0]] = values
+
+
+def columns_of(dataset: Dataset, sizes: bool = False) -> dict[str, Column]:
+    """Those that have an effect and, with `sizes`, the trials, exposure or offset."""
+    roles, levels = dataset.columns, levels_of(dataset.terms)
+    found = [Column(dataset, name, "x", [j]) for j, name in enumerate(roles.covariates)]
+    for name in dict.fromkeys(term.column for term in dataset.terms):
+        at = [j for j, term in enumerate(dataset.terms) if term.column == name]
+        found.append(Column(dataset, name, "z", at, tuple(levels.get(name, ()))))
+    groups = dict(zip(roles.group, dataset.categories, strict=True))
+    found += [
+        Column(dataset, name, "context", [j], groups.get(name, ())) for j, name in enumerate(roles.context)
+    ]
+    if sizes:
+        found += [
+            Column(dataset, name, "size", []) for name in (roles.trials, roles.exposure, roles.offset) if name
+        ]
+    return {column.name: column for column in found}
+
+
+def named(columns: dict[str, Column], name: object) -> Column:
+    return list(columns.values())[position("column", name, list(columns))]
