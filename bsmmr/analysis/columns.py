@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,8 @@ import pandas as pd
 from bsmmr.analysis.lookup import position
 from bsmmr.errors import InputError
 from bsmmr.inputs.cells.values import read_values
-from bsmmr.inputs.dataset import Dataset
+from bsmmr.inputs.dataset import Dataset, Rule
+from bsmmr.inputs.labels import listed, to_label
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table
 from bsmmr.inputs.terms import levels_of
@@ -58,12 +61,23 @@ class Column:
         cells = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         if self.levels:
             return np.array([position(f"{self.name} called", cell, self.levels) for cell in cells], float)
-        table = Table(f"at[{self.name!r}]", pd.DataFrame({self.name: cells}))
-        dataset = self.dataset
-        values = read_values(table, [self.name], dataset.columns, ReadOptions(), dataset.rules)[0][self.name]
-        if not np.isfinite(values).all():
-            raise InputError(f"at[{self.name!r}] is {given!r}; every value must be a finite number.")
-        return values
+        dataset, table = self.dataset, Table("", pd.DataFrame({self.name: cells}))
+        rule = dataset.rules.get(self.name, Rule())
+        numbers = all(isinstance(cell, Real) and np.isfinite(float(cell)) for cell in cells)
+        if numbers and not (rule.period or (rule.labels and set(map(to_label, cells)) <= set(rule.labels))):
+            return np.array(cells, float)  # on the scale of the fit, whatever its table had
+        with suppress(InputError):
+            values = read_values(table, [self.name], dataset.columns, ReadOptions(), {self.name: rule})[0]
+            if np.isfinite(values[self.name]).all():
+                return values[self.name]
+        kind = (
+            f"one of {listed(rule.labels)}"
+            if rule.labels
+            else "a date"
+            if rule.kind == "date"
+            else "a finite number"
+        )
+        raise InputError(f"{self.name} is set to {given!r}, but each of its values must be {kind}.")
 
     def written(self, values: np.ndarray) -> np.ndarray:
         """As a table would have them: labels, dates or numbers."""

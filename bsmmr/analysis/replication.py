@@ -124,7 +124,8 @@ class Replication:
         )
         usual = counts[1:].mean(axis=0)
         # Among so many bins, a few replicates can happen to agree more closely than counts do.
-        chance = CLEAR * np.sqrt(usual + 1)
+        # Small counts are skewed, but their roots have a standard deviation of a half.
+        chance = (np.sqrt(usual) + CLEAR / 2) ** 2 - usual
         negligible = np.maximum(3 * NEGLIGIBLE * usual, chance).clip(min=NEGLIGIBLE_FEW * len(self.rows.y))
         return edges, compare(counts[0], counts[1:], negligible)
 

@@ -24,6 +24,7 @@ ALIKE = 0.98  # a correlation of ranks, at which one covariate alone is known fi
 FEWEST_ROWS = 12  # below which ranks agree by chance
 DESIGN_EFFECT, FEWEST_CLUSTERS = 2.0, 50  # fewer sets of rows may just share a misfit of the curve
 LOCAL_SHARE, FEWEST_REGIONS = 0.25, 8  # of an effect's variance; with less, it follows the map
+BORNE_OUT = 2.0  # standard errors
 MOST_NAMED = 3
 
 
@@ -115,7 +116,7 @@ def _confounding(misfit: Misfit) -> Iterator[FitWarning]:
         share, evidence = between.local_evidence(covariate)
         if (
             share < LOCAL_SHARE
-            and evidence < CLEAR
+            and evidence < BORNE_OUT
             and between.signal(misfit.posterior, covariate).mean() > 1
         ):
             yield FitWarning(

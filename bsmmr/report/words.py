@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import textwrap
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -64,9 +64,12 @@ def wrapped(name: str, width: int) -> str:
     name, most = printable(name), width * MOST_LINES
     if len(name) > most:  # both ends are kept, since long names often differ only at the end
         name = f"{name[: most - most // 3 - 1]}…{name[-(most // 3) :]}"
-    return textwrap.fill(
-        name.replace("_", "_\t"), width, expand_tabs=False, replace_whitespace=False
-    ).replace("\t", "")
+    lines = [""]
+    for word in re.findall(rf"[^ _]{{1,{width}}}[ _]*|[ _]+", name):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def as_written(value: float, span: float, rule: Rule | None) -> str:

@@ -39,7 +39,7 @@ def local_sizes(sampler, rng, move=change_sizes):
 
 def forms(sampler, rng, move=change_forms):
     for _ in range(10):
-        move(sampler.state, True, 2)
+        move(sampler.state, sampler.offsets.values, True, 2)
 
 
 def offsets(sampler, rng, move=change_offsets):

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 import bsmmr
 from tests.analysis.planted import HARD, covered, fit_of
+from tests.report.reading import words_of
 
 SAMPLER = bsmmr.SamplerSettings(iterations=10_000, burn_in=20_000, chains=2, thin=100)
 
@@ -68,3 +69,36 @@ def test_burn_in_finds_the_curve_of_huge_counts():
     found = fit_of(HARD / "huge_counts.csv", "poisson", sampler=SAMPLER).predict(HARD / "huge_counts.csv")
     large = found.astype({"truth": float}).query("truth > 10_000")
     np.testing.assert_allclose(large["prediction"], large["truth"], rtol=0.02)
+
+
+def counties(folder, name, **changes):
+    model = bsmmr.Model(
+        response="deaths", region="county", increasing="poverty", family="poisson", exposure="people"
+    )
+    rows = pd.read_csv(HARD / folder / f"{name}.csv", dtype={"county": str}).assign(**changes)
+    options = {"omega": 10, "sampler": SAMPLER, "executor": "serial", "progress": False}
+    return model.fit(rows, HARD / folder / "neighbours.csv", **options)
+
+
+def confounded(fit):
+    return any("trend over the map" in warning for warning in fit.warnings())
+
+
+def test_a_covariate_that_is_constant_within_regions_can_matter():
+    fit = counties("region_level", "data")
+    table = fit.inclusion()
+    assert table["probability"].min() > 0.9 and not confounded(fit)
+    assert np.exp(table["effect"].mean()) == pytest.approx(2.9, rel=0.15)
+    assert "poverty matters in every region" in words_of(fit._posterior)
+    idle = counties("region_level", "data", poverty=lambda rows: rows["county"].astype(int) * 37 % 23)
+    assert idle.inclusion()["probability"].max() < 0.5
+
+
+@pytest.mark.parametrize("name", ["data", "control"])
+def test_an_effect_that_only_the_trend_of_the_map_bears_out_is_warned_of(name):
+    assert confounded(counties("confounding", name)) == (name == "data")
+
+
+def test_a_covariate_without_an_effect_is_not_sure_to_have_one():
+    rows = pd.read_csv(HARD / "no_effect.csv")
+    assert fit_of(rows, "poisson").total(rows, against=rows.assign(x=0))["probability_positive"][0] < 0.3

@@ -159,7 +159,7 @@ def test_a_grid_agrees_with_predicting_its_rows(posterior):
         ({"quantiles": [0.5, 1]}, "quantile is 1"),
         ({"exceed": float("nan")}, "finite"),
         ({"region": "emty"}, "Did you mean 'empty'"),
-        ({"at": {"width": 1}}, "no monotone covariate 'width'"),
+        ({"at": {"width": 1}}, "no column 'width'"),
         ({"at": {"dose": "high"}}, "finite number"),
         ({"points": 5000}, "75,000,000 rows"),
     ],

@@ -27,8 +27,10 @@ def test_each_column_is_what_the_draws_and_bands_give(fits):
         "standard_error": stats.sem(densities),
         "deviance": 2 * (stats.poisson.logpmf(y, y) - stats.poisson.logpmf(y, mean)).mean(),
         "coverage": covered(fit.predict(TEST, observation=True, interval=0.8)).mean(),
+        "observed": y.sum(),
+        "expected": mean.sum(),
     }
-    assert fit.score(TEST, interval=0.8).iloc[0].to_dict() == pytest.approx(expected)
+    assert fit.score(TEST, interval=0.8).iloc[0].drop("gini").to_dict() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("test", [TEST, None], ids=["test table", "leave-one-out"])
@@ -41,7 +43,7 @@ def test_the_command_prefers_the_true_family(fits, test, tmp_path, monkeypatch, 
         "score", "./poisson/", "negative-binomial", *([] if test is None else ["--data", "test.csv"])
     )
     table = pd.read_csv(io.StringIO(done.out))
-    assert list(table) == ["fit", "log_density", "standard_error", "deviance", "coverage"]
+    assert list(table)[:5] == ["fit", "log_density", "standard_error", "deviance", "coverage"]
     assert list(table["fit"]) == ["./poisson/", "negative-binomial"]
     assert table["log_density"][1] > table["log_density"][0] + 0.5
     assert table["coverage"][0] < 0.7 < 0.84 < table["coverage"][1] < 0.96

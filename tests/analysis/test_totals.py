@@ -49,8 +49,16 @@ def test_the_band_of_an_observed_total_adds_the_noise(fit, rows):
 def test_a_scenario_is_compared_draw_by_draw(fit, rows):
     change = (fit.draws(rows) - fit.draws(capped(rows))).sum(axis=1)
     found = fit.total(rows, against=capped(rows)).iloc[0, 4:]
-    assert list(found.index) == ["difference", "difference_lower", "difference_upper", "probability_positive"]
-    np.testing.assert_allclose(found, [change.mean(), *np.quantile(change, [0.05, 0.95]), 1.0])
+    assert list(found.index[:4]) == [
+        "difference",
+        "difference_lower",
+        "difference_upper",
+        "probability_positive",
+    ]
+    np.testing.assert_allclose(found[:4], [change.mean(), *np.quantile(change, [0.05, 0.95]), 1.0])
+    share = change / fit.draws(rows).sum(axis=1)
+    assert list(found.index[4:]) == ["fraction", "fraction_lower", "fraction_upper"]
+    np.testing.assert_allclose(found[4:], [share.mean(), *np.quantile(share, [0.05, 0.95])])
     assert not fit.total(rows, against=rows[::-1], observation=True).iloc[0, 4:].any()
 
 
@@ -66,6 +74,20 @@ def test_rows_that_cannot_be_predicted_are_left_out_aloud(fit, rows, caplog):
     assert fit.total(rows)["rows"][0] == 89
     assert "1 of 90 rows are left out of the total. The first is row 4: unknown region 'z'" in caplog.text
     assert list(np.flatnonzero(np.isnan(fit.draws(rows)).any(axis=0))) == [3]
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_a_row_that_one_side_cannot_predict_leaves_both(fit, rows, order, caplog):
+    holed = rows.assign(x=rows["x"].mask(rows.index < 20))
+    filled = holed.assign(x=np.fmin(holed["x"], 50))[order]
+    for one, other, sign in ((holed, filled, 1), (filled, holed, -1)):
+        found, wanted = fit.total(one, against=other), fit.total(rows[20:], against=capped(rows[20:]))
+        assert found["rows"][0] == 70 and found["difference"][0] == pytest.approx(
+            sign * wanted["difference"][0]
+        )
+    assert "20 of 90 rows are left out of the total and of --against" in caplog.text
+    fit.total(holed, against=filled[1:])
+    assert "differ in length" in caplog.text
 
 
 def test_bad_arguments_are_refused_and_a_clashing_name_is_kept(fit, rows):

@@ -62,12 +62,15 @@ def two_regions():
 
 
 @cache
-def posterior(**settings):
+def posterior(only="ab", **settings):
     model = bsmmr.Model(
         response="y", region="region", increasing="x", settings=bsmmr.ModelSettings(**settings)
     )
     options = {"omega": 10, "sampler": SAMPLER, "executor": "serial", "progress": False}
-    return model.fit(two_regions(), [("a", "b")], **options)._posterior
+    rows = two_regions()
+    return model.fit(
+        rows[rows["region"].isin(list(only))], [("a", "b")] if only == "ab" else None, **options
+    )._posterior
 
 
 @pytest.mark.parametrize(("key", "value"), [("p", -1), ("q", 2), ("domain", "intersection")])
@@ -82,9 +85,8 @@ def test_eta_makes_steps_rarer():
 
 
 def test_max_points_caps_the_steps():
-    capped, free = posterior(max_points=1), posterior()
-    assert max(free.shared_point_counts.max(), free.point_counts.max()) > 1
-    assert max(capped.shared_point_counts.max(), capped.point_counts.max()) == 1
+    capped, free = posterior("b", max_points=1), posterior("b")  # alone, b has both steps to itself
+    assert capped.point_counts.max() == 1 < free.point_counts.max()
     assert capped.draws.capped.sum() > 0
 
 

@@ -16,9 +16,9 @@ def report_of(posterior):
         png.side_effect = lambda figure: figures.append(figure) or b""
         written = write.write_report(posterior, {}, folder)
         page = Path(folder, "report.html").read_text(encoding="utf-8")
-    text = html.unescape(re.sub(r"<[^>]*>", " ", page.split("</head>")[1]))
+    text = html.unescape(re.sub(r"<[^>]*>", " ", page.split("</head>")[1].split("<script>")[0]))
     names = [path.stem for path in written if path.suffix == ".png"]
-    return " ".join(text.split()), dict(zip(names, figures, strict=True))
+    return " ".join(text.split()), dict(zip(names, figures, strict=False))  # the narrow ones come last
 
 
 def words_of(posterior):

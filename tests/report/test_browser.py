@@ -1,70 +1,130 @@
-"""The report in a real browser. A script appended to a copy uses the page and leaves what it saw in it."""
+"""The report in a real browser: as a file, on paper, and in MLflow's artifact viewer."""
 
-import html
-import json
-import os
 import re
-import shutil
+import socket
 import subprocess
 
 import pytest
 
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1100,900"
-)
-WATCH = "<script>const errors = []; addEventListener('error', e => errors.push(e.message), true)</script>"
-USE = """<script>
-addEventListener("load", () => {
-  const body = document.querySelector("#region-table tbody");
-  const visible = () => [...body.rows].filter(row => row.offsetHeight);
-  const seen = {
-    errors,
-    title: document.title,
-    pictures: [...document.images].map(image => image.naturalWidth),
-    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
-    effects: document.querySelector("#effects img").getBoundingClientRect().top,
-    regions: visible().map(row => row.cells[0].innerText),
-  };
-  document.querySelectorAll("#region-table th button")[3].click();
-  seen.sorted = visible().map(row => parseFloat(row.cells[3].innerText.replace(",", "")));
-  const search = document.querySelector("input[type=search]");
-  search.value = "PLAIN 3";
-  search.dispatchEvent(new Event("input"));
-  seen.found = visible().map(row => row.cells[0].innerText);
-  document.body.dataset.seen = JSON.stringify(seen);
-});
-</script>"""
+from bsmmr.analysis.rating import effects
+from bsmmr.report.write import write_report
+from bsmmr.tracking.settings import sqlite_uri
+from tests.analysis.simulated import dataset_of, noisy, sample, simulate
+from tests.harness import BSMMR
+from tests.report.browser import OVERFLOWS, chromium, visiting
+from tests.report.conftest import SCRIPT
+
+WIDTHS = [390, 1280]
 
 
-def without_network():
-    """A prefix that cuts a command off from the network, where the system allows it."""
-    prefix = ["unshare", "--net"]
-    allowed = (
-        shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+def column(page, number):
+    return page.locator(f"#region-table td:nth-child({number})").evaluate_all(
+        "cells => cells.map(cell => cell.firstChild.textContent)"
     )
-    return prefix if allowed else []
 
 
-def test_the_report_works_in_a_browser(awkward, folder, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("no chromium on PATH")
-    text = (folder / "report.html").read_text(encoding="utf-8")
-    page = tmp_path / "page.html"
-    page.write_text(text.replace("</head>", WATCH + "</head>").replace("</body>", USE + "</body>"), "utf-8")
-    command = [*without_network(), browser, *FLAGS.split(), f"--user-data-dir={tmp_path / 'profile'}"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--no-sandbox")
-    done = subprocess.run(
-        [*command, "--dump-dom", page.as_uri()], capture_output=True, timeout=180, check=True
-    )
-    seen = json.loads(html.unescape(re.search(r'data-seen="([^"]*)"', done.stdout.decode())[1]))
+def use(page, labels):
+    """As a reader would. `page` may be a frame."""
+    chosen = page.locator("#chosen h3")
+    assert page.title().startswith("y against <img") and column(page, 1) == list(labels)
+    assert all(page.evaluate("[...document.images].map(image => image.naturalWidth)"))
 
-    assert seen["errors"] == []
-    assert seen["title"].startswith("y against <img")
-    assert len(seen["pictures"]) >= 7 and all(seen["pictures"])
-    assert seen["overflow"] == 0 and seen["effects"] < 700
-    assert seen["regions"] == list(awkward.dataset.graph.labels)
-    assert seen["sorted"] == sorted(seen["sorted"], reverse=True) and len(set(seen["sorted"])) > 1
-    assert seen["found"] == ["plain 3"]
+    for link in page.locator("a").all():
+        link.click()
+        top = page.locator(link.get_attribute("href")).evaluate("each => each.getBoundingClientRect().top")
+        assert abs(top) < 2
+
+    page.locator(f"#map [data-region='{labels.index(SCRIPT)}']").click()
+    assert chosen.inner_text() == SCRIPT and page.locator("#chosen .chart").count() == 2
+    assert "A threshold at" in page.locator("#chosen .places").inner_text()
+    assert page.locator("#chosen .chart").first.locator(".place, .shared, .neighbour, .band").count() == 4
+    page.locator("#chosen .neighbours button").click()
+    assert chosen.inner_text() == "=1+1"
+    assert page.locator("#map option").all_inner_texts()[0].startswith("threshold in <img")
+    page.select_option("#map select", "typical y")
+
+    page.locator("#region-table th button", has_text="Typical").click()
+    levels = [float(text.strip("†\xa0")) for text in column(page, 3)]
+    assert levels == sorted(levels, reverse=True) and len(set(levels)) > 1
+
+    page.fill("#search", "PLAIN 3")
+    assert column(page, 1) == ["plain 3"] and chosen.inner_text() == "plain 3"
+    page.fill("#search", "nowhere")
+    assert page.locator("#matches").inner_text() == "No region matches." and not column(page, 1)
+    page.fill("#search", "")
+
+    for folded in page.locator("details:not([open]) summary").all()[::-1]:
+        folded.click()
+    page.evaluate("new Promise(done => setTimeout(done, 100))")
+    assert page.evaluate(OVERFLOWS) == []
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_the_report_works_as_a_file(awkward, folder, browser, width):
+    with visiting(browser, (folder / "report.html").as_uri(), width) as (page, errors):
+        assert page.locator("#effects img").bounding_box()["y"] < 500
+        use(page, awkward.dataset.graph.labels)
+        assert not errors
+
+
+def test_nothing_is_cut_off_on_paper(folder, browser):
+    with visiting(browser, (folder / "report.html").as_uri(), 720) as (page, _):
+        page.emulate_media(media="print")
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.evaluate(OVERFLOWS) == [] and not page.locator("details:not([open])").count()
+        assert page.evaluate(
+            "[...document.querySelectorAll('.scroll')].every(b => b.scrollHeight <= b.clientHeight + 1)"
+        )
+
+
+def test_any_region_of_a_large_map_shows_what_the_rating_table_says(browser, tmp_path):
+    rises = {f"r{k}": noisy(lambda unit, k=k: (1 + k / 150) * unit[:, 0], 0.2) for k in range(150)}
+    frame = simulate(rises, 1, 8)
+    frame = frame[(frame["area"] != "r149") | (frame["dose"] < 12_000)]
+    posterior = sample(dataset_of(frame), iterations=1000, draws=20)
+    write_report(posterior, {}, tmp_path)
+    with visiting(browser, (tmp_path / "report.html").as_uri(), 1280) as (page, errors):
+        assert len(column(page, 1)) == 100
+        page.click("#more")
+        assert len(column(page, 1)) == 150 and not page.locator("#more").is_visible()
+        page.fill("#search", "r149")
+        assert column(page, 3)[0].endswith("†") and "do not reach" in page.inner_text("#chosen .about")
+        text = page.inner_text("#chosen figcaption div").replace(",", "")
+        low, high, *shown = map(float, re.findall(r"[-+]?[\d.]+(?![%\d])", text))
+        assert not errors
+    table = effects(posterior, {"dose": low}, {"dose": [high]}).query("column == 'dose' and region == 'r149'")
+    assert shown == pytest.approx(table[["effect", "lower", "upper"]].iloc[0].tolist(), abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_report_works_in_the_artifact_viewer(awkward, folder, browser, mlflow, tmp_path):
+    client = mlflow.MlflowClient(uri := sqlite_uri(tmp_path / "mlflow.db"))
+    experiment = client.create_experiment("bsmmr", (tmp_path / "mlartifacts").as_uri())
+    run = client.create_run(experiment).info.run_id
+    client.log_artifact(run, folder / "report.html")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [*BSMMR, "ui", "--port", str(port), f"tracking.uri='{uri}'"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            assert "The dashboard is at" in ui.stdout.readline()
+            address = f"http://127.0.0.1:{port}/#/experiments/{experiment}/runs/{run}/artifacts/report.html"
+            with visiting(browser, address, 1280) as (page, _):
+                viewer = page.wait_for_selector("iframe", timeout=90_000)
+                for width in WIDTHS:
+                    # The dashboard around it has no layout for phones, so the frame is given the width.
+                    style = f"position: fixed; inset: 0; z-index: 9999; width: {width}px; height: 800px"
+                    viewer.evaluate("(frame, style) => frame.style.cssText = style", style)
+                    frame = viewer.content_frame()
+                    frame.wait_for_selector("#region-table td")
+                    use(frame, awkward.dataset.graph.labels)
+                    page.reload()
+                    viewer = page.wait_for_selector("iframe", timeout=90_000)
+        finally:
+            ui.terminate()

@@ -46,11 +46,12 @@ def test_the_shared_curve_lies_among_the_regions(preset):
     frame = simulate({name: noisy(lambda u, s=s: s * u[:, 0], 0.1) for name, s in slopes.items()}, 1, 200)
     posterior = sample(dataset_of(frame), preset, omega=0.0, **SHORT)
     view = View(posterior, 60)
-    [profile] = Profiles(view, view).covariates
+    [profile] = Profiles(view).covariates
     np.testing.assert_allclose(profile.regional_change[:, 0], list(slopes.values()), atol=0.3)
     assert 1.3 < profile.change[0] < 2.7
-    least, most = figures_after(r"least in flat \(#\) and most in steep \(#\)", words_of(posterior))
-    assert [least, most] == pytest.approx([1, 3], abs=0.3)
+    pattern = r"least in flat \(#, # to #\) and most in steep \(#, # to #\)"
+    least, low, high, most, *_ = figures_after(pattern, words_of(posterior))
+    assert [least, most] == pytest.approx([1, 3], abs=0.3) and low < least < high
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +92,9 @@ def test_each_term_is_put_into_words(every_term):
     ) == pytest.approx([2], abs=0.2)
     figures_after(r"season in day has an effect. It is lowest on # \w+ and highest on # (?:Ju|Aug)", text)
     figures_after(r"trend in day has an effect. It is lowest on 2019-\S+ and highest on 2022", text)
-    assert 0.7 < figures_after(rf"Most of all: {storm:%Y-%m-%d} \(#\)", text)[0] < 2.5  # shrunk from 2
+    assert (
+        0.7 < figures_after(rf"Most of all: {storm:%Y-%m-%d} \(#, # to #\)", text)[0] < 2.5
+    )  # shrunk from 2
     least, low, most, high = figures_after("deviation is # where # is expected, and # where # is", text)
     assert [least, most] == pytest.approx([0.28 + 0.04 * low, 0.28 + 0.04 * high], rel=0.35)
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -13,8 +14,8 @@ import bsmmr
 from bsmmr.analysis.inclusion import inclusion
 from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.files.writing import unguard
-from bsmmr.report import page, write
-from bsmmr.report.words import alike, number, short, within
+from bsmmr.report import write
+from bsmmr.report.words import alike, number, within, wrapped
 from bsmmr.report.write import write_report
 from tests.analysis.simulated import dataset_of, noisy, sample, simulate
 from tests.report.reading import words_of
@@ -28,6 +29,10 @@ def tags_of(text):
     return found
 
 
+def data_of(text):
+    return json.loads(re.search(r"const data = (.*);", text)[1])
+
+
 def test_the_page_is_self_contained_and_escapes_every_name(awkward, folder):
     text = (folder / "report.html").read_text(encoding="utf-8")
     tags = tags_of(text)
@@ -35,14 +40,18 @@ def test_the_page_is_self_contained_and_escapes_every_name(awkward, folder):
     assert links and all(link.startswith(("data:", "#")) for link in links)
     assert [tag for tag, _ in tags].count("script") == 1
     assert not any(tag == "b" or "onerror" in attributes for tag, attributes in tags)
-    for name in (*awkward.dataset.graph.labels, *awkward.dataset.columns.covariates):
-        assert str(escape(name)) in text
+    assert all(str(escape(name)) in text for name in awkward.dataset.columns.covariates)
+    assert data_of(text)["labels"] == list(awkward.dataset.graph.labels)
 
 
-def test_the_page_opens_with_warnings_and_effects(folder):
-    text = (folder / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<section id="(\w+)"', text)[:3] == ["warnings", "effects", "findings"]
-    opening = text[: text.index('<section id="check"')]
+def test_the_page_has_one_verdict_and_then_the_readers_questions(folder):
+    opening = (folder / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'id="(verdict|found|trust|regions)"', opening) == [
+        "verdict",
+        "found",
+        "trust",
+        "regions",
+    ]
     for words in (
         "matters in every region",
         "tuning.upper",
@@ -50,6 +59,20 @@ def test_the_page_opens_with_warnings_and_effects(folder):
         "cannot tell omegas apart",
     ):
         assert words in opening
+
+
+def test_a_failed_check_of_fit_decides_the_verdict_without_any_warning(tmp_path):
+    for noise, verdict in (
+        (np.random.Generator.normal, "no reason for doubt"),
+        (np.random.Generator.exponential, "with care"),
+    ):
+        frame = simulate(
+            {"a": lambda unit, rng, noise=noise: unit[:, 0] + noise(rng, size=len(unit))}, 1, 1500
+        )
+        write_report(
+            sample(dataset_of(frame), iterations=4000, draws=60, chains=1), {}, tmp_path, warnings=[]
+        )
+        assert verdict in re.search(r'id="verdict".*', (tmp_path / "report.html").read_text("utf-8"))[0]
 
 
 def test_thresholds_in_one_place_are_one_finding_with_their_bands(awkward, monkeypatch):
@@ -73,7 +96,8 @@ def test_divergent_trajectories_are_told_at_the_top_and_with_the_chains(awkward)
     draws = replace(awkward.draws, divergent=np.full_like(awkward.draws.divergent, 2))
     diverged = replace(awkward, draws=draws)
     opening, rest = words_of(diverged).split("Each effect is against")
-    assert re.search(rf"Warning\. {diverged.divergent} of \d+ trajectories diverged", opening)
+    assert re.search("Read this fit with care: .*further warning", opening)
+    assert re.search(rf"Warning\. {diverged.divergent} of \d+ trajectories diverged", rest)
     assert f"{diverged.divergent} of the trajectories diverged" in rest
 
 
@@ -97,18 +121,12 @@ def test_tables_hold_no_formula_and_give_the_labels_back(awkward, folder):
     assert header[:5] == ["region", *awkward.dataset.columns.covariates, "jump", "occurrence"]
 
 
-def test_a_large_map_is_cut_short_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_LISTED", 30)
+def test_a_large_map_has_every_region(tmp_path):
     response = noisy(lambda unit: unit[:, 0], 0.2)
     frame = simulate({f"r{index}": response for index in range(90)}, 1, 5)
     write_report(sample(dataset_of(frame), "paper", iterations=200, draws=10), {}, tmp_path)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert text.count("<polyline") == 30
-    for words in (
-        "the 30 regions with the most rows",
-        "monitored in 60 of the regions",
-    ):
-        assert words in text
+    assert len(data_of(text)["covariates"][0]["changes"]) == 90 and "monitored in 60 of the regions" in text
     assert len(pd.read_csv(tmp_path / "inclusion.csv")) == 90
 
 
@@ -120,8 +138,10 @@ def test_a_degenerate_fit_still_gets_a_report(family, tmp_path):
     posterior = sample(dataset_of(frame, [("a", "b")], family=family), iterations=5, draws=1, chains=1)
     written = write_report(posterior, {}, tmp_path)
     assert all(path.stat().st_size for path in written)
-    text = re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert "No clear threshold" in text and not re.search(r"\b(nan|inf)\b", text)
+    text = re.sub(
+        r'src(set)?="[^"]*"|"curves":\["[^"]*"', "", (tmp_path / "report.html").read_text(encoding="utf-8")
+    )
+    assert "No clear threshold" in text and not re.search(r"\b(nan|inf|NaN|Infinity)\b", text)
 
 
 def test_numbers_and_names_read_well():
@@ -132,5 +152,5 @@ def test_numbers_and_names_read_well():
     assert alike(np.array([-0.001, 11_640.0]), 2900) == ["0", "11,600"]
     assert alike(np.array([0.02, 50]), 50, positive=True) == ["0.020", "50.000"]
     assert alike(np.array([2.5, 2.5]), 0) == ["2.5", "2.5"]
-    assert short("x" * 100 + " north") != short("x" * 100 + " south")
-    assert len(short("x" * 100)) == 36
+    assert wrapped("x" * 200 + " north", 20) != wrapped("x" * 200 + " south", 20)
+    assert wrapped("rain_2_to_6_months_before", 14) == "rain_2_to_6_\nmonths_before"

@@ -31,7 +31,7 @@ from bsmmr.kernel.variates import between, normal, pick, uniform
 
 SHORTEST_WALK, LONGEST_WALK = 0.001, 0.3
 TURNS = (4, 16)  # of a step in one covariate, and in more
-JOINS = 3  # or partings, for each split or merge
+JOINS, OWNERS = 3, 3  # tries to join or part for each to split or merge; tries to change an owner
 
 
 @routine
@@ -258,8 +258,18 @@ def _part_or_join(state: State, owner: int) -> None:
 
 
 @routine
-def _change_owner(state: State, step: np.ndarray) -> None:
-    """A shared step becomes a random region's own, at the size that it has there, or the reverse."""
+def _displace(step: np.ndarray, offsets: np.ndarray, region: int, sign: float) -> bool:
+    """By a region's offsets. Returns whether all of its corners are still on the scale."""
+    order, inside = int(step[ORDER]), True
+    for at in range(order * int(step[CORNERS]) * (len(offsets) > 0)):
+        step[POSITION + at] += sign * offsets[int(step[COVARIATE + at % order]), region]
+        inside &= 0.0 < step[POSITION + at] < 1.0
+    return inside
+
+
+@routine
+def _change_owner(state: State, step: np.ndarray, offsets: np.ndarray) -> None:
+    """A shared step becomes a random region's own, with its size and place there, or the reverse."""
     steps, old, size, regions = state.steps, int(step[OWNER]), step[SIZE], len(state.now.factor)
     region = pick(state.rng, regions) if old == SHARED else old
     new, stretch = (
@@ -278,8 +288,10 @@ def _change_owner(state: State, step: np.ndarray) -> None:
     before = log_likelihood(state, SHARED, state.now) - prior.discrepancy(steps, region)
     copy(state.trial.h, state.now.h)
     _put(state, step, -size, state.trial.h)
+    copy(state.spare, step)
     step[OWNER], step[SIZE] = new, size * stretch
-    allowed = _put(state, step, step[SIZE], state.trial.h)
+    allowed = _displace(step, offsets, region, 1.0 if old == SHARED else -1.0)
+    allowed &= _put(state, step, step[SIZE], state.trial.h)
     after = (
         log_likelihood(state, SHARED, state.trial) - prior.discrepancy(steps, region)
         if allowed
@@ -288,11 +300,11 @@ def _change_owner(state: State, step: np.ndarray) -> None:
     if accepts(state, REOWN, after - before + log_prior_change + log_proposal_ratio):
         copy(state.now.h, state.trial.h)
     else:
-        step[OWNER], step[SIZE] = old, size
+        copy(step, state.spare)
 
 
 @entry
-def change_forms(state: State, own: bool, subsets: int) -> None:
+def change_forms(state: State, offsets: np.ndarray, own: bool, subsets: int) -> None:
     """Moves for steps picked at random, as many times as there are steps. Leaves only h up to date."""
     steps, rng, regions = state.steps, state.rng, len(state.now.factor)
     number = steps.number[0]
@@ -301,8 +313,8 @@ def change_forms(state: State, own: bool, subsets: int) -> None:
         for subset in range(1 + (len(steps.order_share) > 1)):
             turns = subsets if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1]
             _reshape(state, step, turns, subset > 0)
-    if own and number:
-        _change_owner(state, steps.rows[pick(rng, number)])
+    for _ in range(OWNERS * (own and number > 0)):
+        _change_owner(state, steps.rows[pick(rng, number)], offsets)
     for turn in range(1 + own * min(regions, 4)):
         owner = pick(rng, regions) if turn else SHARED
         _split_or_merge(state, owner)

@@ -180,7 +180,7 @@ class Sampler:
             own * min(OWN_JUMPS, self.regions),
             local,
         )
-        change_forms(state, own, subsets)
+        change_forms(state, self.offsets.values, own, subsets)
         change_offsets(self.state, self.offsets, OFFSET_WALKS)
         self.refresh()
         if bends:

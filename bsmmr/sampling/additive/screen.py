@@ -73,6 +73,8 @@ def _likeness(region: np.ndarray, position: np.ndarray, score: np.ndarray, infor
     within = np.arange(len(region)) - np.searchsorted(region, region)
     block = region * MOST_BLOCKS + within * np.clip(counts // BLOCK, 1, MOST_BLOCKS) // counts
     block = np.unique(block, return_inverse=True)[1]
+    if block[-1] + 1 < FEWEST_CLUSTERS:
+        return 0.0
     medians = [
         np.median(np.bincount(block, score[order]) ** 2 / np.bincount(block, information[order]))
         for order in (np.lexsort([column, region]) for column in position.T)
