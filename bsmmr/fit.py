@@ -14,19 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis import (
-    bends,
-    blocks,
-    borders,
-    inclusion,
-    parameters,
-    prediction,
-    rating,
-    scores,
-    thresholds,
-    totals,
-)
-from bsmmr.analysis.products import Factor
+from bsmmr.analysis import blocks, parameters
+from bsmmr.analysis.answers import prediction, rating, scores, totals
+from bsmmr.analysis.answers.products import Factor
+from bsmmr.analysis.findings import bends, borders, inclusion, thresholds
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import NewRows, prepare_new
 from bsmmr.inputs.options import ReadOptions
@@ -37,7 +28,7 @@ if TYPE_CHECKING:
     from arviz import InferenceData
     from matplotlib.figure import Figure
 
-    from bsmmr.analysis.fit_warning import FitWarning
+    from bsmmr.analysis.checks.fit_warning import FitWarning
 
 logger = logging.getLogger("bsmmr")
 
@@ -252,7 +243,7 @@ class Fit:
 
     def to_arviz(self) -> InferenceData:
         """The chains as ArviZ's `InferenceData`, with each row's log likelihood and replicates."""
-        return import_module("bsmmr.analysis.export").to_arviz(self._posterior)
+        return import_module("bsmmr.analysis.checks.export").to_arviz(self._posterior)
 
     def plot_surface(
         self, region: object = None, *, covariates: Sequence[str] | None = None, interval: float = 0.9
@@ -321,7 +312,7 @@ class Fit:
 
     @cached_property
     def _warnings(self) -> list[FitWarning]:
-        from bsmmr.analysis.warnings import find_warnings
+        from bsmmr.analysis.checks.warnings import find_warnings
 
         return find_warnings(self._posterior, self.summary, table=self._diagnostics)
 
@@ -377,4 +368,4 @@ def _plots() -> ModuleType:
 
 
 def _diagnostics() -> ModuleType:
-    return import_module("bsmmr.analysis.diagnostics")
+    return import_module("bsmmr.analysis.checks.diagnostics")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bsmmr.analysis.diagnostics import has_converged
+from bsmmr.analysis.checks.diagnostics import has_converged
 from bsmmr.errors import InputError
 from bsmmr.execution.chains import run_chains
 from bsmmr.execution.executors import Executor, open_executor

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bsmmr.analysis.diagnostics import convergence
+from bsmmr.analysis.checks.diagnostics import convergence
 from bsmmr.errors import InputError
 from bsmmr.notices import held_notices
 from bsmmr.tuning.settings import CRITERIA

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from bsmmr.inputs.labels import listed, shown, suggest, to_label
 
 # Fewer rows than this say little about where a region's covariates lie.
 FEW_ROWS = 20
+
+
+def check_share(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.9 for 90%.")
 
 
 def position(kind: str, name: object, names: Sequence[str]) -> int:

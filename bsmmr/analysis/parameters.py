@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.lookup import check_share
 from bsmmr.inputs.dataset import Term
 from bsmmr.sampling.posterior import Posterior
 

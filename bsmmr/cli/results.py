@@ -130,7 +130,7 @@ def score(
     """Compare how well fits predict rows that they have not seen."""
     import pandas as pd
 
-    from bsmmr.analysis.scores import comparisons
+    from bsmmr.analysis.answers.scores import comparisons
 
     found = {}
     for name in dict.fromkeys(folders):

@@ -6,4 +6,9 @@
 
 from bsmmr.inputs.moved import keep_old_names
 
-keep_old_names()
+keep_old_names(
+    __name__,
+    files="delimited reading regular sheets text workbooks writing",
+    cells="amounts categorical dates numeric ranks spellings times units values",
+    checks="counts",
+)

@@ -9,8 +9,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bsmmr.analysis.checks.replication import Comparison, Replication
 from bsmmr.analysis.lookup import spaced
-from bsmmr.analysis.replication import Comparison, Replication
 from bsmmr.report.style import (
     BLUE,
     GREY,

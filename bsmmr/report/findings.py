@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.fit_warning import some_of
+from bsmmr.analysis.checks.fit_warning import some_of
 from bsmmr.inputs.labels import counted
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View

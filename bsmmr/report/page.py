@@ -12,14 +12,20 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.bends import Bend
-from bsmmr.analysis.chain_warnings import answers
-from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, GOOD_SHARE, WORST_R_HAT, convergence
-from bsmmr.analysis.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
-from bsmmr.analysis.fit_warning import FitWarning, some_of
+from bsmmr.analysis.checks.chain_warnings import answers
+from bsmmr.analysis.checks.diagnostics import (
+    EFFECTIVE_DRAWS,
+    GOOD_R_HAT,
+    GOOD_SHARE,
+    WORST_R_HAT,
+    convergence,
+)
+from bsmmr.analysis.checks.diagnostics import MOST_REGIONS as MOST_DIAGNOSED
+from bsmmr.analysis.checks.fit_warning import FitWarning, some_of
+from bsmmr.analysis.findings.bends import Bend
+from bsmmr.analysis.findings.thresholds import Threshold
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.misfit import misfit_of
-from bsmmr.analysis.thresholds import Threshold
 from bsmmr.inputs.labels import counted
 from bsmmr.report import findings, places
 from bsmmr.report.checks import Check

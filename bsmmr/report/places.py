@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.axes import axes_of
-from bsmmr.analysis.bends import Bend
-from bsmmr.analysis.fit_warning import some_of
-from bsmmr.analysis.thresholds import Threshold
+from bsmmr.analysis.checks.fit_warning import some_of
+from bsmmr.analysis.findings.bends import Bend
+from bsmmr.analysis.findings.thresholds import Threshold
 from bsmmr.inputs.labels import counted
 from bsmmr.report.view import View
 from bsmmr.report.words import Finding, number

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.answers.prediction import extrapolated
 from bsmmr.analysis.lookup import row_counts, spaced
 from bsmmr.analysis.misfit import Misfit
-from bsmmr.analysis.prediction import extrapolated
 from bsmmr.report.findings import level_texts
 from bsmmr.report.maps import geometry
 from bsmmr.report.places import Place

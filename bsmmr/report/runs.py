@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from bsmmr.analysis.chain_warnings import answers
-from bsmmr.analysis.diagnostics import diagnostics, traces
+from bsmmr.analysis.checks.chain_warnings import answers
+from bsmmr.analysis.checks.diagnostics import diagnostics, traces
 from bsmmr.analysis.lookup import spaced
 from bsmmr.errors import InputError
 from bsmmr.report.style import BLUE, GREY, INK, ORANGE, across, drawing, plain_ticks, room

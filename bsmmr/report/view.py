@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmmr.analysis.answers.prediction import Question, extrapolated, summarise
 from bsmmr.analysis.axes import signs
 from bsmmr.analysis.lookup import reference_rows, region_index, rows_of, spaced
-from bsmmr.analysis.prediction import Question, extrapolated, summarise
 from bsmmr.analysis.residuals import residuals
 from bsmmr.report.style import Ruler
 from bsmmr.report.words import Response, as_written

@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bsmmr.analysis.bends import bend_table, find_bends
-from bsmmr.analysis.borders import borders
-from bsmmr.analysis.diagnostics import acceptance, diagnostics
-from bsmmr.analysis.fit_warning import FitWarning
-from bsmmr.analysis.inclusion import inclusion
+from bsmmr.analysis.answers.rating import effects, rated_draws
+from bsmmr.analysis.checks.diagnostics import acceptance, diagnostics
+from bsmmr.analysis.checks.fit_warning import FitWarning
+from bsmmr.analysis.checks.replication import Replication
+from bsmmr.analysis.checks.warnings import find_warnings
+from bsmmr.analysis.findings.bends import bend_table, find_bends
+from bsmmr.analysis.findings.borders import borders
+from bsmmr.analysis.findings.inclusion import inclusion
+from bsmmr.analysis.findings.thresholds import Threshold, find_thresholds, threshold_table
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.analysis.parameters import parameters
-from bsmmr.analysis.rating import effects, rated_draws
-from bsmmr.analysis.replication import Replication
-from bsmmr.analysis.thresholds import Threshold, find_thresholds, threshold_table
-from bsmmr.analysis.warnings import find_warnings
 from bsmmr.inputs.files.writing import write_csv
 from bsmmr.report.checks import Check
 from bsmmr.report.effects import effects_figure, terms_figure

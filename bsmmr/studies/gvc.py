@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse, special
 
-from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS
-from bsmmr.analysis.mixing import ess
+from bsmmr.analysis.checks.diagnostics import EFFECTIVE_DRAWS
+from bsmmr.analysis.checks.mixing import ess
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Dataset, Graph

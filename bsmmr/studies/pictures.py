@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bsmmr.storage.files import atomic
 from bsmmr.studies.folders import short, words
 from bsmmr.studies.scoring import INTERVAL
 
@@ -61,7 +62,8 @@ def save_surfaces(
     figure.suptitle(plain(title), fontsize="medium")
     figure.supxlabel(plain(axes[0]), fontsize="medium")
     figure.supylabel(plain(axes[1]), fontsize="medium")
-    figure.savefig(path, dpi=90)
+    with atomic(path) as stream:
+        figure.savefig(stream, format="png", dpi=90)
 
 
 def save_summary(summary: pd.DataFrame, keys: Sequence[str], path: Path, *, title: str) -> None:
@@ -109,7 +111,8 @@ def save_summary(summary: pd.DataFrame, keys: Sequence[str], path: Path, *, titl
         plain(f"{title}\nMeans over the seeds, with two standard errors each way"), fontsize="medium"
     )
     figure.supxlabel(plain(", ".join(map(short, along))), fontsize="medium")
-    figure.savefig(path, dpi=110)
+    with atomic(path) as stream:
+        figure.savefig(stream, format="png", dpi=110)
 
 
 def save_ranking(table: pd.DataFrame, keys: Sequence[str], path: Path, *, title: str) -> None:
@@ -126,4 +129,5 @@ def save_ranking(table: pd.DataFrame, keys: Sequence[str], path: Path, *, title:
     panel.set_ylim(len(table) - 0.5, -0.5)
     panel.set_xlabel("leave-one-out log density per row, with two standard errors each way")
     figure.suptitle(plain(title), fontsize="medium")
-    figure.savefig(path, dpi=110)
+    with atomic(path) as stream:
+        figure.savefig(stream, format="png", dpi=110)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bsmmr.analysis.diagnostics import acceptance, diagnostics
-from bsmmr.analysis.export import to_arviz
+from bsmmr.analysis.checks.diagnostics import acceptance, diagnostics
+from bsmmr.analysis.checks.export import to_arviz
 from tests.analysis.simulated import PRESETS, dataset_of, noisy, sample, simulate
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bsmmr.analysis import scores
-from bsmmr.analysis.diagnostics import import_arviz
+from bsmmr.analysis.answers import scores
+from bsmmr.analysis.arviz_import import import_arviz
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.prepare import prepare
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from bsmmr.analysis.inclusion import inclusion
+from bsmmr.analysis.findings.inclusion import inclusion
 from tests.analysis.simulated import PRESETS, dataset_of, noisy, sample, simulate
 
 

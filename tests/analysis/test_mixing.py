@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bsmmr.analysis.diagnostics import import_arviz
-from bsmmr.analysis.mixing import ess, rhat
+from bsmmr.analysis.arviz_import import import_arviz
+from bsmmr.analysis.checks.mixing import ess, rhat
 
 
 @pytest.mark.parametrize("shape", [(1, 50), (2, 4), (3, 7), (2, 13), (4, 250), (4, 1001)], ids=str)

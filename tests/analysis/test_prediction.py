@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from bsmmr.analysis import prediction
+from bsmmr.analysis.answers import prediction
+from bsmmr.analysis.answers.prediction import predict_grid
 from bsmmr.analysis.parameters import parameters
-from bsmmr.analysis.prediction import predict_grid
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import prepare_new
 from tests.analysis.simulated import PRESETS, dataset_of, in_units, noisy, sample, simulate

@@ -10,8 +10,8 @@ from sklearn.linear_model import PoissonRegressor
 from sklearn.metrics import roc_auc_score
 
 import bsmmr
-from bsmmr.analysis import export
-from bsmmr.analysis.diagnostics import import_arviz
+from bsmmr.analysis.arviz_import import import_arviz
+from bsmmr.analysis.checks import export
 from tests.analysis.planted import expectation, fit_of, planted
 
 SAVED = Path(__file__).parents[1] / "data" / "saved"

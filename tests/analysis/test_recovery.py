@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from bsmmr.analysis.inclusion import inclusion
-from bsmmr.analysis.thresholds import thresholds
-from bsmmr.analysis.warnings import find_warnings
+from bsmmr.analysis.checks.warnings import find_warnings
+from bsmmr.analysis.findings.inclusion import inclusion
+from bsmmr.analysis.findings.thresholds import thresholds
 from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, sample
 
 ROWS = 800

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from bsmmr.analysis.jumps import Nearby, evidence
-from bsmmr.analysis.thresholds import thresholds
+from bsmmr.analysis.findings.jumps import Nearby, evidence
+from bsmmr.analysis.findings.thresholds import thresholds
 from bsmmr.kernel.constants import CORNERS, COVARIATE, ORDER, OWNER, POSITION, SHARED, SIZE, STEP_WIDTH
 from tests.analysis.simulated import UNITS, dataset_of, sample, simulate
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from bsmmr.analysis.inclusion import inclusion
-from bsmmr.analysis.thresholds import thresholds
+from bsmmr.analysis.findings.inclusion import inclusion
+from bsmmr.analysis.findings.thresholds import thresholds
 from bsmmr.errors import InputError
 from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, noisy, sample, simulate
 

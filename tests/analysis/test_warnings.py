@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bsmmr.analysis.warnings import find_warnings
+from bsmmr.analysis.checks.warnings import find_warnings
 from tests.analysis.simulated import PRESETS, dataset_of, noisy, sample, simulate
 
 RISING = noisy(lambda unit: 2 * unit[:, 0], 0.5)

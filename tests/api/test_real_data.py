@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bsmmr
-from bsmmr.analysis.diagnostics import convergence
+from bsmmr.analysis.checks.diagnostics import convergence
 from tests.harness import BSMMR
 
 pytestmark = pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 
 import bsmmr
 from bsmmr import job
-from bsmmr.analysis.diagnostics import has_converged
+from bsmmr.analysis.checks.diagnostics import has_converged
 from bsmmr.execution import chains
 from bsmmr.execution.executors import SerialExecutor
 from bsmmr.model.settings import SamplerSettings

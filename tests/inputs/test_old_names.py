@@ -42,3 +42,17 @@ def test_an_old_name_gives_the_one_object(module, name):
     found = getattr(import_module(f"bsmmr.inputs.{module}"), name)
     assert found is getattr(import_module(found.__module__), name)
     assert getattr(getattr(import_module("bsmmr.inputs"), module), name) is found
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("prediction", "predict"),
+        ("totals", "totals"),
+        ("step_places", "places"),
+        ("warnings", "find_warnings"),
+    ],
+)
+def test_the_modules_of_the_analysis_keep_their_names_too(module, name):
+    found = getattr(import_module(f"bsmmr.analysis.{module}"), name)
+    assert found is getattr(import_module(found.__module__), name)

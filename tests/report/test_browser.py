@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from bsmmr.analysis.rating import effects
+from bsmmr.analysis.answers.rating import effects
 from bsmmr.report.write import write_report
 from bsmmr.tracking.settings import sqlite_uri
 from tests.analysis.simulated import dataset_of, noisy, sample, simulate

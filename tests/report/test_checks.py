@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bsmmr.analysis.replication import Replication
+from bsmmr.analysis.checks.replication import Replication
 from bsmmr.families import FAMILIES
 from bsmmr.report.checks import Check
 from bsmmr.report.view import View

@@ -11,8 +11,8 @@ import pytest
 from markupsafe import escape
 
 import bsmmr
-from bsmmr.analysis.inclusion import inclusion
-from bsmmr.analysis.thresholds import Threshold
+from bsmmr.analysis.findings.inclusion import inclusion
+from bsmmr.analysis.findings.thresholds import Threshold
 from bsmmr.inputs.files.writing import unguard
 from bsmmr.report import write
 from bsmmr.report.words import alike, number, within, wrapped

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.between import Between
-from bsmmr.analysis.chain_warnings import chain_warnings
-from bsmmr.analysis.diagnostics import diagnostics
-from bsmmr.analysis.directions import Trends
-from bsmmr.analysis.fit_warning import CLEAR, FitWarning, in_regions
+from bsmmr.analysis.checks.chain_warnings import chain_warnings
+from bsmmr.analysis.checks.diagnostics import diagnostics
+from bsmmr.analysis.checks.directions import Trends
+from bsmmr.analysis.checks.fit_warning import CLEAR, FitWarning, in_regions
+from bsmmr.analysis.checks.outliers import outliers
 from bsmmr.analysis.misfit import Misfit, misfit_of
-from bsmmr.analysis.outliers import outliers
 from bsmmr.analysis.residuals import fitted
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior

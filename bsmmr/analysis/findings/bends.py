@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.lookup import reference_rows
-from bsmmr.analysis.prediction import check_share
-from bsmmr.analysis.thresholds import DRAWS, check_occurrence
+from bsmmr.analysis.findings.thresholds import DRAWS, check_occurrence
+from bsmmr.analysis.lookup import check_share, reference_rows
 from bsmmr.model.terms.base import Rows
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bsmmr.analysis.arviz_import import import_arviz
 from bsmmr.analysis.blocks import blocks
-from bsmmr.analysis.diagnostics import by_chain, import_arviz, probe_traces
+from bsmmr.analysis.checks.diagnostics import by_chain, probe_traces
 from bsmmr.analysis.lookup import spaced
 from bsmmr.sampling.posterior import Posterior
 

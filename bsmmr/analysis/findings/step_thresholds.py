@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.analysis.axes import Axis, unit_axes
-from bsmmr.analysis.cliffs import gap, values_at
-from bsmmr.analysis.jumps import (
+from bsmmr.analysis.findings.cliffs import gap, values_at
+from bsmmr.analysis.findings.jumps import (
     MOST_ROWS,
     OBJECTION,
     WINDOW,
@@ -25,10 +25,10 @@ from bsmmr.analysis.jumps import (
     no_rows,
     pooled,
 )
+from bsmmr.analysis.findings.step_clusters import NEAR, Cluster, Clusters, alike
+from bsmmr.analysis.findings.step_places import involved_in, offsets, places
 from bsmmr.analysis.lookup import FEW_ROWS, rows_of, spaced
 from bsmmr.analysis.residuals import residuals
-from bsmmr.analysis.step_clusters import NEAR, Cluster, Clusters, alike
-from bsmmr.analysis.step_places import involved_in, offsets, places
 from bsmmr.model.terms.steps import raised
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, convergence
-from bsmmr.analysis.fit_warning import CLEAR, FitWarning, in_regions, some_of
+from bsmmr.analysis.checks.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, convergence
+from bsmmr.analysis.checks.fit_warning import CLEAR, FitWarning, in_regions, some_of
 from bsmmr.analysis.misfit import Misfit
 from bsmmr.sampling.posterior import Posterior
 

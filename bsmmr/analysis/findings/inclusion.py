@@ -11,10 +11,10 @@ import pandas as pd
 
 from bsmmr.analysis.axes import trimmed_span
 from bsmmr.analysis.between import Between
-from bsmmr.analysis.effects import profiles_at, rises, span_of
+from bsmmr.analysis.findings.effects import profiles_at, rises, span_of
+from bsmmr.analysis.findings.staircase_effects import staircase_effects
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.misfit import Misfit, misfit_of
-from bsmmr.analysis.staircase_effects import staircase_effects
 from bsmmr.model.settings import check_number
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.answers.products import Factor
 from bsmmr.analysis.blocks import block_length, blocks, generator
-from bsmmr.analysis.prediction import check_share
-from bsmmr.analysis.products import Factor
+from bsmmr.analysis.lookup import check_share
 from bsmmr.inputs.labels import in_order
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.inputs.table import Table, recode

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bsmmr.analysis.axes import signs
-from bsmmr.analysis.fit_warning import CLEAR
+from bsmmr.analysis.checks.fit_warning import CLEAR
 from bsmmr.analysis.misfit import Misfit
 
 BINS = 20

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 
 from bsmmr.analysis.blocks import blocks
 from bsmmr.analysis.columns import Column, Setting, columns_of, named
-from bsmmr.analysis.lookup import by_region, region_indices, rows_of
+from bsmmr.analysis.lookup import by_region, check_share, region_indices, rows_of
 from bsmmr.analysis.predictive import Predictive, in_order
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
@@ -21,7 +20,7 @@ from bsmmr.model.settings import check_number, check_whole
 from bsmmr.sampling.posterior import Posterior
 
 if TYPE_CHECKING:
-    from bsmmr.analysis.products import Factor
+    from bsmmr.analysis.answers.products import Factor
     from bsmmr.inputs.new_rows import NewRows
 
 # Rows times draws held at once: 16 MB an array, however many rows are asked for.
@@ -53,11 +52,6 @@ class Question:
     @property
     def columns(self) -> list[str]:
         return ["prediction", *self.shares, *([] if self.exceed is None else ["exceedance"])]
-
-
-def check_share(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.9 for 90%.")
 
 
 def predict(

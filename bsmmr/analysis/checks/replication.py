@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bsmmr.analysis.blocks import blocks
-from bsmmr.analysis.fit_warning import CLEAR
+from bsmmr.analysis.checks.fit_warning import CLEAR
 from bsmmr.analysis.lookup import spaced
 from bsmmr.sampling.posterior import Posterior
 

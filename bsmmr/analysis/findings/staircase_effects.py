@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from bsmmr.analysis.effects import average_levels, effect_draws
+from bsmmr.analysis.findings.effects import average_levels, effect_draws
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts, rows_of, spaced
 from bsmmr.analysis.predictive import GOLDEN
 from bsmmr.analysis.residuals import Residuals, fitted, residuals

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.columns import Column, Setting, columns_of, named
-from bsmmr.analysis.lookup import region_index, row_counts, rows_of
-from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.lookup import check_share, region_index, row_counts, rows_of
 from bsmmr.errors import InputError
 from bsmmr.sampling.posterior import Posterior
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.cliff_thresholds import cliff_thresholds
-from bsmmr.analysis.jumps import Threshold
-from bsmmr.analysis.lookup import covariate_headers
-from bsmmr.analysis.prediction import check_share
-from bsmmr.analysis.step_thresholds import step_thresholds
+from bsmmr.analysis.findings.cliff_thresholds import cliff_thresholds
+from bsmmr.analysis.findings.jumps import Threshold
+from bsmmr.analysis.findings.step_thresholds import step_thresholds
+from bsmmr.analysis.lookup import check_share, covariate_headers
 from bsmmr.errors import InputError
 from bsmmr.model.settings import check_number
 from bsmmr.sampling.additive.posterior import AdditivePosterior

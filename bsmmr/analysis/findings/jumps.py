@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmmr.analysis.shape_search import ShapeSearch
+from bsmmr.analysis.findings.shape_search import ShapeSearch
 
 WINDOW = 0.2  # rows this close to a jump judge it, on a scale from 0 to 1
 # The widths of the smooth rises that it must beat. The narrowest is nearly a step, so it starts behind.

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from bsmmr.analysis.axes import Axis, axes_of
-from bsmmr.analysis.cliffs import NEAR, Cliff, Samples, Search, gap, values_at
-from bsmmr.analysis.jumps import (
+from bsmmr.analysis.findings.cliffs import NEAR, Cliff, Samples, Search, gap, values_at
+from bsmmr.analysis.findings.jumps import (
     MOST_ROWS,
     OBJECTION,
     WINDOW,

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import os
-import tempfile
-import warnings
 from collections.abc import Iterator
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis import mixing
-from bsmmr.analysis.bends import find_bends
+from bsmmr.analysis.checks import mixing
+from bsmmr.analysis.findings.bends import find_bends
+from bsmmr.analysis.findings.thresholds import find_thresholds
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
-from bsmmr.analysis.thresholds import find_thresholds
 from bsmmr.sampling.posterior import Posterior
 
 MOST_REGIONS = 60
@@ -166,24 +162,3 @@ def probe_traces(posterior: Posterior) -> list[Trace]:
 
 def by_chain(posterior: Posterior, values: np.ndarray) -> np.ndarray:
     return np.asarray(values, dtype=float).reshape(posterior.draws.chains, -1, *values.shape[1:])
-
-
-@cache
-def import_arviz() -> Any:
-    """Importing ArviZ announces its next major version, and writes the date of that into the user's cache.
-
-    The write fails in a read-only home and when several fits start at once, so it goes to a scratch folder.
-    """
-    import matplotlib
-
-    matplotlib.get_cachedir()  # settled now, or its list of fonts would go to the scratch folder too
-    before = os.environ.get("XDG_CACHE_HOME")
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        os.environ["XDG_CACHE_HOME"] = scratch
-        try:
-            import arviz
-        finally:
-            del os.environ["XDG_CACHE_HOME"]
-            os.environ.update({} if before is None else {"XDG_CACHE_HOME": before})
-    return arviz

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bsmmr.analysis.answers.totals import groups_of
+from bsmmr.analysis.arviz_import import import_arviz
 from bsmmr.analysis.blocks import Block, blocks
 from bsmmr.analysis.columns import columns_of, named
-from bsmmr.analysis.diagnostics import import_arviz
-from bsmmr.analysis.prediction import check_share
+from bsmmr.analysis.lookup import check_share
 from bsmmr.analysis.predictive import Predictive, in_order
-from bsmmr.analysis.totals import groups_of
 from bsmmr.errors import InputError
 from bsmmr.families import Family
 from bsmmr.inputs.dataset import Dataset
