@@ -79,7 +79,7 @@ class Fit:
         the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
         `times` is a second fit, or its folder, whose expected response multiplies this one's.
         """
-        rows, factor = self._read_with(_second(times, observation), data, read)
+        rows, factor = self._read_with(_second(times, observation), data, read, observation)
         found = prediction.predict(
             self._posterior,
             rows,
@@ -140,7 +140,7 @@ class Fit:
         `fraction` of the total. `times` is a second fit that multiplies each row, as in `predict`.
         """
         second = _second(times, observation)
-        rows, factor = self._read_with(second, data, read)
+        rows, factor = self._read_with(second, data, read, observation)
         other, other_factor = (None, None) if against is None else self._read_with(second, against, read)
         place = None if other is None else totals.paired(rows, other)
         if other is not None and place is not None:
@@ -184,7 +184,7 @@ class Fit:
         self, data: Any, observation: bool = False, seed: int = 1, *, read: ReadOptions | None = None
     ) -> np.ndarray:
         """Draws by rows of the expected response or, with `observation`, of new observations."""
-        rows = self._read(data, read, lost="given NaN")
+        rows = self._read(data, read, lost="given NaN", noise=observation)
         return blocks.response_draws(self._posterior, rows, observation=observation, seed=seed)
 
     def score(
@@ -280,9 +280,13 @@ class Fit:
         if report:
             self._write_report(Path(path).expanduser())
 
-    def _read(self, data: Any, read: ReadOptions | None, lost: str = "", response: bool = False) -> NewRows:
+    def _read(
+        self, data: Any, read: ReadOptions | None, lost: str = "", response: bool = False, noise: bool = False
+    ) -> NewRows:
         """`lost` says what becomes of rows that cannot be predicted, where the result has no note."""
-        rows = prepare_new(data, self._posterior.dataset, read=read, response=response)
+        rows = prepare_new(
+            data, self._posterior.dataset, read=read, response=response, weight=noise or response
+        )
         for notice in rows.notices:
             logger.warning(notice)
         if lost:
@@ -290,10 +294,10 @@ class Fit:
         return rows
 
     def _read_with(
-        self, second: Fit | None, data: Any, read: ReadOptions | None
+        self, second: Fit | None, data: Any, read: ReadOptions | None, noise: bool = False
     ) -> tuple[NewRows, Factor | None]:
         """The rows that both fits can predict."""
-        rows = self._read(data, read)
+        rows = self._read(data, read, noise=noise)
         if second is None:
             return rows, None
         theirs = second._read(data, read)

@@ -44,11 +44,17 @@ class NewRows:
 
 
 def prepare_new(
-    data: Any, dataset: Dataset, *, read: ReadOptions | None = None, response: bool = False
+    data: Any,
+    dataset: Dataset,
+    *,
+    read: ReadOptions | None = None,
+    response: bool = False,
+    weight: bool = True,
 ) -> NewRows:
     """Read rows by the rules of a fit. They need its columns, but for the weight, frequency and response.
 
-    With `response` that is read and checked too, and a row without one is not valid.
+    With `response` that is read and checked too, and a row without one is not valid. An expectation does
+    not depend on the `weight`, which may then hold anything, such as a policy's 0 claims.
     """
     read, columns = read or ReadOptions(), dataset.columns
     read = replace(
@@ -62,7 +68,7 @@ def prepare_new(
         data, needed + skip_roles(read.skip, needed), read, whole=True, labels=dataset.graph.labels
     )
     skipped = skipped_rows(table, (*dataset.skip, *read.skip), fitting=False)
-    rows = _read(table.without(skipped), dataset, read, {name for _, name in needed}, response)
+    rows = _read(table.without(skipped), dataset, read, {name for _, name in needed}, response, weight)
     return _with_skipped(rows, table.frame, skipped) if skipped.any() else rows
 
 
@@ -83,11 +89,14 @@ def _with_skipped(rows: NewRows, frame: pd.DataFrame, skipped: np.ndarray) -> Ne
     return replace(rows, frame=frame, **arrays)
 
 
-def _read(table: Table, dataset: Dataset, read: ReadOptions, required: set[str], response: bool) -> NewRows:
+def _read(
+    table: Table, dataset: Dataset, read: ReadOptions, required: set[str], response: bool, weighted: bool
+) -> NewRows:
     columns, rows = dataset.columns, len(table.frame)
     levels = levels_of(dataset.terms)
     names = [name for name in numeric_columns(columns, levels) if name in required]
-    given = [name for name in (columns.weight, columns.frequency) if name is not None and table.has(name)]
+    optional = columns.weight if weighted else None, columns.frequency
+    given = [name for name in optional if name is not None and table.has(name)]
     numbers, rules = read_values(table, names + given, columns, read, dataset.rules)
     size = checked_sizes(table, columns, numbers)
     y = checked_response(table, columns, numbers, size) if response else None

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.analysis.checks.fit_warning import some_of
+from bsmmr.analysis.lookup import FEW_ROWS
 from bsmmr.inputs.labels import counted
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View
@@ -117,6 +118,7 @@ def region_findings(view: View, profiles: Profiles) -> Iterator[Finding]:
     yield Finding(
         "Regions differ." if apart else "Regions are much alike at typical values.",
         f"At {where}, predictions of {view.response.label} range from {least} to {most}"
+        f"{f' among regions with {FEW_ROWS} rows or more' if len(profiles.solid) < len(typical) else ''}"
         f"{'' if apart else ', and all bands overlap'}.",
     )
 

@@ -143,6 +143,13 @@ def test_a_row_that_either_fit_cannot_predict_has_no_product(fit, sizes, rows):
     assert sizes.total(rows, times=fit)["total"][0] == pytest.approx(table["prediction"].sum())
 
 
+def test_a_policy_without_claims_has_an_expected_cost(fit, rows):
+    sizes, rows = fit_of(planted("gamma", 200, 1, weighted=True), "gamma", weight="w"), rows.head(5)
+    assert fit.total(rows.assign(w=0), times=sizes).equals(fit.total(rows, times=sizes))
+    with pytest.raises(bsmmr.InputError, match="w is 0"):
+        sizes.predict(rows.assign(w=0), observation=True)
+
+
 def test_scores_by_group_have_observed_against_expected(fit, rows):
     table, groups = fit.score(rows, by=["fuel", "region"]), fit.predict(rows).groupby(["fuel", "region"])
     np.testing.assert_allclose(table[["observed", "expected"]], groups[["y", "prediction"]].sum())

@@ -26,7 +26,8 @@ function drawMap(figure, choose) {
   const { size, places: centres, paths, order } = data.map;
   const picture = figure.querySelector("svg");
   const longest = Math.max(...size, 1);
-  const radius = Math.min(longest / 30, 0.38 * Math.sqrt((longest * Math.max(Math.min(...size), longest / 8)) / centres.length));
+  const spacing = Math.sqrt((longest * Math.max(Math.min(...size), longest / 8)) / centres.length);
+  const radius = Math.min(longest / 30, (data.map.geographic ? 0.13 : 0.38) * spacing);
   const margin = 1.3 * radius;
   picture.setAttribute("viewBox", `${-margin} ${-margin} ${size[0] + 2 * margin} ${size[1] + 2 * margin}`);
   const links = data.links.filter(([one, two]) => centres[one] && centres[two]);
