@@ -5,4 +5,6 @@ source "$(dirname "$0")/setup.sh" dev
 ruff check .
 ruff format --check .
 mypy
+# The slow tests start clusters, which need the cores to themselves.
+[ $# -gt 0 ] || set -- --numprocesses auto --maxprocesses 4 --dist loadfile
 exec pytest "$@"

@@ -7,7 +7,6 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from bsmmr.analysis.lookup import spaced
 from bsmmr.inputs.dataset import Graph
 
 PIVOTS = 50
@@ -35,7 +34,8 @@ def layout(graph: Graph) -> np.ndarray:
 def _connected(links: sparse.csr_matrix) -> np.ndarray:
     """Pivot MDS (Brandes and Pich) on the path lengths; small graphs then get stress majorisation."""
     size = links.shape[0]
-    pivots = spaced(size, size if size <= MOST_REFINED else PIVOTS)
+    # Evenly spaced pivots could lie on one line of a grid, and fold the map along it.
+    pivots = np.arange(size) if size <= MOST_REFINED else np.random.default_rng(0).permutation(size)[:PIVOTS]
     hops = csgraph.shortest_path(links, directed=False, unweighted=True, indices=pivots).T
     squares = hops**2 - (hops**2).mean(axis=0)
     vectors, values, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)

@@ -86,3 +86,13 @@ def test_impossible_plots_are_refused(awkward):
         plot_surface(awkward, covariates=awkward.dataset.columns.covariates[:1])
     with pytest.raises(InputError, match="did not search"):
         plot_tuning({"tuning": None})
+
+
+def test_a_large_grid_is_laid_out_without_a_fold():
+    index = np.arange(5000).reshape(50, 100)
+    pairs = np.vstack([np.column_stack([a[:-1].ravel(), a[1:].ravel()]) for a in (index, index.T)])
+    places = layout(Graph(tuple(map(str, range(5000))), pairs, np.ones(len(pairs))))
+    found = sorted(
+        abs(np.corrcoef(axis, true)[0, 1]) for axis in places.T for true in divmod(index.ravel(), 100)
+    )
+    assert found[2] > 0.9
