@@ -22,7 +22,7 @@ from mgcv import mgcv
 
 import bsmmr
 
-RIVALS = {"mixed_glm": "Mixed GLM", "mgcv": "mgcv", "lightgbm": "LightGBM"}
+RIVALS = {"mixed_glm": "Mixed GLM", "mgcv": "mgcv", "mgcv_regional": "mgcv, regional", "lightgbm": "LightGBM"}
 
 
 @dataclass
