@@ -13,7 +13,7 @@ from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import MOVES
 from bsmmr.kernel.jit import _OPTIONS, routine
-from bsmmr.model.terms import baselines, linear, surface
+from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
 from tests.additive.calibration import (
@@ -50,7 +50,6 @@ def sharper_tests():
         patch.setattr(sampling, "BEND_ODDS", 0.6)
         patch.setattr(baselines, "INTERCEPT_SD", 0.5)
         patch.setattr(linear, "COEFFICIENT_SD", 0.3)
-        patch.setattr(surface, "WARP_SD", 0.3)
         yield
 
 

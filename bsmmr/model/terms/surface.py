@@ -11,7 +11,7 @@ from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.curves import Curves
 from bsmmr.model.terms.pairs import Pairs
 
-WARP_SD = 1.0
+WARP_SD, WARP_SHAPE = 0.35, 8.0  # light tails, lest a product run away in a corner without rows
 
 
 class Tables(NamedTuple):
@@ -31,7 +31,9 @@ class Surface(Term):
         self.curves, self.pairs, self.covariates = curves, pairs, range(len(curves.at))
         self.at = -1
         if warp:
-            self.at = parameters.singles([1.0], parameters.scale("warp", WARP_SD, interaction=True)).start
+            self.at = parameters.singles(
+                [1.0], parameters.scale("warp", WARP_SD, WARP_SHAPE, interaction=True)
+            ).start
 
     def tables(self, sample: Sample, region: int | None) -> Tables:
         curves, a = np.array([self.curves.table(sample, j, region) for j in self.covariates]), None
