@@ -11,7 +11,7 @@ from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
-from bsmmr.kernel.constants import MOVES
+from bsmmr.kernel.constants import JOIN, MOVES, PART
 from bsmmr.kernel.jit import _OPTIONS, routine
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
@@ -157,7 +157,9 @@ def test_a_wrong_jacobian_of_the_gradient_move_is_found():
 
 @routine
 def biased_accepts(state, move, log_ratio):
-    return accepts(state, move, log_ratio + (1.0 if move == state.capped[1] else 0.0))
+    bias = 1.0 if move == state.capped[1] else 0.0
+    # A parting that fits the rows has a ratio far above 1, so a fault in its formula acts through the join.
+    return accepts(state, move, log_ratio + (-1.0 if move == JOIN and state.capped[1] == PART else bias))
 
 
 @functools.cache
