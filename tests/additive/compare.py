@@ -4,6 +4,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bsmmr.kernel.constants import CORNERS, COVARIATE, EITHER, ORDER, OWNER, POSITION, SHARED, SIZE
+from bsmmr.model.terms.steps import raised
 from tests.additive.plain import step_penalty
 
 LIMIT = 4.8  # one normal score in 600,000 is beyond it, and all tests together make some 3,000
@@ -47,6 +48,7 @@ def statistics(problem, states):
         "shared sizes": steps[:, SIZE] * shared,
         "own sizes": steps[:, SIZE] * ~shared,
         "sizes past the limit": steps[:, SIZE] >= problem.scaling.mark_range,
+        "steps with too few rows on a side": _cramped(problem, steps),
         "log sizes": np.log(steps[:, SIZE]),
         "steps with either edge": steps[:, EITHER],
         "further corners": steps[:, CORNERS] - 1,
@@ -58,6 +60,13 @@ def statistics(problem, states):
     }
     found |= {name: np.bincount(state_of, values, len(states)) for name, values in sums.items()}
     return found | {"discrepancy": np.array([step_penalty(problem, state.steps) for state in states])}
+
+
+def _cramped(problem, steps):
+    """The prior has none."""
+    owned = (steps[:, OWNER, None] == SHARED) | (steps[:, OWNER, None] == problem.dataset.region)
+    above = (raised(steps, problem.position) & owned).sum(axis=1)
+    return (above == 0) | (above == owned.sum(axis=1))
 
 
 def _ranks(first, second):

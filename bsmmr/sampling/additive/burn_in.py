@@ -12,6 +12,7 @@ import numpy as np
 from bsmmr.kernel.constants import COVARIATE, OWNER, SHARED
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.climb import climb
+from bsmmr.sampling.additive.corners import join_edges
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Sampler
 from bsmmr.sampling.additive.step_size import StepSize
@@ -80,6 +81,8 @@ class BurnIn:
             if held:
                 self._offer_shifts()
             sampler.jump(SUBSETS if stage == Stage.STEPS else 1, stage > Stage.STEPS, surcharge)
+        if held:
+            join_edges(sampler)
         self.recent.append(sampler.here())
 
     def _soften(self, cycle: int, stage: Stage) -> None:
