@@ -1,6 +1,7 @@
 """Matching steps across the draws. Two steps are the same jump if they raise nearly the same rows.
 
-Shared steps are matched at their mean place over the map, and then given each region's own.
+Shared steps are matched at their mean place over the map, and then given each region's own. A region
+that has steps of its own matches all of them where they lie there.
 """
 
 from __future__ import annotations
@@ -40,7 +41,6 @@ class Clusters:
     def __init__(self, posterior: AdditivePosterior, least: float) -> None:
         self.posterior, self.probes = posterior, _probes(posterior.scaling.to_unit(posterior.dataset.x))
         self._least, shared = least, posterior.steps(None)
-        self._patterns = raised(shared.form, self.probes)
         self._shared = list(self._match(shared))
 
     def of(self, region: int) -> list[tuple[Cluster, np.ndarray]]:
@@ -65,9 +65,7 @@ class Clusters:
     def _match(self, steps: StepDraws) -> Iterator[Cluster]:
         """The fullest first. No step is in two."""
         draws = len(self.posterior.draws)
-        patterns = np.empty((len(steps.size), len(self.probes)), np.float32)
-        patterns[steps.shared] = self._patterns
-        patterns[~steps.shared] = raised(steps.form[~steps.shared], self.probes)
+        patterns = raised(steps.form, self.probes).astype(np.float32)
         free = patterns.min(axis=1) < patterns.max(axis=1)
         seeds = np.flatnonzero(free)
         seeds = seeds[spaced(len(seeds), min(SEEDS_A_STEP * (2 + len(seeds) // draws), MOST_SEEDS))]

@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 from filelock import FileLock
@@ -51,9 +51,10 @@ class Chain:
         cells = merge(dataset, scaling, model)
         problem = dataset, scaling, model, omega, cells
         if start is None:
-            pairs, self._surcharge = screen(
-                Sampler(*problem, Additive(dataset, scaling, choose_layout(dataset, model)))
-            )
+            plain = choose_layout(dataset, model)
+            # All regions share the warp. Where each has pairs of its own to undo it, it must not hide them.
+            plain = replace(plain, warp=plain.warp and plain.own_pair_modes < 2)
+            pairs, self._surcharge = screen(Sampler(*problem, Additive(dataset, scaling, plain)))
             layout = choose_layout(dataset, model, pairs)
         else:
             layout, self._surcharge = Layout.from_json(str(start["layout"])), float(start["surcharge"])

@@ -31,9 +31,16 @@ def join_edges(sampler: Sampler) -> None:
         corner[POSITION : POSITION + 2] = places
         corner[SIZE] = np.mean(edges[:, SIZE] * np.where(shared, sampler.now.factor[region], 1))
         mine = sampler.cells.region == region
-        raised = sampler.cells.repeats[mine] @ (sampler.cells.rows.position[mine][:, covariates] >= places).all(1)
+        raised = sampler.cells.repeats[mine] @ (
+            sampler.cells.rows.position[mine][:, covariates] >= places
+        ).all(1)
         fewest, most = state.steps.rows_in[region]
-        if not (0 < places.min() and places.max() < 1 and corner[SIZE] < state.steps.largest and fewest <= raised <= most):
+        if not (
+            places.min() > 0
+            and places.max() < 1
+            and corner[SIZE] < state.steps.largest
+            and fewest <= raised <= most
+        ):
             continue
         before, value = sampler.now.q.copy(), sampler.now.value[0]
         _set_steps(sampler, np.vstack([np.delete(steps, pair, axis=0), corner]))
