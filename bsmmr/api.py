@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 from bsmmr.errors import InputError
 from bsmmr.execution.settings import ExecutorSettings
 from bsmmr.fit import Fit
-from bsmmr.inputs.dataset import Columns
-from bsmmr.inputs.labels import to_label
+from bsmmr.inputs.columns import Columns
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
 from bsmmr.inputs.prepare import prepare
-from bsmmr.inputs.roles import check_columns, to_order
+from bsmmr.inputs.roles import check_columns
+from bsmmr.inputs.signatures import with_parts
 from bsmmr.job import Job, launch
 from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.tracking.settings import TrackingSettings
@@ -32,57 +32,22 @@ Settings = TypeVar(
 class Model:
     """Which column plays which part, and the prior.
 
-    The response rises with the columns in `increasing` and falls with those in `decreasing`. `linear` columns
-    have one coefficient for all regions, `smooth` ones a curve with no direction, and `group` ones a random
-    effect for each category. `order` maps a column of text to its labels from low to high, and `event` is the
-    label of a binary response that counts as 1. Each argument is a flag of `bsmmr fit`: see docs/inputs.md.
-    `settings` is "default", "paper" or a `ModelSettings`.
+    The response rises with the columns in `increasing`, falls with those in `decreasing`, and turns once with
+    those in `u_shaped` and `peaked`. `lags` maps such a column to the number of earlier periods over which it
+    acts. Each argument is a flag of `bsmmr fit`, and docs/settings.md lists them all. `settings` is
+    "default", "paper" or a `ModelSettings`.
     """
 
-    def __init__(
-        self,
-        *,
-        response: str,
-        region: str | None = None,
-        increasing: str | Iterable[str] = (),
-        decreasing: str | Iterable[str] = (),
-        linear: str | Iterable[str] = (),
-        family: str = Columns.family,
-        trials: str | None = None,
-        exposure: str | None = None,
-        weight: str | None = None,
-        smooth: str | Iterable[str] = (),
-        group: str | Iterable[str] = (),
-        time: str | None = None,
-        order: Mapping[str, Sequence[Any]] | str | Iterable[str] | None = None,
-        event: object = None,
-        offset: str | None = None,
-        frequency: str | None = None,
-        settings: ModelSettings | str = "default",
-    ) -> None:
-        self._columns = Columns(
-            response=response,
-            region=region,
-            increasing=_names("increasing", increasing),
-            decreasing=_names("decreasing", decreasing),
-            linear=_names("linear", linear),
-            family=family,
-            trials=trials,
-            exposure=exposure,
-            weight=weight,
-            smooth=_names("smooth", smooth),
-            group=_names("group", group),
-            time=time,
-            order=to_order(order),
-            event=None if event is None else to_label(event),
-            offset=offset,
-            frequency=frequency,
-        )
+    @with_parts()
+    def __init__(self, *, settings: ModelSettings | str = "default", **parts: Any) -> None:
+        self._columns = Columns.given(**parts)
         check_columns(self._columns)
         self.settings = _settings("settings", settings, ModelSettings, lambda n: ModelSettings(preset=n))
 
     def __repr__(self) -> str:
-        described = self._columns.described() | {"order": dict(self._columns.order)}
+        described = self._columns.described() | {
+            key: dict(getattr(self._columns, key)) for key in ("order", "lags")
+        }
         parts = [f"{name}={value!r}" for name, value in described.items() if value]
         return f"Model({', '.join(parts)}, settings={self.settings!r})"
 
@@ -123,16 +88,6 @@ class Model:
         for warning in fit.warnings():
             logger.warning(warning)
         return fit
-
-
-def _names(key: str, names: str | Iterable[str]) -> tuple[str, ...]:
-    if isinstance(names, str):
-        return (names,)
-    if isinstance(names, set | frozenset):  # its order, and so the fit, would change from run to run
-        return tuple(sorted(names))
-    if not isinstance(names, Iterable):
-        raise InputError(f"{key} is {names!r}; it must be a column name or a list of them.")
-    return tuple(names)
 
 
 def _settings(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any, Self
@@ -21,20 +21,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bsmmr.api import Model
 from bsmmr.errors import InputError
 from bsmmr.execution.settings import ExecutorSettings
-from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.columns import PARTS
 from bsmmr.inputs.files.reading import to_frame
 from bsmmr.inputs.labels import counted, listed, name_key, suggest, to_label
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.signatures import with_parts
 from bsmmr.inputs.table import header_of
 from bsmmr.model.settings import ModelSettings, SamplerSettings
 from bsmmr.tuning.settings import TuningSettings
 
 logger = logging.getLogger("bsmmr")
 
-Column = str | int
-_SINGLE = ("region", "trials", "exposure", "weight", "time", "offset", "frequency")
-_SEVERAL = ("increasing", "decreasing", "linear", "smooth", "group")
 _NESTED: dict[str, Any] = {
     "settings": ModelSettings,
     "sampler": SamplerSettings,
@@ -53,29 +51,15 @@ _BY_NAME: dict[str, Callable[[str], Any]] = {
 class MonotoneRegressor(RegressorMixin, BaseEstimator):
     """`Model` for scikit-learn. The arguments are those of `Model` and `Model.fit`; `y` is the response.
 
-    Columns of `X` go by name or by position. Without `increasing` and `decreasing`, the response rises with
+    Columns of `X` go by name or by position. Where no column is given a direction, the response rises with
     every column that has no other part. Nothing is written or tracked, and the work stays in this process
     unless `executor` says otherwise. After fitting, `fit_` is the `Fit` and `omega_` the omega that it used.
     """
 
+    @with_parts(without="response")
     def __init__(
         self,
         *,
-        region: Column | None = None,
-        increasing: Column | Sequence[Column] = (),
-        decreasing: Column | Sequence[Column] = (),
-        linear: Column | Sequence[Column] = (),
-        smooth: Column | Sequence[Column] = (),
-        group: Column | Sequence[Column] = (),
-        time: Column | None = None,
-        family: str = Columns.family,
-        trials: Column | None = None,
-        exposure: Column | None = None,
-        weight: Column | None = None,
-        order: Mapping[Any, Sequence[Any]] | None = None,
-        event: object = None,
-        offset: Column | None = None,
-        frequency: Column | None = None,
         settings: ModelSettings | str = "default",
         neighbours: Any = None,
         omega: float | str = "auto",
@@ -85,22 +69,11 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         executor: ExecutorSettings | str = "serial",
         read: ReadOptions | None = None,
         links: NeighbourOptions | None = None,
+        unknown_region: str = "skip",
+        **parts: Any,
     ) -> None:
-        self.region = region
-        self.increasing = increasing
-        self.decreasing = decreasing
-        self.linear = linear
-        self.smooth = smooth
-        self.group = group
-        self.time = time
-        self.family = family
-        self.trials = trials
-        self.exposure = exposure
-        self.weight = weight
-        self.order = order
-        self.event = event
-        self.offset = offset
-        self.frequency = frequency
+        self.__dict__.update(parts)
+        self.unknown_region = unknown_region
         self.settings = settings
         self.neighbours = neighbours
         self.omega = omega
@@ -136,7 +109,7 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         return super().set_params(**params)
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit the rows of `X`, paired with `y` by position. Rows of `X` with a missing value are dropped."""
+        """Fit the rows of `X`, paired with `y` by position. Gaps in `X` need `keep_missing`."""
         if y is None:
             raise InputError("MonotoneRegressor requires y to be passed, but the target y is None.")
         frame = self._frame(X, reset=True)
@@ -163,7 +136,9 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """The expected response of each row; NaN, with a warning, where a row cannot be predicted."""
         check_is_fitted(self, "fit_")
-        table = self.fit_.predict(self._frame(X, reset=False), read=self.read)
+        table = self.fit_.predict(
+            self._frame(X, reset=False), read=self.read, unknown_region=self.unknown_region
+        )
         prediction = table["prediction"].to_numpy(dtype=float, copy=True)
         if (gaps := np.isnan(prediction)).any():
             reasons = listed(table["note"][gaps].unique(), 4)
@@ -177,7 +152,7 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         """
         prediction, dataset = self.predict(X), self.fit_._posterior.dataset
         frame = _with_response(self._frame(X, reset=False), dataset.columns.response, y)
-        rows = prepare_new(frame, dataset, read=self.read, response=True)
+        rows = prepare_new(frame, dataset, read=self.read, response=True, unknown_region=self.unknown_region)
         if rows.y is None or not rows.valid.any():
             raise InputError(f"No row can be scored: {listed(np.unique(rows.reason), 4)}.")
         weight = np.ones(len(frame)) if sample_weight is None else column_or_1d(sample_weight)
@@ -215,21 +190,18 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
                 given = [] if given is None else [given]
             return [name(column) for column in (sorted(given) if isinstance(given, set) else given)]
 
-        parts: dict[str, Any] = {key: name(getattr(self, key)) for key in _SINGLE}
-        parts |= {key: names(getattr(self, key)) for key in _SEVERAL}
-        if not parts["increasing"] and not parts["decreasing"]:
-            taken = {name_key(column) for part in parts.values() for column in names(part)}
+        parts = {key: getattr(self, key) for key in PARTS if key != "response"}
+        taken: set[str] = set()
+        for key, given in parts.items():
+            if PARTS[key].read is None:
+                parts[key] = names(given) if PARTS[key].several else name(given)
+                taken.update(map(name_key, names(given)))
+            elif isinstance(given, Mapping):
+                parts[key] = {name(column): value for column, value in given.items()}
+        if not any(parts[key] for key in parts if PARTS[key].array == "x"):
             parts["increasing"] = [column for column in header if name_key(column) not in taken]
             logger.warning(f"No direction is given, so {response} rises with {listed(parts['increasing'])}.")
-        order = {name(k): v for k, v in self.order.items()} if isinstance(self.order, Mapping) else self.order
-        return Model(
-            response=response,
-            family=self.family,
-            order=order,
-            event=self.event,
-            settings=self.settings,
-            **parts,
-        )
+        return Model(response=response, settings=self.settings, **parts)
 
 
 def _changed(key: str, settings: Any, parts: dict[str, Any]) -> Any:

@@ -17,7 +17,7 @@ import pandas as pd
 from bsmmr.analysis import blocks, parameters
 from bsmmr.analysis.answers import prediction, rating, scores, totals
 from bsmmr.analysis.answers.products import Factor
-from bsmmr.analysis.findings import bends, borders, inclusion, thresholds
+from bsmmr.analysis.findings import bends, borders, inclusion, lag_weights, thresholds
 from bsmmr.errors import InputError
 from bsmmr.inputs.new_rows import NewRows, prepare_new
 from bsmmr.inputs.options import ReadOptions
@@ -71,15 +71,17 @@ class Fit:
         exceed: float | None = None,
         quantiles: Iterable[float] = (),
         times: Fit | str | os.PathLike | None = None,
+        unknown_region: str = "skip",
         read: ReadOptions | None = None,
     ) -> pd.DataFrame:
         """The rows of a frame or file, in order, with `prediction`, `lower`, `upper` and `extrapolated`.
 
         The band is for the expected response or, with `observation`, for a new observation. `exceed` adds
         the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
-        `times` is a second fit, or its folder, whose expected response multiplies this one's.
+        `times` is a second fit, or its folder, whose expected response multiplies this one's. With
+        `unknown_region="typical"`, a region that the fit lacks is a new one, drawn as the others vary.
         """
-        rows, factor = self._read_with(_second(times, observation), data, read, observation)
+        rows, factor = self._read_with(_second(times, observation), data, read, unknown_region, observation)
         found = prediction.predict(
             self._posterior,
             rows,
@@ -131,6 +133,7 @@ class Fit:
         observation: bool = False,
         seed: int = 1,
         times: Fit | str | os.PathLike | None = None,
+        unknown_region: str = "skip",
         read: ReadOptions | None = None,
     ) -> pd.DataFrame:
         """The expected response summed over rows, with its band, for each value of the `by` columns.
@@ -140,8 +143,10 @@ class Fit:
         `fraction` of the total. `times` is a second fit that multiplies each row, as in `predict`.
         """
         second = _second(times, observation)
-        rows, factor = self._read_with(second, data, read, observation)
-        other, other_factor = (None, None) if against is None else self._read_with(second, against, read)
+        rows, factor = self._read_with(second, data, read, unknown_region, observation)
+        other, other_factor = (
+            (None, None) if against is None else self._read_with(second, against, read, unknown_region)
+        )
         place = None if other is None else totals.paired(rows, other)
         if other is not None and place is not None:
             rows, other = (
@@ -181,10 +186,16 @@ class Fit:
         return rating.effects(self._posterior, reference, at, interval)
 
     def draws(
-        self, data: Any, observation: bool = False, seed: int = 1, *, read: ReadOptions | None = None
+        self,
+        data: Any,
+        observation: bool = False,
+        seed: int = 1,
+        *,
+        unknown_region: str = "skip",
+        read: ReadOptions | None = None,
     ) -> np.ndarray:
         """Draws by rows of the expected response or, with `observation`, of new observations."""
-        rows = self._read(data, read, lost="given NaN", noise=observation)
+        rows = self._read(data, read, lost="given NaN", noise=observation, unknown_region=unknown_region)
         return blocks.response_draws(self._posterior, rows, observation=observation, seed=seed)
 
     def score(
@@ -214,8 +225,12 @@ class Fit:
         )
 
     def bends(self, *, min_occurrence: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
-        """Where each region's slope changes sharply, with a band, and the slopes on either side."""
+        """Where each region's slope changes sharply or turns, with a band, and the slopes on either side."""
         return bends.bends(self._posterior, min_occurrence=min_occurrence, interval=interval)
+
+    def lag_weights(self, *, interval: float = 0.9) -> pd.DataFrame:
+        """For each lagged covariate and each of its arms, the share of the effect that comes at each lag."""
+        return lag_weights.lag_weights(self._posterior, interval=interval)
 
     def borders(self) -> pd.DataFrame:
         """For each pair of neighbours, the probability that their shapes break there."""
@@ -281,11 +296,26 @@ class Fit:
             self._write_report(Path(path).expanduser())
 
     def _read(
-        self, data: Any, read: ReadOptions | None, lost: str = "", response: bool = False, noise: bool = False
+        self,
+        data: Any,
+        read: ReadOptions | None,
+        lost: str = "",
+        response: bool = False,
+        noise: bool = False,
+        unknown_region: str = "skip",
     ) -> NewRows:
         """`lost` says what becomes of rows that cannot be predicted, where the result has no note."""
+        if unknown_region == "typical" and not self._posterior.model.traits.takes_context:
+            raise InputError(
+                f"model={self._posterior.model.preset} has no typical region. Use model=default."
+            )
         rows = prepare_new(
-            data, self._posterior.dataset, read=read, response=response, weight=noise or response
+            data,
+            self._posterior.dataset,
+            read=read,
+            response=response,
+            weight=noise or response,
+            unknown_region=unknown_region,
         )
         for notice in rows.notices:
             logger.warning(notice)
@@ -294,13 +324,18 @@ class Fit:
         return rows
 
     def _read_with(
-        self, second: Fit | None, data: Any, read: ReadOptions | None, noise: bool = False
+        self,
+        second: Fit | None,
+        data: Any,
+        read: ReadOptions | None,
+        unknown_region: str,
+        noise: bool = False,
     ) -> tuple[NewRows, Factor | None]:
         """The rows that both fits can predict."""
-        rows = self._read(data, read, noise=noise)
+        rows = self._read(data, read, noise=noise, unknown_region=unknown_region)
         if second is None:
             return rows, None
-        theirs = second._read(data, read)
+        theirs = second._read(data, read, unknown_region=unknown_region)
         factor = Factor(second._posterior, theirs, len(self._posterior.draws))
         return totals.restricted(rows, theirs, np.arange(len(rows.valid))), factor
 

@@ -73,7 +73,7 @@ def log_verdict(run: Run, fit: Fit, dataset: Dataset, found: Quality, reported: 
     """The fit's quality, and the text at the top of the run's page in the dashboard."""
     (metrics, doubts), warnings, columns = found, fit.warnings(), dataset.columns
     paragraphs = [
-        f"{columns.response} on {', '.join(columns.covariates + columns.linear)}: {len(dataset.y):,} rows, "
+        f"{columns.response} on {', '.join(columns.explanatory)}: {len(dataset.y):,} rows, "
         f"{len(fit.regions):,} region(s), {columns.family}, model={fit.config['model']['preset']}.",
         *(f"Warning: {warning}" for warning in warnings),
         *doubts,

@@ -13,8 +13,8 @@ TRIM_ROWS = 20
 
 
 def signs(dataset: Dataset) -> np.ndarray:
-    """1 for an increasing covariate, -1 for a decreasing one."""
-    return np.repeat([1.0, -1.0], [len(dataset.columns.increasing), len(dataset.columns.decreasing)])
+    """-1 for a decreasing covariate, and 1 for any other."""
+    return np.array(dataset.columns.signs)
 
 
 def trimmed_span(dataset: Dataset, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

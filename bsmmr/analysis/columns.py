@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Setting(NamedTuple):
     def typical(cls, dataset: Dataset, rows: int) -> Setting:
         """Covariates at their medians and the other terms at their means, for a size of 1."""
         x, z = np.quantile(dataset.x, 0.5, axis=0, method="nearest"), dataset.z.mean(axis=0)
-        context = np.full((rows, len(dataset.columns.context)), np.nan)
+        context = np.full((rows, dataset.columns.context_width), np.nan)
         return cls(np.tile(x, (rows, 1)), np.tile(z, (rows, 1)), context, np.ones(rows))
 
 
@@ -46,6 +46,7 @@ class Column:
     part: str  # the array of a `Setting` that holds it
     at: list[int]  # its columns there; a linear category has one for each level but the first
     levels: tuple[str, ...] = ()  # if it has categories without an order
+    twin: Column | None = None  # the same column as a modifier, where it has another role too
 
     @property
     def observed(self) -> np.ndarray:
@@ -89,6 +90,9 @@ class Column:
         return values
 
     def put(self, setting: Setting, values: np.ndarray | float) -> None:
+        if self.twin is not None:
+            theirs = [self.twin.levels.index(level) for level in self.levels]
+            self.twin.put(setting, np.take(theirs, np.asarray(values, int)) if theirs else values)
         if self.part == "size":
             setting.size[:] *= np.exp(values) if self.name == self.dataset.columns.offset else values
         elif self.part == "z" and self.levels:
@@ -104,15 +108,15 @@ def columns_of(dataset: Dataset, sizes: bool = False) -> dict[str, Column]:
     for name in dict.fromkeys(term.column for term in dataset.terms):
         at = [j for j, term in enumerate(dataset.terms) if term.column == name]
         found.append(Column(dataset, name, "z", at, tuple(levels.get(name, ()))))
-    groups = dict(zip(roles.group, dataset.categories, strict=True))
-    found += [
-        Column(dataset, name, "context", [j], groups.get(name, ())) for j, name in enumerate(roles.context)
-    ]
-    if sizes:
-        found += [
-            Column(dataset, name, "size", []) for name in (roles.trials, roles.exposure, roles.offset) if name
-        ]
-    return {column.name: column for column in found}
+    columns = {column.name: column for column in found}
+    for j, (role, name) in enumerate(roles.context_roles):
+        column = Column(dataset, name, "context", [j], dataset.levels.get(name, ()))
+        if name in columns:
+            columns[name] = replace(columns[name], twin=column)
+        elif sizes or role != "offset":
+            columns[name] = column
+    amounts = roles.trials, roles.exposure, roles.offset if roles.offset_is_exposure else None
+    return columns | {name: Column(dataset, name, "size", []) for name in amounts if name and sizes}
 
 
 def named(columns: dict[str, Column], name: object) -> Column:

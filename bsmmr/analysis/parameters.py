@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bsmmr.analysis.findings.modifications import modifications
 from bsmmr.analysis.lookup import check_share
 from bsmmr.inputs.dataset import Term
 from bsmmr.sampling.posterior import Posterior
@@ -24,6 +25,9 @@ def scalar_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:
     found = posterior.parameters()
     for index, term in enumerate(posterior.dataset.terms):
         yield "coefficient", term_name(term), found["coefficient"][:, index]
+    yield from ((each.kind, each.name, each.draws) for each in modifications(posterior))
+    for name, draws in zip(posterior.dataset.columns.gaps, found.get("missing", np.zeros(0)).T, strict=True):
+        yield "missing", name, draws
     own = [name for name in posterior.dataset.family.parameter_names if name in found]
     for name in sorted(own, key=lambda name: found[name].ndim):
         if found[name].ndim == 1:
@@ -34,7 +38,7 @@ def scalar_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:
 
 
 def parameters(posterior: Posterior, *, interval: float = 0.9) -> pd.DataFrame:
-    """Posterior means and intervals of the linear coefficients and the family's own parameters."""
+    """Posterior means and intervals of coefficients, modifiers, missing cells and the family's parameters."""
     check_share("interval", interval)
     tail = (1 - interval) / 2
     rows = [

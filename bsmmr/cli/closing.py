@@ -12,14 +12,11 @@ from bsmmr.tuning.wording import CRITERION_NAMES, nearest_evaluation, verdict
 if TYPE_CHECKING:
     from bsmmr.fit import Fit
 
-ROLES = ("increasing", "decreasing", "linear", "smooth", "group")
-
 
 def closing_summary(fit: Fit, out: Path, seconds: float, run_id: str | None, new_data: str) -> str:
     summary, config = fit.summary, fit.config
     columns, sampler = config["columns"], summary["sampler"]
-    names = [name for role in ROLES for name in columns.get(role, ())]
-    covariates = ", ".join(names + ([columns["time"]] if columns.get("time") else []))
+    covariates = ", ".join(fit._posterior.dataset.columns.explanatory)
     rows = [
         ("Data", f"{summary['rows']:,} rows in {_counted(len(fit.regions), 'region')}"),
         ("Model", f"{config['model']['preset']}, {columns['family']}"),

@@ -6,18 +6,16 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bsmmr.cli import flags
 from bsmmr.cli.flags import argument, option
 from bsmmr.errors import InputError
-from bsmmr.families import FAMILIES
-from bsmmr.inputs.dataset import Columns
-from bsmmr.inputs.labels import to_label
+from bsmmr.inputs.columns import Columns
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
-from bsmmr.inputs.roles import families_with, to_order
+from bsmmr.inputs.signatures import with_parts
 
 if TYPE_CHECKING:
     from bsmmr.cli.config import Config
@@ -26,56 +24,15 @@ if TYPE_CHECKING:
 Names = list[str] | None
 
 
+@with_parts(annotate=flags.of_part)
 def fit(
     data: Annotated[Path, argument("DATA", "The table: CSV, TSV, Excel, Parquet or Stata.")],
     settings: flags.Settings = None,
     *,
     out: Annotated[Path, option("--out", "DIR", "The result folder. Repeat the command to resume in it.")],
-    response: Annotated[str, option("--response", "COL", "The column to explain.")],
-    increasing: Annotated[
-        Names, option("--increasing", "COL", "A covariate that the response rises with. Repeat for each.")
-    ] = None,
-    decreasing: Annotated[
-        Names, option("--decreasing", "COL", "A covariate that the response falls with. Repeat for each.")
-    ] = None,
-    linear: Annotated[
-        Names, option("--linear", "COL", "A linear term, numeric or categorical. Repeat for each.")
-    ] = None,
-    smooth: Annotated[
-        Names, option("--smooth", "COL", "A numeric covariate with no direction. Repeat for each.")
-    ] = None,
-    group: Annotated[
-        Names, option("--group", "COL", "Categories that each get a random effect. Repeat for each.")
-    ] = None,
-    time: Annotated[
-        str | None, option("--time", "COL", "Dates or numbers, for a trend, a season and shared shocks.")
-    ] = None,
-    region: Annotated[
-        str | None, option("--region", "COL", "The column of region labels; without it, one region.")
-    ] = None,
     neighbours: Annotated[
         Path | None, option("--neighbours", "FILE", "Edge list, matrix, GAL, polygons, coordinates and more.")
     ] = None,
-    family: Annotated[
-        str, option("--family", "NAME", f"One of {', '.join(FAMILIES)}; {Columns.family} unless given.")
-    ] = Columns.family,
-    trials: Annotated[
-        str | None, option("--trials", "COL", f"The trials of a count, for {families_with('--trials')}.")
-    ] = None,
-    exposure: Annotated[
-        str | None, option("--exposure", "COL", f"The exposure, for {families_with('--exposure')}.")
-    ] = None,
-    weight: Annotated[
-        str | None, option("--weight", "COL", "The number of observations that each row is the mean of.")
-    ] = None,
-    order: Annotated[
-        Names, option("--order", "COL=A,B,C", "A column's labels from low to high. Repeat for each column.")
-    ] = None,
-    event: Annotated[
-        str | None, option("--event", "VALUE", "The label of a binary response that counts as 1.")
-    ] = None,
-    offset: flags.Offset = None,
-    frequency: flags.Frequency = None,
     multirun: Annotated[
         bool,
         typer.Option("--multirun", "-m", help="Fit every combination of values such as a,b; rank the fits."),
@@ -101,9 +58,12 @@ def fit(
     contiguity: Annotated[str | None, option("--contiguity", "queen|rook")] = None,
     nearest: Annotated[int | None, option("--nearest", "N")] = None,
     snap: flags.Snap = None,
+    **parts: Any,
 ) -> None:
     """Choose omega by cross-validation, run the final chains and save the fit."""
     config = None if multirun else configure(settings, omega, seed)
+    columns = Columns.given(**parts)
+    family = columns.family
     if "," in family and not multirun:
         raise InputError(f"--family is {family!r}. Name one family, or add -m to fit and rank them all.")
     read = ReadOptions(
@@ -132,24 +92,6 @@ def fit(
 
     from bsmmr.inputs.prepare import prepare
 
-    columns = Columns(
-        response=response,
-        region=region,
-        increasing=tuple(increasing or ()),
-        decreasing=tuple(decreasing or ()),
-        linear=tuple(linear or ()),
-        family=family,
-        trials=trials,
-        exposure=exposure,
-        weight=weight,
-        smooth=tuple(smooth or ()),
-        group=tuple(group or ()),
-        time=time,
-        order=to_order(order),
-        event=None if event is None else to_label(event),
-        offset=offset,
-        frequency=frequency,
-    )
     files = {"data": data, "neighbours": neighbours, "neighbour_labels": neighbour_labels}
     sources = {name: str(path.expanduser().absolute()) for name, path in files.items() if path}
 

@@ -8,7 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
+from bsmmr.inputs.columns import PARTS, flag_of
 from bsmmr.inputs.options import HELP, ReadOptions
+from bsmmr.inputs.roles import families_with
 
 
 def option(flag: str, metavar: str | None, text: str | None = None) -> Any:
@@ -17,6 +19,14 @@ def option(flag: str, metavar: str | None, text: str | None = None) -> Any:
 
 def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False)
+
+
+def of_part(name: str) -> Any:
+    """The flag of a field of `Columns`."""
+    part, flag = PARTS[name], flag_of(name)
+    text = part.help.format(families=families_with(flag)) if "{families}" in part.help else part.help
+    kind = bool if part.metavar is None else list[str] | None if part.several else str | None
+    return Annotated[kind, option(flag, part.metavar, text + " Repeat for each." * part.several)]
 
 
 Settings = Annotated[
@@ -40,8 +50,12 @@ Zero = Annotated[list[str] | None, option("--zero", "CODE")]
 Skip = Annotated[list[str] | None, option("--skip", "COL=VALUE")]
 DropRepeats = Annotated[bool, option("--drop-repeats", None)]
 Snap = Annotated[float | None, option("--snap", "DISTANCE")]
-Offset = Annotated[str | None, option("--offset", "COL", "The natural logarithm of a count's exposure.")]
-Frequency = Annotated[str | None, option("--frequency", "COL", "For how many equal rows each row stands.")]
+UnknownRegion = Annotated[
+    str,
+    option(
+        "--unknown-region", "skip|typical", "With typical, a region that the fit lacks gets a wider band."
+    ),
+]
 
 _READING = {
     "encoding": Encoding,

@@ -45,12 +45,21 @@ def predict(
         float | None, option("--exceed", "LEVEL", "Add the probability of lying above this level.")
     ] = None,
     times: Times = None,
+    unknown_region: flags.UnknownRegion = "skip",
     read: ReadOptions,
 ) -> None:
     """Add prediction, lower, upper and extrapolated to the rows of a table."""
     fit, second = _open(folder, out, data), times and _open(times, out)
     _write(
-        fit.predict(data, interval=interval, observation=observation, exceed=exceed, times=second, read=read),
+        fit.predict(
+            data,
+            interval=interval,
+            observation=observation,
+            exceed=exceed,
+            times=second,
+            unknown_region=unknown_region,
+            read=read,
+        ),
         out,
     )
 
@@ -69,6 +78,7 @@ def total(
     interval: Interval = 0.9,
     observation: Observation = False,
     times: Times = None,
+    unknown_region: flags.UnknownRegion = "skip",
     read: ReadOptions,
 ) -> None:
     """Sum the expected response over the rows of a table, or compare two scenarios."""
@@ -80,6 +90,7 @@ def total(
         interval=interval,
         observation=observation,
         times=second,
+        unknown_region=unknown_region,
         read=read,
     )
     _write(table, out)

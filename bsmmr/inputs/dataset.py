@@ -2,51 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bsmmr import families
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The part that each column plays."""
-
-    response: str
-    region: str | None = None
-    increasing: tuple[str, ...] = ()
-    decreasing: tuple[str, ...] = ()
-    linear: tuple[str, ...] = ()
-    family: str = "gaussian"
-    trials: str | None = None
-    exposure: str | None = None
-    weight: str | None = None
-    smooth: tuple[str, ...] = ()
-    group: tuple[str, ...] = ()
-    time: str | None = None
-    order: tuple[
-        tuple[str, tuple[str, ...]], ...
-    ] = ()  # columns of text, each with its labels from low to high
-    event: str | None = None  # the label of the response that counts as 1
-    offset: str | None = None
-    frequency: str | None = None
-
-    def described(self) -> dict[str, Any]:
-        """The fields as they are stored and compared. Optional parts appear only where they are used."""
-        optional = ("weight", "smooth", "group", "time", "order", "event", "offset", "frequency")
-        return {name: value for name, value in asdict(self).items() if value or name not in optional}
-
-    @property
-    def context(self) -> tuple[str, ...]:
-        """The columns without a direction or a slope, in the order of every `context` array."""
-        return self.smooth + self.group + (() if self.time is None else (self.time,))
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """The monotone covariates, in the order of every `x` array."""
-        return self.increasing + self.decreasing
+from bsmmr.inputs.columns import Columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +47,19 @@ class Rule:
     period: str = ""  # "week" or "quarter", if a bare 202201 or 20221 is one
 
 
+@dataclass(frozen=True)
+class Period:
+    """The step from one time to the next, by which lags count."""
+
+    length: float  # in the units of the time column, which are days for dates; or in months
+    months: bool = False
+    dated: bool = False
+
+    def __str__(self) -> str:
+        unit = "month" if self.months else "day" if self.dated else "unit"
+        return f"{self.length:.4g} {unit}{'s' * (self.length != 1)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Complete rows in the user's units, in an order that does not depend on the file's."""
@@ -100,9 +74,9 @@ class Dataset:
     terms: tuple[Term, ...] = ()
     notices: tuple[str, ...] = ()
     weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # (rows,) ones unless given
-    # (rows, len(columns.context)): a group is an index into `categories`, and a date is days since 1970.
+    # (rows, columns.context_width): a category is an index into `categories`, and a date is days since 1970.
     context: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    categories: tuple[tuple[str, ...], ...] = ()  # the labels of each group column
+    categories: tuple[tuple[str, ...], ...] = ()  # the labels of each of `columns.labelled`; none for numbers
     dated: bool = False  # whether the time column holds dates
     rules: dict[str, Rule] = field(default_factory=dict)  # by column; one without a rule holds plain numbers
     missing: tuple[str, ...] = ()  # the user's codes for a missing value
@@ -110,11 +84,12 @@ class Dataset:
     source: str = ""  # what stands before a line's number, such as "claims.csv, line"
     zero: tuple[str, ...] = ()  # the user's codes for 0
     skip: tuple[str, ...] = ()  # COL=VALUE for each kind of row that was left out
+    period: Period | None = None  # with lags
 
     def __post_init__(self) -> None:
         if not self.weight.size:
             object.__setattr__(self, "weight", np.ones(len(self.y)))
-        if not self.columns.context:
+        if not self.columns.context_width:
             object.__setattr__(self, "context", np.zeros((len(self.y), 0)))
         if len(self.lines) != len(self.y):
             object.__setattr__(self, "lines", np.zeros(len(self.y), np.int64))
@@ -128,6 +103,16 @@ class Dataset:
     @property
     def family(self) -> families.Family:
         return families.FAMILIES[self.columns.family]
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.context[:, self.columns.context.index(self.columns.time)]
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each column of the context that holds categories."""
+        names = (self.columns.context[column] for column in self.columns.labelled)
+        return {name: labels for name, labels in zip(names, self.categories, strict=True) if labels}
 
     def take(self, rows: np.ndarray) -> Dataset:
         """The same regions and columns with some of the rows."""

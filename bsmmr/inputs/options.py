@@ -24,7 +24,7 @@ HELP = {
     "--zero": "A code that stands for 0, such as a dash; COL=CODE for one column. Repeat for each.",
     "--skip": "Leave out the rows in which a column has this value, such as totals. Repeat for each.",
     "--drop-repeats": "Drop the copies of rows that stand in the table more than once.",
-    "--categorical": "A --linear column whose numbers stand for categories. Repeat for each.",
+    "--categorical": "A --linear column or --modifier whose numbers stand for categories. Repeat for each.",
     "--neighbour-format": f"Format of the neighbour file: {', '.join(NEIGHBOUR_FORMATS)}.",
     "--neighbour-labels": "File that gives the label of each numbered region of the neighbour file.",
     "--neighbour-id": "Column of the polygons or coordinates that holds the region labels.",

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
@@ -16,11 +17,14 @@ from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.namesakes import doubt_names
 from bsmmr.inputs.checks.repeats import doubt_repeats, surplus_rows
 from bsmmr.inputs.checks.sizes import doubt_sizes
+from bsmmr.inputs.checks.times import merged_periods, stray_times
 from bsmmr.inputs.checks.totals import DOUBLE_COUNT, certain_totals, doubt_sums
-from bsmmr.inputs.context import context_array
-from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule
+from bsmmr.inputs.columns import Columns, flag_of
+from bsmmr.inputs.context import MISSING_LEVEL, context_array, middle, with_missing_level
+from bsmmr.inputs.dataset import Dataset, Graph, Period, Rule
 from bsmmr.inputs.files.reading import read_table
 from bsmmr.inputs.labels import counted, shown, twins
+from bsmmr.inputs.lags import histories, lack_notice, period_of
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
@@ -47,7 +51,10 @@ def prepare(
         raise InputError("--neighbours needs --region: name the column that holds each row's region.")
     table, skip = _observations(data, columns, read)
 
-    categorical = [*categorical_columns(table, columns, read), *columns.group]
+    categorical = [
+        *categorical_columns(table, columns, read),
+        *columns.names(holds="labels", array="context"),
+    ]
     categories = {name: read_categories(table, name, read) for name in categorical}
     numeric = numeric_columns(columns, categorical)
     numbers, rules = read_values(table, numeric, columns, read)
@@ -60,8 +67,11 @@ def prepare(
     if not any(DOUBLE_COUNT in notice for notice in table.notices):
         doubts += doubt_sums(table, columns, y, size if columns.trials or columns.exposure else None)
 
+    if columns.keep_missing:
+        categories |= {n: with_missing_level(categories[n]) for n in categories if n not in columns.linear}
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     missing |= {name: codes < 0 for name, (codes, _) in categories.items()}
+    gaps = {name: missing.pop(name) for name in columns.gaps}
     if columns.region is None:
         region, labels = np.zeros(len(size), np.int64), [ONLY_REGION]
     else:
@@ -70,19 +80,30 @@ def prepare(
         missing[columns.region] = region < 0
         doubts += doubt_names(table, columns.region, region, labels, [name for _, name in roles(columns)])
     keep = _usable_rows(
-        table, missing, {"trials" if columns.trials else "exposure": size, "frequency": frequency}
+        table, columns, missing, {"trials" if columns.trials else "exposure": size, "frequency": frequency}
     )
     table.notices += doubts
+    dated = rules.get(columns.time or "", Rule()).kind == "date"
+    if columns.time is not None:
+        keep &= ~stray_times(table, columns.time, numbers[columns.time], keep)
+    period, history = None, {}
+    if columns.histories:
+        period = period_of(table, str(columns.time), region, numbers[str(columns.time)], dated)
+        copies = _copies(region, numbers, categories) if read.drop_repeats else None
+        history = histories(table, columns, numbers, region, period, copies)
+        keep = _with_history(table, history, period, keep)
+    history, gaps = ({name: rows[keep] for name, rows in each.items()} for each in (history, gaps))
     numbers = {name: values[keep] for name, values in numbers.items()}
     categories = {name: (codes[keep], levels) for name, (codes, levels) in categories.items()}
-    for name in (*columns.covariates, *columns.linear, *columns.context):
+    _fill_gaps(table, gaps, numbers, categories)
+    for name in columns.explanatory:
         if name in numbers and np.ptp(numbers[name]) == 0:
             raise InputError(
                 f"{table.name}: {name} is constant ({numbers[name][0]:g} in every row used), so its effect "
                 "cannot be estimated. Leave it out."
             )
     terms = choose_terms(columns.linear, categories, table.name)
-    groups = tuple(_group_levels(table, name, categories[name]) for name in columns.group)
+    groups = tuple(_levels(table, *columns.context_roles[j], categories) for j in columns.labelled)
     for name, (_, levels) in categories.items():
         table.notices += twins(levels, f"categories of {name}")
 
@@ -91,7 +112,7 @@ def prepare(
     region, y, size, weight = recode(region[keep], labels, graph.labels), y[keep], size[keep], weight[keep]
     x = np.column_stack([numbers[name] for name in columns.covariates])
     z = design(terms, numbers, categories, len(y))
-    context = context_array(columns, numbers, categories, groups, len(y))
+    context = context_array(columns, numbers, categories, groups, history, gaps, len(y))
     dataset = Dataset(
         columns,
         graph,
@@ -105,7 +126,8 @@ def prepare(
         weight=weight,
         context=context,
         categories=groups,
-        dated=rules.get(columns.time or "", Rule()).kind == "date",
+        dated=dated,
+        period=period,
         rules=rules,
         missing=read.missing,
         zero=read.zero,
@@ -131,7 +153,7 @@ def _observations(data: Any, columns: Columns, read: ReadOptions) -> tuple[Table
 
 def _counted_once(dataset: Dataset, frequency: np.ndarray, read: ReadOptions) -> Dataset:
     """Sorted rows without their copies, or written out as often as their frequency says."""
-    notices = doubt_sizes(dataset) + doubt_constants(dataset)
+    notices = doubt_sizes(dataset) + doubt_constants(dataset) + merged_periods(dataset)
     if dataset.columns.frequency is not None:
         if read.drop_repeats:
             raise InputError("--frequency repeats rows, which --drop-repeats would undo. Drop one.")
@@ -158,17 +180,68 @@ def _counted_once(dataset: Dataset, frequency: np.ndarray, read: ReadOptions) ->
     return replace(dataset, notices=(*dataset.notices, *notices))
 
 
-def _group_levels(table: Table, name: str, found: Categories) -> tuple[str, ...]:
-    codes, labels = found
+def _levels(table: Table, role: str, name: str, categories: dict[str, Categories]) -> tuple[str, ...]:
+    if name not in categories:
+        return ()
+    codes, labels = categories[name]
     levels = tuple(labels[code] for code in np.unique(codes))
     if len(levels) == 1:
         raise InputError(
-            f"{table.name}: {name} is {shown(levels[0])} in every row used. Leave it out of --group."
+            f"{table.name}: {name} is {shown(levels[0])} in every row used. Leave it out of {flag_of(role)}."
         )
+    if role == "modifier":
+        advice = "Merge the rare ones, or give the column as --group alone."
+        limits.check_limit(f"The modifier {name}", len(levels), limits.MODIFIER_LEVELS, "categories", advice)
     return levels
 
 
-def _usable_rows(table: Table, missing: dict[str, np.ndarray], amounts: dict[str, np.ndarray]) -> np.ndarray:
+def _copies(
+    region: np.ndarray, numbers: dict[str, np.ndarray], categories: dict[str, Categories]
+) -> np.ndarray:
+    cells = [region, *numbers.values(), *(codes for codes, _ in categories.values())]
+    return pd.DataFrame(dict(enumerate(cells))).duplicated().to_numpy()
+
+
+def _with_history(
+    table: Table, history: dict[str, np.ndarray], period: Period, keep: np.ndarray
+) -> np.ndarray:
+    for name, values in history.items():
+        lacking = keep & np.isnan(values).any(axis=1)
+        notice = lack_notice(name, values.shape[1], lacking, period, "are not fitted")
+        keep = keep & ~lacking
+        if not keep.any():
+            raise InputError(f"{table.name}: {notice} No row is left; use fewer --lags, or fill the gaps.")
+        table.notices += [notice] * bool(lacking.any())
+    return keep
+
+
+def _fill_gaps(
+    table: Table,
+    gaps: dict[str, np.ndarray],
+    numbers: dict[str, np.ndarray],
+    categories: dict[str, Categories],
+) -> None:
+    """A missing cell gets a typical value, from which its own effect then departs."""
+    for name, rows in gaps.items():
+        if rows.all():
+            raise InputError(f"{table.name}: {name} is missing in every row used. Leave it out.")
+        if name in numbers:
+            numbers[name] = np.where(rows, middle(numbers[name][~rows]), numbers[name])
+        else:
+            codes, levels = categories[name]
+            categories[name] = np.where(rows, np.bincount(codes[~rows]).argmax(), codes), levels
+    counts = {name: int(rows.sum()) for name, rows in gaps.items()}
+    for name, (codes, levels) in categories.items():
+        if MISSING_LEVEL in levels and not counts.get(name):
+            counts[name] = int(np.sum(codes == levels.index(MISSING_LEVEL)))
+    if by_column := ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count):
+        table.notices.append(f"Missing cells are kept, with an effect for each column's ({by_column}).")
+
+
+def _usable_rows(
+    table: Table, columns: Columns, missing: dict[str, np.ndarray], amounts: dict[str, np.ndarray]
+) -> np.ndarray:
+    keepable = () if columns.keep_missing else (*replace(columns, keep_missing=True).gaps, *columns.group)
     keep = ~np.any(list(missing.values()), axis=0)
     by_column = ", ".join(f"{name}: {gaps.sum():,}" for name, gaps in missing.items() if gaps.any())
     if not keep.any():
@@ -179,6 +252,8 @@ def _usable_rows(table: Table, missing: dict[str, np.ndarray], amounts: dict[str
     if not keep.all():
         table.notices.append(
             f"Dropped {(~keep).sum():,} of {counted(len(keep), 'row')} for missing values ({by_column})."
+            + " --keep-missing fits rows that lack only a covariate."
+            * any(missing[n].any() for n in keepable)
         )
     for role, amount in amounts.items():
         if (idle := keep & (amount == 0)).any():

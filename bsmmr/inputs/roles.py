@@ -1,15 +1,14 @@
 """Checks on the parts that columns play, which need no data."""
 
-import csv
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES, Family
 from bsmmr.inputs import limits
-from bsmmr.inputs.dataset import Columns
-from bsmmr.inputs.labels import listed, name_key, shown, suggest, to_label
+from bsmmr.inputs.columns import PARTS, Columns, flag_of
+from bsmmr.inputs.labels import listed, name_key, shown, suggest
 
-_AMOUNTS = ("--weight", "--trials", "--exposure", "--offset")
+_BY_FAMILY = ("--weight", "--trials", "--exposure")
 _NOT_A_WEIGHT = (
     " But if a row stands for so many equal rows, as in a frequency table, give the column as --frequency: "
     "{size} is only for a response that counts events among so many. Leave a survey's sampling weights out."
@@ -18,31 +17,14 @@ _NOT_A_WEIGHT = (
 
 def roles(columns: Columns) -> list[tuple[str, str]]:
     """Every column in use, as (flag, name)."""
-    named = [
-        ("--response", columns.response),
-        ("--region", columns.region),
-        *(("--increasing", name) for name in columns.increasing),
-        *(("--decreasing", name) for name in columns.decreasing),
-        *(("--linear", name) for name in columns.linear),
-        *(("--smooth", name) for name in columns.smooth),
-        *(("--group", name) for name in columns.group),
-        ("--time", columns.time),
-        ("--weight", columns.weight),
-        ("--trials", columns.trials),
-        ("--exposure", columns.exposure),
-        ("--offset", columns.offset),
-        ("--frequency", columns.frequency),
-    ]
-    return [(flag, name) for flag, name in named if name is not None]
+    return [(flag_of(role), name) for role, name in columns.named()]
 
 
 def numeric_columns(columns: Columns, categorical: Collection[str]) -> list[str]:
-    """The columns that are read as numbers, given the linear ones that are not."""
-    return [
-        name
-        for flag, name in roles(columns)
-        if flag not in ("--region", "--group") and not (flag == "--linear" and name in categorical)
-    ]
+    """The columns that are read as numbers, given those that may be but are not."""
+    either = (name for name in columns.names(holds="either") if name not in categorical)
+    wanted = {*columns.names(holds="numbers"), *either}
+    return [name for name in columns.names() if name in wanted]
 
 
 def skip_roles(rules: Iterable[str], used: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -50,28 +32,6 @@ def skip_roles(rules: Iterable[str], used: Iterable[tuple[str, str]]) -> list[tu
     taken = {name_key(name) for _, name in used}
     names = {name_key(name): name for rule in rules for name in [rule.partition("=")[0]]}
     return [("--skip", name) for key, name in names.items() if key not in taken]
-
-
-def to_order(given: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    """`Columns.order` from a dict of lists of labels, or from texts like "grade=low,medium,high"."""
-    if given is None or isinstance(given, str):
-        given = [given] if given else []
-    if isinstance(given, Mapping):
-        pairs = list(given.items())
-    elif isinstance(given, Iterable) and all(isinstance(text, str) and "=" in text for text in given):
-        pairs = [text.split("=", 1) for text in given]
-    else:
-        raise InputError(
-            f"--order is {given!r}; name the column and its labels, as in grade=low,medium,high."
-        )
-    order = []
-    for name, labels in pairs:
-        if isinstance(labels, str):
-            labels = next(csv.reader([to_label(labels)], skipinitialspace=True))
-        if isinstance(labels, set | frozenset) or not isinstance(labels, Iterable):
-            raise InputError(f"--order gives {labels!r} for {shown(name)}; list its labels from low to high.")
-        order.append((to_label(name), tuple(map(to_label, labels))))
-    return tuple(sorted(order))
 
 
 def check_columns(columns: Columns) -> None:
@@ -83,7 +43,10 @@ def check_columns(columns: Columns) -> None:
     if columns.response is None:
         raise InputError("Name the column to be explained with --response.")
     if not columns.covariates:
-        raise InputError("Name at least one monotone covariate with --increasing or --decreasing.")
+        raise InputError(
+            "Name at least one monotone covariate with --increasing or --decreasing, or one that turns with "
+            "--u-shaped or --peaked."
+        )
     if len(columns.covariates) > limits.COVARIATES:
         raise InputError(
             f"There are {len(columns.covariates)} monotone covariates, and the limit is {limits.COVARIATES}. "
@@ -91,7 +54,7 @@ def check_columns(columns: Columns) -> None:
         )
     taken = _flags_of(FAMILIES[columns.family])
     for flag, _ in roles(columns):
-        if flag in _AMOUNTS and flag not in taken:
+        if flag in _BY_FAMILY and flag not in taken:
             # For a count, the flags that the family does take mean something else than a weight.
             instead = f", which takes {' and '.join(taken) or 'no such column'}."
             if flag == "--weight" and taken:
@@ -99,35 +62,50 @@ def check_columns(columns: Columns) -> None:
             raise InputError(
                 f"{flag} needs --family {families_with(flag)}, but the family is {columns.family}{instead}"
             )
-    seen: dict[str, str] = {}
-    for flag, name in roles(columns):
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{flag} is {name!r}; give the name of a column, as text.")
-        # The size of a count may well explain its rate too.
-        if flag in _AMOUNTS and seen.get(name) not in (
-            "--response",
-            "--region",
-        ):
-            continue
-        if name in seen:
-            parts = f"twice to {flag}" if seen[name] == flag else f"to both {seen[name]} and {flag}"
-            raise InputError(f"The column {name!r} is given {parts}. Give each column one part.")
-        seen[name] = flag
+    _check_sharing(columns)
     _check_labels(columns)
+    _check_lags(columns)
+
+
+def _check_sharing(columns: Columns) -> None:
+    seen: dict[str, list[str]] = {}
+    for role, name in columns.named():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{flag_of(role)} is {name!r}; give the name of a column, as text.")
+        for other in seen.setdefault(name_key(name), []):
+            if not (_may_share(role, other) or _may_share(other, role)):
+                one, two = flag_of(other), flag_of(role)
+                parts = f"twice to {one}" if one == two else f"to both {one} and {two}"
+                raise InputError(f"The column {name!r} is given {parts}. Give each column one part.")
+        seen[name_key(name)].append(role)
+
+
+def _may_share(role: str, other: str) -> bool:
+    """The size of a count may well explain its rate too."""
+    return other in PARTS[role].beside or (PARTS[role].amount and other not in ("response", "region"))
+
+
+def _check_lags(columns: Columns) -> None:
+    left = list(columns.covariates)
+    for name, _ in columns.lags:
+        if name_key(name) not in map(name_key, left):
+            raise InputError(
+                f"--lags names {shown(name)} twice, or it is not given to --increasing, --decreasing, "
+                f"--u-shaped or --peaked.{suggest(name, left)}"
+            )
+        left = [other for other in left if name_key(other) != name_key(name)]
+    if columns.histories and columns.time is None:
+        raise InputError("--lags needs --time: name the column of dates or periods by which lags count.")
 
 
 def families_with(flag: str) -> str:
-    """The families that take --trials, --exposure, --offset or --weight, in words."""
+    """The families that take --trials, --exposure or --weight, in words."""
     *others, last = (name for name, family in FAMILIES.items() if flag in _flags_of(family))
     return f"{', '.join(others)} or {last}" if others else last
 
 
 def _flags_of(family: Family) -> list[str]:
-    # An offset is the logarithm of an exposure only where the exposure does nothing but scale the mean.
-    offset = "offset" if family.size_role == "exposure" and family.whole else None
-    return [
-        f"--{role}" for role in (family.size_role, offset, "weight" if family.takes_weight else None) if role
-    ]
+    return [f"--{role}" for role in (family.size_role, "weight" if family.takes_weight else None) if role]
 
 
 def _check_labels(columns: Columns) -> None:
@@ -136,7 +114,7 @@ def _check_labels(columns: Columns) -> None:
             "--event takes one of the two labels of a binary response, and goes without --trials."
         )
     response = () if columns.event is not None else (columns.response,)
-    free = [*response, *columns.covariates, *columns.linear, *columns.smooth, *filter(None, [columns.time])]
+    free = [*response, *(name for name in columns.explanatory if name not in columns.names(holds="labels"))]
     for name, labels in columns.order:
         if name_key(name) not in map(name_key, free):
             raise InputError(

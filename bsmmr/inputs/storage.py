@@ -10,14 +10,14 @@ import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES
-from bsmmr.inputs.dataset import Columns, Dataset, Graph, Rule, Term
+from bsmmr.inputs.dataset import Columns, Dataset, Graph, Period, Rule, Term
 
 _ROW_ARRAYS = ("region", "x", "y", "size", "z")
 
 
 def _row_arrays(dataset: Dataset) -> dict[str, np.ndarray]:
     columns = dataset.columns
-    names = [*_ROW_ARRAYS, *["weight"] * bool(columns.weight), *["context"] * bool(columns.context)]
+    names = [*_ROW_ARRAYS, *["weight"] * bool(columns.weight), *["context"] * bool(columns.context_width)]
     return {name: getattr(dataset, name) for name in names}
 
 
@@ -35,6 +35,7 @@ def dataset_to_arrays(dataset: Dataset) -> tuple[dict[str, Any], dict[str, np.nd
         "zero": dataset.zero,
         "skip": dataset.skip,
         "source": dataset.source,
+        "period": dataset.period and asdict(dataset.period),
     }
     arrays = _row_arrays(dataset) | {"lines": dataset.lines}
     arrays |= {"pairs": dataset.graph.pairs, "weights": dataset.graph.weights}
@@ -62,7 +63,7 @@ def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray
             terms,
             tuple(meta["notices"]),
             weight=np.asarray(arrays["weight"] if columns.weight else (), float),
-            context=np.asarray(arrays["context"] if columns.context else (), float),
+            context=np.asarray(arrays["context"] if columns.context_width else (), float),
             categories=_with_tuples(meta.get("categories", ())),
             dated=bool(meta.get("dated")),
             rules={name: Rule(**_with_tuples(rule)) for name, rule in meta.get("rules", {}).items()},
@@ -71,6 +72,7 @@ def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray
             skip=tuple(meta.get("skip", ())),
             lines=np.asarray(arrays.get("lines", ()), np.int64).ravel(),
             source=str(meta.get("source", "")),
+            period=Period(**meta["period"]) if columns.histories else None,
         )
         sound = _is_sound(dataset)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -100,11 +102,11 @@ def _is_sound(dataset: Dataset) -> bool:
         and all(((index >= 0) & (index < len(graph.labels))).all() for index in (dataset.region, graph.pairs))
         and all(np.isfinite(a).all() for a in (*_row_arrays(dataset).values(), graph.weights))
         and bool((dataset.weight > 0).all())
-        and dataset.context.shape == (rows, len(columns.context))
-        and len(dataset.categories) == len(columns.group)
+        and dataset.context.shape == (rows, columns.context_width)
+        and len(dataset.categories) == len(columns.labelled)
         and all(
-            np.isin(dataset.context[:, j], np.arange(len(levels))).all()
-            for j, levels in enumerate(dataset.categories, len(columns.smooth))
+            np.isin(dataset.context[:, columns.context.index(name)], np.arange(len(levels))).all()
+            for name, levels in dataset.levels.items()
         )
     )
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict, dataclass
+from importlib import import_module
+from types import ModuleType
 
-import numpy as np
-
+from bsmmr.inputs.checks.times import shock_stretch
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings
-from bsmmr.model.terms.time import TREND_MODES
+from bsmmr.model.terms.base import Source
 
-SEGMENTS, PAIR_MODES, BENDS = 24, 8, 3  # at most
+SEGMENTS, PAIR_MODES, BENDS, LAG_MODES = 24, 8, 3, 6  # at most
 OWN_MODES, OWN_PAIR_MODES = 96, 16  # shared out among the regions
 PAIR_NODES = 10_000  # in all regions' tables together, and one more for each row
 END_SHARE = 0.05
-SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Layout:
     step_factors: bool
     step_offsets: bool
     context: tuple[tuple[str, int], ...]  # each term's kind, and its column among the context columns
+    shock_stretch: float = 0.0  # of time, that shares one shock; or 0 for each period
+    lag_modes: int = 0  # of an arm's log weights, at most
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -47,6 +49,7 @@ class Layout:
 def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int, int], ...] = ()) -> Layout:
     """Every map gets the same terms. For speed, they have fewer modes the more regions and covariates."""
     regions, covariates = len(dataset.graph.labels), dataset.x.shape[1]
+    plain = dataset.columns.plain
     many, crowd = regions > 1, max(1.0, covariates / 2)
     affordable = (PAIR_NODES + len(dataset.y)) / max(1, regions * len(pairs))
     segments = max(10, round(min(SEGMENTS**2 / crowd, affordable) ** 0.5))
@@ -58,26 +61,28 @@ def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int
         shifts=many,
         end_share=END_SHARE,
         bends=BENDS,
-        warp=covariates > 1,
+        warp=plain > 1,
         pairs=pairs,
         pair_modes=pair_modes,
         own_pair_modes=many * min(pair_modes - 2, int(OWN_PAIR_MODES / regions / crowd)),
         scaled_pairs=False,
-        step_factors=many,
+        step_factors=many and plain > 0,
         step_offsets=many,
         context=context_terms(dataset),
+        shock_stretch=shock_stretch(dataset.times) if dataset.columns.time else 0.0,
+        lag_modes=LAG_MODES,
     )
 
 
+def terms_of(role: str) -> ModuleType:
+    """The file of a role in the context. It has `TERMS` by kind and, if not all always apply, `kinds`."""
+    return import_module(f"bsmmr.model.terms.{role}")
+
+
 def context_terms(dataset: Dataset) -> tuple[tuple[str, int], ...]:
-    columns = dataset.columns
-    kinds = ["smooth"] * len(columns.smooth) + ["group"] * len(columns.group)
-    terms = [(kind, column) for column, kind in enumerate(kinds)]
-    for column in range(len(kinds), len(columns.context)):
-        times = dataset.context[:, column]
-        terms.append(("trend", column))
-        if dataset.dated and len(times) and np.ptp(times) > SEASON_DAYS:
-            terms.append(("season", column))
-        if len(np.unique(times)) > TREND_MODES + 1:  # or the trend gives each period its level
-            terms.append(("shocks", column))
-    return tuple(terms)
+    found = []
+    for column, (role, _) in enumerate(dataset.columns.context_roles):
+        module = terms_of(role)
+        kinds = module.kinds(Source(dataset, column)) if hasattr(module, "kinds") else module.TERMS
+        found += [(kind, column) for kind in kinds]
+    return tuple(found)

@@ -1,6 +1,7 @@
 """What a preset cannot take."""
 
 from bsmmr.errors import InputError
+from bsmmr.inputs.columns import PARTS, flag_of
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings
 
@@ -14,8 +15,11 @@ def check_preset(dataset: Dataset, model: ModelSettings) -> None:
         )
     if traits.takes_context:
         return
-    roles = {"weight": columns.weight, "smooth": ", ".join(columns.smooth), "group": ", ".join(columns.group)}
-    refused = [f"--{role} {given}" for role, given in (roles | {"time": columns.time}).items() if given]
+    used = {role: given for role, given in columns.described().items() if given and not PARTS[role].in_paper}
+    if columns.offset_is_exposure:
+        used.pop("offset", None)
+    names = {role: [name for each, name in columns.named() if each == role] for role in used}
+    refused = [f"{flag_of(role)} {', '.join(names[role])}".strip() for role in used]
     refused += [f"--family {dataset.family.name}"] * (dataset.family.paper_code is None)
     if refused:
         raise InputError(f"{name} cannot take {' or '.join(refused)}. Use model=default.")

@@ -9,7 +9,7 @@ class Preset:
 
     # The prior
     most_covariates: int  # monotone ones
-    takes_context: bool  # weights, and smooth, group and time columns; and families without a `paper_code`
+    takes_context: bool  # the parts of `Columns` that are not `in_paper`, and families without a `paper_code`
     point_cap: int  # where model.max_points is unset
     eta: float | None  # where model.eta is unset; None puts no penalty on the number of points
     prior_in_response_units: bool  # so that a wide range of levels favours many points

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,11 @@ class Scaling:
             unit[:, covariate] += np.clip(END * (x[:, covariate] - knots[-1]) / (knots[-1] - high), 0, BEYOND)
             unit[:, covariate] -= np.clip(END * (knots[0] - x[:, covariate]) / (low - knots[0]), 0, BEYOND)
         return unit
+
+    def of(self, covariate: int, values: np.ndarray) -> np.ndarray:
+        """`to_extended_unit` of one covariate's values, in an array of any shape."""
+        alone = replace(self, knots=self.knots[[covariate]], signs=self.signs[[covariate]])
+        return alone.to_extended_unit(values.reshape(-1, 1)).reshape(values.shape)
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
         grid = np.linspace(0, 1, self.knots.shape[1])
@@ -125,12 +130,22 @@ def _z_basis(dataset: Dataset) -> np.ndarray:
     return np.linalg.eigh(covariance.round(10))[1] / scale[:, None]
 
 
+def _without_offset(dataset: Dataset) -> np.ndarray:
+    """The response as it would be at the mean offset, where the link lets that be said."""
+    columns, link = dataset.columns, dataset.family.link.name
+    if ("offset", columns.offset) not in columns.context_roles:
+        return dataset.y
+    offset = dataset.context[:, columns.context_roles.index(("offset", str(columns.offset)))]
+    offset = offset - offset.mean()
+    return dataset.y - offset if link == "identity" else dataset.y / np.exp(offset * (link == "log"))
+
+
 def fit_scaling(dataset: Dataset, model: ModelSettings) -> Scaling:
     """Choose the scales once for a whole job, so that omega means the same in every fold."""
     columns, default = dataset.columns, not model.traits.prior_in_response_units
-    signs = np.array([1.0] * len(columns.increasing) + [-1.0] * len(columns.decreasing))
+    signs = np.array(columns.signs)
     knots = _knots(dataset, dataset.x * signs, rank_like=default)
-    rows = dataset.y, dataset.size, dataset.weight
+    rows = _without_offset(dataset), dataset.size, dataset.weight
     centre, variation = dataset.family.standardise(*rows)
     if not np.isfinite(variation):
         raise InputError(f"{columns.response} is too large to square; rescale it.")

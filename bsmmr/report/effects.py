@@ -54,7 +54,8 @@ def effects_figure(view: View, profiles: Profiles) -> Figure:
             if regions > 1:
                 colours, alpha = (palette, 1.0) if named else (GREY, 0.55)
                 axes.add_collection(LineCollection(lines, colors=colours, alpha=alpha, linewidths=0.9))
-            if regions > MOST_NAMED and (ends := profiles.unlike(profile)):
+            turns = view.dataset.columns.turns[covariate]
+            if regions > MOST_NAMED and not turns and (ends := profiles.unlike(profile)):
                 for region, word, colour in zip(ends[::-1], ("most", "least"), (ORANGE, GREEN), strict=True):
                     label = wrapped(f"{word}: {view.labels[region]}", room(axes))
                     axes.plot(
@@ -82,7 +83,7 @@ def terms_figure(view: View, terms: list[TermCurve], noise: NoiseCurve | None) -
         grid = panels(figure, count, shared=False)
         for axes, term in zip(grid, terms, strict=False):
             {"group": _group, "season": _season, "shocks": _shocks}.get(term.kind, _smooth)(view, axes, term)
-            axes.set_title(TITLES[term.kind], loc="left", fontweight="bold")
+            axes.set_title(TITLES.get(term.kind, term.kind.capitalize()), loc="left", fontweight="bold")
             _dress_effects(view, [axes])
         if noise is not None:
             _curve(grid[-1], noise.levels, noise.sd)

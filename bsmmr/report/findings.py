@@ -12,6 +12,7 @@ import pandas as pd
 from bsmmr.analysis.checks.fit_warning import some_of
 from bsmmr.analysis.lookup import FEW_ROWS
 from bsmmr.inputs.labels import counted
+from bsmmr.report.arms import turn_sentence
 from bsmmr.report.profiles import NoiseCurve, Profile, Profiles, TermCurve
 from bsmmr.report.view import View
 from bsmmr.report.words import Finding, alike, number, settings_text, within
@@ -31,6 +32,8 @@ def covariate_findings(view: View, profiles: Profiles, inclusion: pd.DataFrame) 
         low, high = (view.value(name, end) for end in profile.span)
         size = response.banded(-profile.change[[0, 2, 1]] if falls else profile.change)
         detail = f"From {low} to {high}, {response.does('fall' if falls else 'rise')} by {size}"
+        if turns := view.dataset.columns.turns[view.names.index(name)]:
+            detail = turn_sentence(view, profile)
         if not likely:
             verdict = "shows no effect" if chances.max() < 0.5 else "has no clear effect"
             if np.abs(profile.change).min() > abs(profile.change[0]) / 2:  # a band well away from nothing
@@ -41,7 +44,8 @@ def covariate_findings(view: View, profiles: Profiles, inclusion: pd.DataFrame) 
             yield Finding(f"{name} matters.", f"{detail}.")
         else:
             where = f"{likely:,} of {regions:,} regions" if likely < regions else "every region"
-            yield Finding(f"{name} matters in {where}.", f"{detail}; {_regions(view, profiles, profile)}.")
+            detail += "" if turns else f"; {_regions(view, profiles, profile)}"
+            yield Finding(f"{name} matters in {where}.", f"{detail}.")
 
 
 def _regions(view: View, profiles: Profiles, profile: Profile) -> str:

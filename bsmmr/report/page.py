@@ -27,7 +27,7 @@ from bsmmr.analysis.findings.thresholds import Threshold
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.misfit import misfit_of
 from bsmmr.inputs.labels import counted
-from bsmmr.report import findings, places
+from bsmmr.report import arms, findings, places
 from bsmmr.report.checks import Check
 from bsmmr.report.profiles import NoiseCurve, Profiles, TermCurve
 from bsmmr.report.regions import page_data
@@ -41,6 +41,11 @@ QUANTITIES = {
     "linear_predictor": "Predictions at random rows",
     "beside_threshold": "Predictions beside thresholds",
     "beside_bend": "Predictions beside bends",
+    "turning_point": "Turning points",
+    "mean_lag": "Mean delays",
+    "height_ratio": "Modifiers' effects on heights",
+    "shift": "Modifiers' shifts",
+    "missing": "Effects of missing cells",
     "term": "Smooth, group and time terms",
     "coefficient": "Linear coefficients",
     "noise_sd": "Noise",
@@ -80,7 +85,9 @@ def render(results: Results, pictures: Mapping[str, tuple[bytes, bytes]]) -> str
     marks = places.places_of(view, results.thresholds, results.bends)
     parameters = tables["parameters"]
     terms = findings.term_rows(view, parameters)
-    ways = {"increasing": dataset.columns.increasing, "decreasing": dataset.columns.decreasing}
+    ways: dict[str, list[str]] = {}
+    for role, name in dataset.columns.named(array="x"):
+        ways.setdefault(role.replace("u_", "U-"), []).append(name)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -99,9 +106,12 @@ def render(results: Results, pictures: Mapping[str, tuple[bytes, bytes]]) -> str
         warnings=results.warnings,
         notices=dataset.notices,
         effects=list(findings.covariate_findings(view, profiles, tables["inclusion"])),
+        lags=list(arms.lag_findings(view)),
+        modifiers=list(arms.modifier_findings(view)),
         curves=list(findings.curve_findings(view, results.curves, results.noise)),
         findings=[
-            *places.threshold_findings(view, thresholds, marks),
+            *places.place_findings(view, marks, "turning point"),
+            *(places.threshold_findings(view, thresholds, marks) if dataset.columns.plain else ()),
             *places.place_findings(view, marks, "bend"),
             *findings.region_findings(view, profiles),
             *places.border_findings(tables["borders"]),

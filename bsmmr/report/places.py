@@ -23,7 +23,7 @@ MOST_NAMED = 4
 
 
 class Place(NamedTuple):
-    """A threshold or bend of one region. One in several covariates stands at its first."""
+    """A threshold, bend or turning point of one region. One in several covariates stands at its first."""
 
     region: int
     kind: str
@@ -51,11 +51,11 @@ def places_of(view: View, thresholds: list[Threshold], bends: list[Bend]) -> lis
         name, band = view.names[bend.covariate], [bend.at, bend.at_lower, bend.at_upper]
         at, lower, upper = (view.value(name, value) for value in band)
         text = (
-            f"A bend at {name} = {at} (90% band {lower} to {upper}): the slope of "
+            f"A {bend.kind} at {name} = {at} (90% band {lower} to {upper}): the slope of "
             f"{view.response.link or view.response.changed} goes from {number(bend.slope_below, 2)} to "
             f"{number(bend.slope_above, 2)}. {bend.occurrence:.0%} of the draws have it."
         )
-        found.append(Place(bend.region, "bend", bend.covariate, band, at, True, text))
+        found.append(Place(bend.region, bend.kind, bend.covariate, band, at, True, text))
     return found
 
 

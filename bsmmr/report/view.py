@@ -52,8 +52,8 @@ class View:
     def value(self, name: str, value: float) -> str:
         """Of a monotone covariate or a context column, as the table has it."""
         dataset, columns = self.dataset, self.dataset.columns
-        if name in columns.group:
-            return dataset.categories[columns.group.index(name)][int(value)]
+        if name in dataset.levels:
+            return dataset.levels[name][int(value)]
         table, names = (dataset.x, self.names) if name in self.names else (dataset.context, columns.context)
         return as_written(value, np.ptp(table[:, names.index(name)]), dataset.rules.get(name))
 

@@ -18,10 +18,12 @@ from bsmmr.analysis.checks.warnings import find_warnings
 from bsmmr.analysis.findings.bends import bend_table, find_bends
 from bsmmr.analysis.findings.borders import borders
 from bsmmr.analysis.findings.inclusion import inclusion
+from bsmmr.analysis.findings.lag_weights import lag_weights
 from bsmmr.analysis.findings.thresholds import Threshold, find_thresholds, threshold_table
 from bsmmr.analysis.lookup import row_counts
 from bsmmr.analysis.parameters import parameters
 from bsmmr.inputs.files.writing import write_csv
+from bsmmr.report.arms import lags_figure
 from bsmmr.report.checks import Check
 from bsmmr.report.effects import effects_figure, terms_figure
 from bsmmr.report.maps import map_figure
@@ -53,6 +55,7 @@ def write_report(
         "effects": effects(posterior),
         "thresholds": threshold_table(posterior, thresholds),
         "bends": bend_table(posterior, bends),
+        "lag_weights": lag_weights(posterior),
         "borders": borders(posterior),
         "inclusion": inclusion(posterior),
         "parameters": parameters(posterior),
@@ -109,6 +112,8 @@ def _detailed(posterior: Posterior, thresholds: list[Threshold]) -> int:
 def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
     view, summary = results.view, results.summary
     yield "effects", effects_figure(view, results.profiles)
+    if len(results.tables["lag_weights"]):
+        yield "lags", lags_figure(view, results.tables["lag_weights"])
     if results.curves or results.noise:
         yield "terms", terms_figure(view, results.curves, results.noise)
     yield "check", results.check.figure()

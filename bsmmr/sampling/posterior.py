@@ -99,9 +99,13 @@ class Posterior(ABC):
         regions = len(self.dataset.graph.labels)
         return sum((self.surface(region, unit) for region in range(regions)), np.zeros(())) / regions
 
-    def shared_predictor(self, x: np.ndarray) -> np.ndarray:
-        """The same at covariates in the user's units, up to a level."""
+    def shared_predictor(self, x: np.ndarray, context: np.ndarray | None = None) -> np.ndarray:
+        """The same at covariates in the user's units, up to a level. Only modifiers in `context` count."""
         return self.shared_surface(self.scaling.to_unit(x))
+
+    def common_predictor(self, x: np.ndarray, z: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """For differences between rows with one `x`: the linear predictor as all regions share it."""
+        return self.linear_predictor(0, x, z, context)
 
     @property
     def context_terms(self) -> list[tuple[str, str]]:

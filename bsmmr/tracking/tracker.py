@@ -162,8 +162,7 @@ class Run:
         if self._channel is None:
             return
         columns = dataset.columns
-        needed = (*columns.covariates, *columns.linear, *columns.context, columns.trials, columns.exposure)
-        optional = [] if columns.weight in (None, *needed) else [columns.weight]
+        optional = [] if columns.weight in (None, *columns.names(for_prediction=True)) else [columns.weight]
         self._send(
             "log_model", fit_dir=Path(fit_dir).absolute(), example=example_rows(dataset), optional=optional
         )

@@ -20,12 +20,12 @@ class Fold(NamedTuple):
     def held_out(self, dataset: Dataset) -> np.ndarray:
         split = (self.folds, self.seed, self.repetition)
         if _periods(dataset) > 1:
-            return assign_periods(dataset.context[:, -1], dataset.y / dataset.size, *split) == self.number
+            return assign_periods(dataset.times, dataset.y / dataset.size, *split) == self.number
         return assign_folds(dataset.region, *split) == self.number
 
 
 def _periods(dataset: Dataset) -> int:
-    return 0 if dataset.columns.time is None else len(np.unique(dataset.context[:, -1]))
+    return 0 if dataset.columns.time is None else len(np.unique(dataset.times))
 
 
 def fold_count(dataset: Dataset, wanted: int) -> int:

@@ -150,7 +150,7 @@ def _draw_smooth(problem, rng, number):
 
 def _draw_offsets(problem, rng, number):
     """(number, covariates or 0, regions + 1)"""
-    fields = problem.dataset.x.shape[1] * problem.additive.layout.step_offsets
+    fields = problem.additive.plain * problem.additive.layout.step_offsets
 
     def propose(size):
         scale = _chi(arrays.OFFSET_SD, arrays.OFFSET_SHAPE).rvs((size, 1), random_state=rng)
@@ -212,13 +212,13 @@ def _choose(rng, weights):
 
 def _orders(problem):
     """The prior's weight on a step in 1, 2, ... covariates, with its price."""
-    shares = np.array(arrays.ORDER_PRIOR[: problem.dataset.x.shape[1]])
+    shares = np.array(arrays.ORDER_PRIOR[: problem.additive.plain])
     prices = [min(problem.cells.worthwhile * n**3, arrays.MOST_PRICE * n) for n in range(1, len(shares) + 1)]
     return shares / shares.sum() * np.exp(-np.array(prices))
 
 
 def draw_step(problem, rng, owner):
-    covariates, cells, step = problem.dataset.x.shape[1], problem.cells, np.zeros(STEP_WIDTH)
+    covariates, cells, step = problem.additive.plain, problem.cells, np.zeros(STEP_WIDTH)
     order = 1 + _choose(rng, _orders(problem))
     number = 1 + (order == 2) * _choose(rng, step_prior.CORNER_ODDS ** np.arange(constants.MOST_CORNERS))
     at = np.sort(rng.random((number, order)), axis=0)
@@ -243,6 +243,8 @@ def allowed(problem, step):
 
 def _draw_steps(problem, rng, shared):
     """A geometric number of shared steps, or a Poisson number that belong to random regions."""
+    if not problem.additive.plain:
+        return np.zeros((0, STEP_WIDTH))
     odds = arrays.STEP_ODDS * (1 - 1 / (problem.model.eta or np.inf)) * np.exp(-problem.surcharge)
     odds *= _orders(problem).sum()
     while True:

@@ -5,9 +5,11 @@ from functools import cached_property
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 from bsmmr.families import FAMILIES
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
+from bsmmr.inputs.prepare import prepare
 from bsmmr.model.additive import Additive, rows_of
 from bsmmr.model.layout import choose_layout
 from bsmmr.model.scaling import Scaling, fit_scaling
@@ -88,7 +90,7 @@ class Problem:
         rows = self.cells.rows if cells else rows_of(self.scaling, data.x, data.z, data.context)
         h = np.zeros((len(region), len(states)))
         for k in np.unique(region):
-            mine = rows._make(None if part is None else part[region == k] for part in rows)
+            mine = rows.take(region == k)
             h[region == k] = sum(term.effect(sample, k, mine) for term in self.additive.terms)
         return h.T
 
@@ -165,9 +167,38 @@ def problem(
     return Problem(dataset, fit_scaling(dataset, model), model, omega, tuple(pairs), surcharge, layout or {})
 
 
-def uninformed(**options):
+def with_arms(
+    family="gaussian", *, regions=3, periods=8, plain=2, turning=True, lags=3, modified=True, **settings
+):
+    """Series with a gap, an offset and missing cells. Beside the `plain` covariates, one falls over `lags`.
+
+    `turning` adds a U shape with lags and a peak without, and `modified` a numeric and a categorical modifier.
+    """
+    rng, traits, length = np.random.default_rng(0), FAMILIES[family], periods + 2 * lags + 1
+    names, rows = tuple(f"x{j}" for j in range(plain)), regions * length
+    table = pd.DataFrame(rng.random((rows, plain + 4)), columns=[*names, "late", "u", "peak", "known"])
+    table["region"] = np.repeat(graph_of(regions).labels, length)
+    table["week"] = np.tile(np.arange(length) + (np.arange(length) > length // 2), regions)
+    table["age"], table["kind"] = table["week"] // 3, rng.choice(list("abc"), rows)
+    table["z"] = np.where(rng.random(rows) < 0.3, np.nan, rng.random(rows))
+    table["size"] = 4.0 if traits.size_role else 1.0
+    region, ones = np.arange(rows) // length, np.ones(rows)
+    h = (table["known"] - table["late"]).to_numpy()
+    table["y"] = simulate(family, rng, traits.first_theta(regions), region, h, table["size"].to_numpy(), ones)
+    parts = {"u_shaped": "u", "peaked": "peak"} if turning else {}
+    parts |= {"modifier": ["age", "kind"]} if modified else {}
+    parts |= {traits.size_role: "size"} if traits.size_role else {}
+    parts |= {"lags": {"late": lags} | ({"u": max(0, lags - 1)} if turning else {})}
+    parts |= {"increasing": names, "decreasing": "late", "linear": "z", "time": "week", "offset": "known"}
+    columns = Columns.given(response="y", region="region", family=family, keep_missing=True, **parts)
+    dataset = replace(prepare(table, None, columns), graph=graph_of(regions))
+    model, omega = ModelSettings(**settings), 1.0
+    return Problem(dataset, fit_scaling(dataset, model), model, omega, (), 0.0, {})
+
+
+def uninformed(make=problem, **options):
     """Rows that say nothing: no counts in no exposure."""
-    full = problem("poisson", **options)
+    full = make("poisson", **options)
     nothing = np.zeros(len(full.dataset.y))
     return replace(full, dataset=replace(full.dataset, y=nothing, size=nothing))
 

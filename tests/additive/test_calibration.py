@@ -27,7 +27,7 @@ from tests.additive.calibration import (
     trajectories,
 )
 from tests.additive.compare import failures, paired_scores
-from tests.additive.problems import problem, states_of
+from tests.additive.problems import problem, states_of, with_arms
 
 STEP_MOVES = {
     trajectories: ("gradient",),
@@ -83,6 +83,38 @@ def test_whole_cycles_with_every_term(family, number):
     watched = [name for name in before if name.startswith(("theta", "scale"))]
     for name in watched:  # a sampler that stood still would pass too
         assert np.mean(before[name] != after[name]) > 0.6, name
+
+
+@functools.cache
+def armed(number):
+    return Replicates(with_arms("binomial", regions=2, plain=1, max_points=3), number)
+
+
+@pytest.mark.parametrize("number", [300, pytest.param(3000, marks=pytest.mark.slow)])
+def test_whole_cycles_with_turns_lags_modifiers_an_offset_and_missing_cells(number):
+    before, after = armed(number).before, armed(number).moved(armed(number).sampler(), cycles)
+    assert not failures(paired_scores(before, after))
+    for name in (name for name in before if name.startswith("scale")):
+        assert np.mean(before[name] != after[name]) > 0.6, name
+
+
+def lags_reversed(arms, linear):
+    arms.basis[:] *= -1
+
+
+def modifiers_doubled(arms, linear):
+    arms.design[:] *= 2
+
+
+def offset_negated(arms, linear):
+    linear.known[:] *= -1
+
+
+@pytest.mark.parametrize("fault", [lags_reversed, modifiers_doubled, offset_negated])
+def test_a_wrong_predictor_is_found(fault):
+    sampler = armed(300).sampler()
+    fault(sampler.target.terms.arms, sampler.target.terms.linear)
+    assert failures(armed(300).scores(sampler, cycles))
 
 
 def odds_too_high(sampler):

@@ -6,13 +6,13 @@ import pytest
 
 from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
-from bsmmr.kernel.constants import OWNER, SHARED, SIZE
+from bsmmr.kernel.constants import OWNER, SHARED, SIZE, STEP_WIDTH
 from bsmmr.kernel.jit import _OPTIONS
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.additive.sampler import seeded
 from tests.additive.plain import draw_prior, draw_step, log_smooth_prior, step_penalty
-from tests.additive.problems import problem
+from tests.additive.problems import problem, with_arms
 
 MANY, PAIRS = 5, [(0, 1), (0, 2)]
 CROWDED = {"own_modes": 0, "own_pair_modes": 0}  # as on a large map
@@ -26,6 +26,18 @@ CASES = {
     "twenty regions": {"regions": 20, "rows": 400, "covariates": 3, "pairs": [(1, 2)]},
     **{name: {"family": name, "rows": 30, "ties": 2, "context": True, "omega": 1.0} for name in FAMILIES},
 }
+ARMS = {
+    "every kind of arm": {},
+    "arms without modifiers": {"family": "binomial", "modified": False},
+    "arms alone": {"family": "gamma", "plain": 0},
+    "arms of one region": {"family": "poisson", "regions": 1, "periods": 30, "plain": 1, "lags": 9},
+    "one lag": {"family": "student-t", "lags": 1, "modified": False},
+    "modifiers without lags": {"family": "tweedie", "lags": 0, "turning": False},
+}
+
+
+def case_of(name):
+    return with_arms(**ARMS[name]) if name in ARMS else problem(**CASES[name])
 
 
 def visited(case, number):
@@ -34,14 +46,14 @@ def visited(case, number):
     information = sampler.target.prior.information
     information[:] = 30 * rng.random(len(information))  # partly centred, as after burn-in
     theta = sampler.now.q[sampler.theta] + rng.normal(0, 0.3, len(sampler.now.q[sampler.theta]))
-    owners = [SHARED, SHARED, *range(case.regions)] * 2
+    owners = [SHARED, SHARED, *range(case.regions)] * 2 * (case.additive.plain > 0)
     states = []
     for state in draw_prior(case, rng, number):
         for block in case.additive.parameters.blocks:
             if block.sd > 1:  # keeps the predictor where the rows are
                 state.x[block.span] *= 0.3 / block.sd
         state.bends[:, 0] = rng.uniform((0.1, -3), (0.9, 3), (len(state.bends), 2))
-        steps = np.array([draw_step(case, rng, owner) for owner in owners])
+        steps = np.array([draw_step(case, rng, owner) for owner in owners]).reshape(-1, STEP_WIDTH)
         states.append(state._replace(others=np.append(state.others[: case.scales], theta), steps=steps))
     return sampler, states
 
@@ -58,9 +70,9 @@ def test_the_cases_have_every_kind_of_term():
     assert {kind for kind, _ in additives[-1].context} == {"smooth", "group", "trend", "season", "shocks"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*CASES, *ARMS])
 def test_the_gradient_agrees_with_finite_differences(name):
-    sampler, states = visited(problem(**CASES[name]), 1)
+    sampler, states = visited(case_of(name), 1)
     sampler.go_to(states[0])
     now, gradient = sampler.now, sampler.now.gradient.copy()
 
@@ -74,9 +86,9 @@ def test_the_gradient_agrees_with_finite_differences(name):
     np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-8 * (100 + abs(now.value[0])))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*CASES, *ARMS])
 def test_the_predictor_and_the_log_posterior_are_the_plain_ones(name):
-    case = problem(**CASES[name])
+    case = case_of(name)
     sampler, states = visited(case, 4)
     predictors, likelihoods = case.predictor(states, cells=True), case.log_likelihood(states, case.dataset.y)
     gaps = []

@@ -37,7 +37,7 @@ def test_every_state_that_the_prior_allows_is_monotone(name):
     high = low + rng.choice([0.003, 0.03, 0.3], (400, 1)) * np.eye(covariates)[np.arange(400) % covariates]
     for region in [None, *range(case.regions)]:
         below, above = (
-            sum(term.effect(sample, region, Rows(position)) for term in case.additive.monotone)
+            sum(term.effect(sample, region, Rows(position)) for term in case.additive.shaped)
             for position in (low, high)
         )
         assert (above - below).min() > -1e-9

@@ -8,12 +8,13 @@ import pytest
 from bsmmr.kernel.constants import MOVES
 from tests.additive.compare import chain_scores, failures, statistics
 from tests.additive.plain import draw_prior
-from tests.additive.problems import states_of, uninformed, without_rows
+from tests.additive.problems import states_of, uninformed, with_arms, without_rows
 
 DRAWS = 3000
 CASES = {
     "no rows": lambda: without_rows("negative-binomial", covariates=4),
     "every term": lambda: uninformed(rows=150, covariates=3, pairs=[(0, 2)], context=True),
+    "arms": lambda: uninformed(with_arms, regions=2, plain=1),
     "omega": lambda: uninformed(rows=90, omega=2.0),
     "p, q and domain": lambda: uninformed(
         regions=5, rows=150, rowless=[2], omega=1.0, p=2.0, q=0.5, domain="union"

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bsmmr.inputs.arguments import to_order
 from bsmmr.inputs.dataset import Columns, Term
 from bsmmr.inputs.new_rows import prepare_new
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.prepare import prepare
-from bsmmr.inputs.roles import to_order
 from bsmmr.inputs.storage import dataset_from_arrays, dataset_to_arrays
 
 TYPED = Path(__file__).parents[1] / "data" / "hard_inputs" / "typed_columns.csv"
@@ -55,17 +55,17 @@ def test_a_limit_is_no_value(refusal):
 def test_labels_are_monotone_in_a_given_order(refusal):
     columns = replace(PLAIN, increasing=("x", "grade"))
     assert "--order grade=" in refusal(prepare, TYPED, None, columns)
-    dataset = prepare(TYPED, None, replace(columns, order=to_order("Grade=low, medium, high")))
+    dataset = prepare(TYPED, None, replace(columns, order=to_order("order", "Grade=low, medium, high")))
     grades = pd.read_csv(TYPED)["grade"].map({"low": 0, "medium": 1, "high": 2})
     assert dataset.x[:, 1].tolist() == grades[dataset.lines - 2].tolist()
     assert prepare_new({"region": "r00", "x": 1, "grade": "HIGH"}, dataset).x.tolist() == [[1, 2]]
     assert "grade is 'top'" in refusal(prepare_new, {"region": "r00", "x": 1, "grade": "top"}, dataset)
-    short = replace(columns, order=to_order({"grade": ["low", "high"]}))
+    short = replace(columns, order=to_order("order", {"grade": ["low", "high"]}))
     assert "line 3: grade is 'medium', which is none of 'low', 'high'" in refusal(prepare, TYPED, None, short)
 
 
 def test_orders_take_odd_labels_and_a_frame_may_have_its_own():
-    order = to_order(['v=none,"<=1,000",AA,Aa'])
+    order = to_order("order", ['v=none,"<=1,000",AA,Aa'])
     assert fitted(["Aa", "none", "<=1,000", "AA"], replace(LINEAR, order=order)).z[:, 0].tolist() == [
         3,
         0,
@@ -80,7 +80,7 @@ def test_orders_take_odd_labels_and_a_frame_may_have_its_own():
     "order", ["v", "v=a", "v=a,a", "v=a,,b", "w=a,b", ["v=a,b", "v=b,a"], {"v": {"a", "b"}}]
 )
 def test_a_bad_order_is_refused(refusal, order):
-    assert "--order" in refusal(lambda: fitted(["a", "b"], replace(LINEAR, order=to_order(order))))
+    assert "--order" in refusal(lambda: fitted(["a", "b"], replace(LINEAR, order=to_order("order", order))))
 
 
 def test_y_is_one_with_a_notice():

@@ -43,7 +43,8 @@ def effects(
         raise InputError(
             f"The table could have {count:,} rows, and at most {MOST_ROWS:,} are made. Shorten at."
         )
-    rating = _Rating(posterior.thinned(rated_draws(posterior)), base, values, interval)
+    modifiers = [columns[name] for name in dataset.columns.modifier if name in reference]
+    rating = _Rating(posterior.thinned(rated_draws(posterior)), base, values, modifiers, interval)
     parts = [*rating.shared(), *rating.regional(base_region)]
     order = {name: place for place, name in enumerate(columns)}
     parts.sort(key=lambda part: order.get(part["column"], len(order)))
@@ -85,24 +86,31 @@ class _Rating:
         posterior: Posterior,
         base: dict[Column, float],
         values: dict[Column, np.ndarray],
+        modifiers: list[Column],
         interval: float,
     ) -> None:
+        """Curves are those at the reference of these `modifiers`, and at the average of any other."""
         self.posterior, self.base, self.values = posterior, base, values
         self.tails = [(1 - interval) / 2, (1 + interval) / 2]
+        self.modifiers = modifiers
         self.monotone = [column for column in base if column.part == "x"]
         # The reference, and then each monotone covariate along its values.
         self.x = np.vstack(
             [self._setting(None).x, *(self._setting(column).x[1:] for column in self.monotone)]
         )
         self.splits = np.cumsum([len(values[column]) for column in self.monotone])[:-1]
-        self.common = self._changes(posterior.shared_predictor(self.x))
+        setting = Setting.typical(posterior.dataset, len(self.x))
+        for column in modifiers:
+            column.put(setting, base[column])
+        self.z, self.context = setting.z, setting.context
+        self.common = self._changes(posterior.shared_predictor(self.x, self.context))
 
     def _setting(self, varied: Column | None) -> Setting:
         """The reference row, and then a row for each value of one column."""
         values = np.zeros(0) if varied is None else self.values[varied]
         setting = Setting.typical(self.posterior.dataset, 1 + len(values))
         for column, value in self.base.items():
-            if column is varied or column.part == "x":
+            if column is varied or column.part == "x" or column in self.modifiers:
                 column.put(setting, np.append(value, values) if column is varied else value)
         return setting
 
@@ -131,7 +139,7 @@ class _Rating:
         for column in self.base:
             changes = self.common.get(column)
             if changes is None:
-                predictor = self.posterior.linear_predictor(0, *self._setting(column)[:3])
+                predictor = self.posterior.common_predictor(*self._setting(column)[:3])
                 changes = predictor[:, 1:] - predictor[:, :1]
             yield self._part(column, "", changes, column.observed)
 
@@ -143,7 +151,7 @@ class _Rating:
         levels, outside = np.empty((len(self.posterior.draws), len(labels))), np.empty(len(labels), bool)
         for region, label in enumerate(labels):
             predictor, own = (
-                self.posterior.linear_predictor(region, self.x),
+                self.posterior.linear_predictor(region, self.x, self.z, self.context),
                 dataset.x[rows_of(dataset, region)],
             )
             levels[:, region] = predictor[:, 0]

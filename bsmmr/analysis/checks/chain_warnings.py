@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bsmmr.analysis.checks.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, convergence
+from bsmmr.analysis.checks.diagnostics import EFFECTIVE_DRAWS, GOOD_R_HAT, JUDGED, convergence
 from bsmmr.analysis.checks.fit_warning import CLEAR, FitWarning, in_regions, some_of
 from bsmmr.analysis.misfit import Misfit
 from bsmmr.sampling.posterior import Posterior
 
 # What users read off a fit. Point counts and the like mix slowly without changing an answer.
 ANSWERS = (
-    "linear_predictor",
+    *JUDGED,
+    "height_ratio",
+    "shift",
+    "missing",
     "beside_threshold",
     "beside_bend",
     "term",

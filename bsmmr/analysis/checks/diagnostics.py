@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,9 +11,11 @@ import pandas as pd
 
 from bsmmr.analysis.checks import mixing
 from bsmmr.analysis.findings.bends import find_bends
+from bsmmr.analysis.findings.lag_weights import weight_draws
 from bsmmr.analysis.findings.thresholds import find_thresholds
 from bsmmr.analysis.lookup import reference_rows, spaced
 from bsmmr.analysis.parameters import scalar_draws
+from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior
 
 MOST_REGIONS = 60
@@ -20,6 +23,7 @@ PROBES = 60  # in all, but at least FEWEST_PROBES in each region that is looked 
 FEWEST_PROBES = 2
 VALUES = 100_000  # of the traces that are judged at once
 FEWEST_DRAWS = 4  # a chain; ArviZ needs as many
+JUDGED = ("linear_predictor", "turning_point", "mean_lag")
 GOOD_R_HAT, GOOD_SHARE, WORST_R_HAT, EFFECTIVE_DRAWS = 1.01, 0.9, 1.05, 400
 
 
@@ -31,7 +35,7 @@ class Trace(NamedTuple):
 
 
 class Convergence(NamedTuple):
-    """Of the linear predictor at the watched rows. One chain is judged by its effective sample size alone."""
+    """Of the quantities that are `JUDGED`. One chain is judged by its effective sample size alone."""
 
     share: float  # with R-hat at most GOOD_R_HAT
     worst: float
@@ -48,7 +52,7 @@ class Convergence(NamedTuple):
 
 def convergence(table: pd.DataFrame) -> Convergence:
     """From a table of `diagnostics`."""
-    watched = table[table["quantity"] == "linear_predictor"]
+    watched = table[table["quantity"].isin(JUDGED)]
     r_hat, sizes = watched["r_hat"].fillna(1.0), watched[["ess_bulk", "ess_tail"]].dropna()
     return Convergence(
         float((r_hat <= GOOD_R_HAT).mean()), float(r_hat.max()), sizes.median().min() if len(sizes) else 0.0
@@ -56,7 +60,13 @@ def convergence(table: pd.DataFrame) -> Convergence:
 
 
 def has_converged(posterior: Posterior) -> bool:
-    return convergence(_table(probe_traces(posterior))).met
+    arms = _arm_traces(posterior, _watched(posterior))
+    return convergence(_table([*probe_traces(posterior), *arms])).met
+
+
+def _watched(posterior: Posterior) -> dict[str, int]:
+    labels = posterior.dataset.graph.labels
+    return {labels[region]: region for region in spaced(len(labels), MOST_REGIONS)}
 
 
 def diagnostics(posterior: Posterior) -> pd.DataFrame:
@@ -98,9 +108,7 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
 
 def traces(posterior: Posterior) -> list[Trace]:
     """Every quantity that is monitored, in the order of the rows of `diagnostics`."""
-    labels = posterior.dataset.graph.labels
-    watched = {labels[region]: region for region in spaced(len(labels), MOST_REGIONS)}
-    scalars = []
+    watched, scalars = _watched(posterior), []
     for name, of, values in scalar_draws(posterior):
         if name != "noise_sd":
             scalars.append((name, "", of, values))
@@ -112,7 +120,19 @@ def traces(posterior: Posterior) -> list[Trace]:
     if posterior.shared_point_counts is not None:
         scalars.append(("shared_points", "", "", posterior.shared_point_counts))
     others = [Trace(name, label, at, by_chain(posterior, values)) for name, label, at, values in scalars]
-    return [*probe_traces(posterior), *_side_traces(posterior), *_context_traces(posterior), *others]
+    terms = *_context_traces(posterior), *_arm_traces(posterior, watched)
+    return [*probe_traces(posterior), *_side_traces(posterior), *terms, *others]
+
+
+def _arm_traces(posterior: Posterior, watched: dict[str, int]) -> Iterator[Trace]:
+    """The turning points, and the mean lag of each arm."""
+    for name, arm, weights in weight_draws(posterior):
+        yield Trace("mean_lag", "", f"{arm} {name}", by_chain(posterior, np.arange(len(weights)) @ weights))
+    if isinstance(posterior, AdditivePosterior):
+        arms, names = posterior.additive.arms, posterior.dataset.columns.covariates
+        for covariate, (label, region) in itertools.product(arms.turn_at, watched.items()):
+            places = np.clip(arms.place(posterior.sample, covariate, region), 0, 1)
+            yield Trace("turning_point", label, names[covariate], by_chain(posterior, places))
 
 
 def _side_traces(posterior: Posterior) -> Iterator[Trace]:

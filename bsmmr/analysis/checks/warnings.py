@@ -131,6 +131,8 @@ def _confounding(misfit: Misfit) -> Iterator[FitWarning]:
 def _directions(misfit: Misfit) -> Iterator[FitWarning]:
     columns = misfit.dataset.columns
     for covariate, name in enumerate(columns.covariates):
+        if columns.turns[covariate]:
+            continue
         trends = Trends(misfit, covariate)
         against = [int(r) for r in np.argsort(trends.regional) if trends.regional[r] < -trends.clear - 0.5]
         in_part, some_agree = trends.runs.min() < -trends.clear, trends.regional.max() > CLEAR
@@ -144,7 +146,7 @@ def _directions(misfit: Misfit) -> Iterator[FitWarning]:
             where, advice = in_regions(misfit.dataset, against), f"Fit there separately, with --{other}."
         elif in_part:
             where = _between(*trends.stretch(), trends.x)
-            advice = f"Give it as --smooth, which needs no direction, or fit those rows with --{other}."
+            advice = "Give it as --u-shaped or --peaked if it turns once, or else as --smooth."
         else:
             continue
         yield FitWarning(

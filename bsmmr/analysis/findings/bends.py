@@ -1,4 +1,4 @@
-"""Bends: sharp changes of slope that recur across the draws, at each region's own place."""
+"""Sharp changes of slope that recur across the draws, and turning points, at each region's own place."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ class Bend(NamedTuple):
     slope_below: float
     slope_above: float
     occurrence: float
+    kind: str = "bend"  # or "turning point"
 
 
 def bends(posterior: Posterior, *, min_occurrence: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
@@ -42,9 +43,9 @@ def bend_table(posterior: Posterior, found: list[Bend]) -> pd.DataFrame:
     names = {
         "region": [dataset.graph.labels[bend.region] for bend in found],
         "covariate": [dataset.columns.covariates[bend.covariate] for bend in found],
-        "kind": ["bend"] * len(found),
+        "kind": [bend.kind for bend in found],
     }
-    numbers = pd.DataFrame([bend[2:] for bend in found], columns=NUMBERS, dtype=float)
+    numbers = pd.DataFrame([bend[2:-1] for bend in found], columns=NUMBERS, dtype=float)
     return pd.concat([pd.DataFrame(names, dtype=str), numbers], axis=1)
 
 
@@ -54,17 +55,20 @@ def find_bends(posterior: Posterior, min_occurrence: float = 0.5, interval: floa
     check_share("interval", interval)
     if not isinstance(posterior, AdditivePosterior):
         return []
-    posterior, levels = posterior.thinned(DRAWS), np.array([1 - interval, 1, 1 + interval]) / 2
+    whole, posterior, levels = (
+        posterior,
+        posterior.thinned(DRAWS),
+        np.array([1 - interval, 1, 1 + interval]) / 2,
+    )
     shared = [
         (covariate, *cluster)
         for covariate in range(posterior.dataset.x.shape[1])
         for cluster in _clusters(posterior.sample.bends[:, covariate], min_occurrence)
     ]
-    found = (
-        _in_region(posterior, region, covariate, draws, places, levels)
-        for region in range(len(posterior.dataset.graph.labels))
-        for covariate, draws, places in shared
-    )
+    found: list[Bend | None] = []
+    for region in range(len(posterior.dataset.graph.labels)):
+        found += (_bend(posterior, region, *each, levels) for each in shared)
+        found += (_turn(whole, region, covariate, levels) for covariate in whole.additive.arms.turn_at)
     return sorted(bend for bend in found if bend and bend.occurrence >= min_occurrence)
 
 
@@ -83,7 +87,7 @@ def _clusters(slots: np.ndarray, least: float) -> Iterator[tuple[np.ndarray, np.
             draw, place = draw[~near], place[~near]
 
 
-def _in_region(
+def _bend(
     posterior: AdditivePosterior,
     region: int,
     covariate: int,
@@ -91,23 +95,42 @@ def _in_region(
     places: np.ndarray,
     levels: np.ndarray,
 ) -> Bend | None:
-    curves, sample, scaling = posterior.additive.curves, posterior.sample, posterior.scaling
+    curves, sample = posterior.additive.curves, posterior.sample
     places = places + np.broadcast_to(curves.shift(sample, covariate, region), len(sample))[draws]
     height = curves.height(sample, covariate, region) / curves.height(sample, covariate, None)
     has = (height[draws] >= LEAST_HEIGHT) & (places > 0) & (places < 1)
-    if not has.any():
-        return None
-    low, middle, high = np.quantile(places[has], levels)
+    return _placed(posterior, region, covariate, draws[has], places[has], levels) if has.any() else None
+
+
+def _turn(posterior: AdditivePosterior, region: int, covariate: int, levels: np.ndarray) -> Bend | None:
+    """Where the curve does not turn on the scale, its extreme lies at the end, and widens the band."""
+    places = posterior.additive.arms.place(posterior.sample, covariate, region)
+    inside = float(np.mean((places > 0) & (places < 1)))
+    turn = _placed(posterior, region, covariate, np.arange(len(places)), np.clip(places, 0, 1), levels)
+    return turn._replace(occurrence=inside, kind="turning point")
+
+
+def _placed(
+    posterior: AdditivePosterior,
+    region: int,
+    covariate: int,
+    draws: np.ndarray,
+    places: np.ndarray,
+    levels: np.ndarray,
+) -> Bend:
+    sample, scaling, additive = posterior.sample, posterior.scaling, posterior.additive
+    low, middle, high = np.quantile(places, levels)
     # Near an end of the scale the stretches shrink to fit.
-    near, far = SLOPE_STRETCH
-    below, above = (min(1, room / far) * np.array([near, far]) for room in (middle, 1 - middle))
+    (near, far), centre = SLOPE_STRETCH, np.clip(middle, 1e-3, 1 - 1e-3)
+    below, above = (min(1, room / far) * np.array([near, far]) for room in (centre, 1 - centre))
     typical = np.median(scaling.to_unit(reference_rows(posterior.dataset, region, DRAWS)), axis=0)
     unit = np.tile(typical.astype(float), (7, 1))
-    unit[:, covariate] = *(middle - below), *(middle + above), low, middle, high
+    unit[:, covariate] = *(centre - below), *(centre + above), low, middle, high
     x = scaling.from_unit(unit)[:, covariate]
-    level = posterior.additive.surface.effect(sample, region, Rows(unit[:4]))[:, draws[has]].mean(axis=1)
+    curves = additive.surface.effect(sample, region, Rows(unit[:4]))
+    level = (curves + additive.arms.effect(sample, region, Rows(unit[:4])))[:, draws].mean(axis=1)
     slopes = scaling.spread * (level[1::2] - level[::2]) / (x[1:4:2] - x[:4:2])
     order = slice(None, None, int(scaling.signs[covariate]))
     lower, at, upper = x[4:][order]
     slope_below, slope_above = slopes[order]
-    return Bend(region, covariate, at, lower, upper, slope_below, slope_above, has.sum() / len(sample))
+    return Bend(region, covariate, at, lower, upper, slope_below, slope_above, len(draws) / len(sample))

@@ -9,12 +9,14 @@ from bsmmr.analysis.lookup import reference_rows
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
-PROFILES = 48
+PROFILES, TURNING_POINTS = 48, 13
 
 
 def effect_draws(posterior: Posterior, region: int) -> np.ndarray:
     """(draws, covariates): the rise over each covariate's span."""
-    return rises(average_levels(posterior, region, span_of(posterior.dataset, region)))
+    return rises(
+        average_levels(posterior, region, along(posterior.dataset, span_of(posterior.dataset, region)))
+    )
 
 
 def span_of(dataset: Dataset, region: int) -> np.ndarray:
@@ -22,9 +24,14 @@ def span_of(dataset: Dataset, region: int) -> np.ndarray:
     return np.stack(trimmed_span(dataset, reference_rows(dataset, region, len(dataset.x))))
 
 
+def along(dataset: Dataset, span: np.ndarray) -> np.ndarray:
+    """The values at which a curve's extremes are sought: the two ends, unless it may turn between them."""
+    return np.linspace(span[0], span[1], TURNING_POINTS) if any(dataset.columns.turns) else span
+
+
 def rises(levels: np.ndarray) -> np.ndarray:
-    """From the average levels at the two ends of a span."""
-    return np.maximum(levels[:, :, 1] - levels[:, :, 0], 0)
+    """From the average levels along a span."""
+    return np.ptp(levels, axis=2)
 
 
 def average_levels(posterior: Posterior, region: int, values: np.ndarray) -> np.ndarray:

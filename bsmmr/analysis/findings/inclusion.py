@@ -11,7 +11,7 @@ import pandas as pd
 
 from bsmmr.analysis.axes import trimmed_span
 from bsmmr.analysis.between import Between
-from bsmmr.analysis.findings.effects import profiles_at, rises, span_of
+from bsmmr.analysis.findings.effects import along, profiles_at, rises, span_of
 from bsmmr.analysis.findings.staircase_effects import staircase_effects
 from bsmmr.analysis.lookup import FEW_ROWS, row_counts
 from bsmmr.analysis.misfit import Misfit, misfit_of
@@ -87,7 +87,9 @@ def _measured(posterior: Posterior, misfit: Misfit, constant: np.ndarray) -> tup
 
     def probes(region: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         span = misfit.spans[region] if counts[region] >= FEW_ROWS else slice(None)
-        ends = profiles_at(dataset, region, np.where(constant[region], overall, span_of(dataset, region)))
+        ends = profiles_at(
+            dataset, region, along(dataset, np.where(constant[region], overall, span_of(dataset, region)))
+        )
         return ends, *_strata(dataset.x[misfit.sample[span]], weight[span])
 
     effects, variances = np.empty((2, len(counts), len(posterior.draws), width))

@@ -1,4 +1,4 @@
-"""Which --linear columns hold categories. One that holds quantities never does without a word."""
+"""Which linear terms and modifiers hold categories. One that holds quantities never does without a word."""
 
 import re
 import shlex
@@ -25,19 +25,21 @@ _MOST_BANDS = 25
 
 
 def categorical_columns(table: Table, columns: Columns, options: ReadOptions) -> list[str]:
+    either = [name for name in columns.names(holds="either") if name not in columns.names(holds="labels")]
     for name in options.categorical:
-        if name_key(name) not in map(name_key, columns.linear):
+        if name_key(name) not in map(name_key, columns.names(holds="either")):
             raise InputError(
-                f"--categorical names {shown(name)}, which is not a --linear column."
-                + (suggest(name, columns.linear) or f" Add --linear {name}.")
+                f"--categorical names {shown(name)}, which is not a --linear column or --modifier."
+                + (suggest(name, either) or f" Add --linear {name}.")
             )
         if declared_order(name, columns):
             raise InputError(f"{shown(name)} is given to both --categorical and --order. Drop one.")
     declared = {name_key(name) for name in options.categorical}
     return [
         name
-        for name in columns.linear
+        for name in either
         if not declared_order(name, columns)
+        and name not in columns.names(holds="numbers", array="context", amount=False)
         and (name_key(name) in declared or _holds_categories(table, name, options.of_column(name)))
     ]
 

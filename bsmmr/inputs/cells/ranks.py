@@ -26,7 +26,12 @@ def ranked_labels(table: Table, name: str, columns: Columns, options: ReadOption
         return labels
     kind = table.column(name).dtype
     ordered = isinstance(kind, pd.CategoricalDtype) and kind.ordered
-    if ordered and name in (*columns.covariates, *columns.smooth):
+    if (
+        ordered
+        and name in columns.explanatory
+        and name in columns.names(holds="numbers")
+        and name != columns.time
+    ):
         labels = tuple(map(to_label, kind.categories))
         return () if holds_numbers(pd.Series(labels, dtype=object), options) else labels
     return ()

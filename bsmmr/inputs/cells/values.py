@@ -174,17 +174,20 @@ class _Reader:
         return bool(named) or self.name == self.columns.time
 
     def _is_covariate(self) -> bool:
-        return self.name in (*self.columns.covariates, *self.columns.linear, *self.columns.smooth)
+        return self.name in self.columns.explanatory and self.name != self.columns.time
+
+    def _may_hold_categories(self) -> bool:
+        return self.name in self.columns.names(holds="either") and self.name != self.columns.time
 
     def _way_to_categories(self) -> str:
-        if self.fitted is not None or self.name not in self.columns.linear:
+        if self.fitted is not None or not self._may_hold_categories():
             return ""
         return f" If it holds categories, add --categorical {shlex.quote(self.name)}."
 
     def _advice(self) -> str:
         """The flag that would take this column's text as labels."""
         name, columns, spellings = shlex.quote(self.name), self.columns, self.spellings
-        if self.fitted is not None or self.name in columns.linear:
+        if self.fitted is not None or self._may_hold_categories():
             return self._way_to_categories()
         labels = in_order(spellings.texts) if len(spellings.texts) <= _MOST_LABELS else []
         if self.name == columns.response and len({label.casefold() for label in labels}) == 2:
@@ -193,7 +196,7 @@ class _Reader:
                 f" If it has two outcomes, name the one that counts as 1: --event {first} or --event {last}."
             )
         measured = sum(read_amount(label) is not None for label in labels) >= 0.9 * len(labels)
-        if not measured and self.name in (*columns.covariates, *columns.smooth, columns.time):
+        if not measured and self.name in columns.explanatory:
             return (
                 f" It holds {listed(labels)}; if those are labels in an order, list them from low to high "
                 f"with --order {name}=LOWEST,...,HIGHEST."

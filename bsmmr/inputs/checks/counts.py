@@ -13,7 +13,7 @@ _LARGEST_OFFSET = 50.0
 
 
 def checked_sizes(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
-    """The trials or exposure of each row, or else ones. An offset multiplies the exposure."""
+    """The trials or exposure of each row, or else ones. A count's offset multiplies its exposure."""
     if columns.trials is not None:
         size = _whole(numbers[columns.trials])
         rule = "Trials must be whole numbers of at least 0; check --trials."
@@ -26,10 +26,14 @@ def checked_sizes(table: Table, columns: Columns, numbers: dict[str, np.ndarray]
         size = np.ones(len(table.frame))
     if columns.offset is None:
         return size
-    offset = numbers[columns.offset]
-    rule = "An offset is a natural logarithm; give the people or years themselves as --exposure."
-    _refuse(table, columns.offset, offset, np.abs(offset) > _LARGEST_OFFSET, rule)
-    return size * np.exp(offset)
+    offset, family = numbers[columns.offset], FAMILIES[columns.family]
+    if family.link.ratio_of is not None:
+        rule = "An offset is on the scale of the linear predictor, which is a natural logarithm here"
+        rule += (
+            "; give the people or years themselves as --exposure." if family.size_role == "exposure" else "."
+        )
+        _refuse(table, columns.offset, offset, np.abs(offset) > _LARGEST_OFFSET, rule)
+    return size * np.exp(offset) if columns.offset_is_exposure else size
 
 
 def checked_frequencies(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:

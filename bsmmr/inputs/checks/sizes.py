@@ -32,8 +32,8 @@ def _logged_exposure(dataset: Dataset) -> Iterator[str]:
     if not named and min(natural, decimal) >= as_given / 2:
         return
     way_out = f"give it as {flag('--offset', name)} instead"
-    if decimal < natural or "10" in name or not dataset.family.whole:
-        way_out = "give --exposure a column of those; --offset takes only natural logarithms, for counts"
+    if decimal < natural or "10" in name:
+        way_out = "give --exposure a column of those; --offset takes only natural logarithms"
     yield (
         f"{name} lies from {size.min():.3g} to {size.max():.3g}, and seems to be a logarithm. --exposure "
         "takes the people or years themselves, so the rates and effects would be wrong. "
@@ -93,7 +93,8 @@ def _residuals(rows: Dataset, response: np.ndarray) -> np.ndarray:
     design = np.column_stack([np.ones(len(response)), rows.x, rows.z])
     left = response - design @ np.linalg.lstsq(design, response)[0]
     shares = np.linspace(0, 1, _BINS + 1)[1:-1]
-    bins = [np.searchsorted(np.quantile(c, shares), c) for c in (*rows.x.T, *rows.z.T, *rows.context.T)]
+    named = rows.context[:, : len(rows.columns.context)]
+    bins = [np.searchsorted(np.quantile(c, shares), c) for c in (*rows.x.T, *rows.z.T, *named.T)]
     for index in [rows.region, *bins] * 3:
         left -= (np.bincount(index, left) / np.maximum(np.bincount(index), 1))[index]
     return left

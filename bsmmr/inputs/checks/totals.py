@@ -119,7 +119,10 @@ def _where(marked: _Marked) -> str:
 
 def _by_word(table: Table, columns: Columns, options: ReadOptions) -> Iterator[_Marked]:
     """A word is not enough: All Saints is a ward, and a total loss is a kind of claim."""
-    labelling = {name_key(name) for name in (columns.region, columns.time, *columns.group, *columns.linear)}
+    labelling = {
+        name_key(name)
+        for name in (columns.time, *columns.names(holds="labels"), *columns.names(holds="either"))
+    }
     amounts = None
     for name in table.names():
         if not (values := _matching(table.column(name), _IN_A_PHRASE)):

@@ -17,8 +17,8 @@ from bsmmr.kernel.special import exp, softplus
 
 
 class Curves(NamedTuple):
-    segment: np.ndarray  # (covariates, cells) uint8
-    fraction: np.ndarray  # (covariates, cells) float32: how far along its segment a cell lies
+    segment: np.ndarray  # (covariates, cells) uint8, of the first few: those that have no arms
+    fraction: np.ndarray  # like `segment`, float32: how far along its segment a cell lies
     basis: np.ndarray  # (modes, segments) of the log slope
     weight: np.ndarray  # (covariates, knots): a curve's mean over the rows is its product with these
     at: np.ndarray  # (covariates, 4): the height and then the modes; regions' heights, modes, shifts or -1
@@ -120,7 +120,7 @@ def tabulate(curves: Curves, x: np.ndarray) -> None:
 
 @loop
 def forward(curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
-    for j in range(len(curves.at)):
+    for j in range(len(curves.segment)):
         segment, fraction = curves.segment[j], curves.fraction[j]
         for k in range(len(start) - 1):
             table = curves.table[k, j]
@@ -133,11 +133,13 @@ def forward(curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
 def backward(curves: Curves, start: np.ndarray, slope: np.ndarray) -> None:
     """Set the derivatives in the tables."""
     for j in range(len(curves.at)):
-        segment, fraction = curves.segment[j], curves.fraction[j]
         fill(curves.height_slope[j], 0.0)
         for k in range(len(start) - 1):
+            fill(curves.table_slope[k, j], 0.0)
+    for j in range(len(curves.segment)):
+        segment, fraction = curves.segment[j], curves.fraction[j]
+        for k in range(len(start) - 1):
             sums = curves.table_slope[k, j]
-            fill(sums, 0.0)
             for i in range(uint64(start[k]), uint64(start[k + 1])):
                 upper = slope[i] * fraction[i]
                 sums[uint64(segment[i])] += slope[i] - upper

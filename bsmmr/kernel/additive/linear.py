@@ -13,6 +13,7 @@ class Linear(NamedTuple):
     """The intercept is the first parameter."""
 
     baselines: int  # where the regions' baselines are, or -1
+    known: np.ndarray  # (cells or 0,) what is added without a parameter
     design: np.ndarray  # (columns, cells) float32
     design_at: np.ndarray  # (columns,)
     lookup: np.ndarray  # (lookups, cells) uint32: the parameter that each cell adds
@@ -22,6 +23,7 @@ class Linear(NamedTuple):
 def forward(linear: Linear, start: np.ndarray, x: np.ndarray, h: np.ndarray) -> None:
     for k in range(len(start) - 1):
         fill(h[start[k] : start[k + 1]], x[0] + (x[linear.baselines + k] if linear.baselines >= 0 else 0.0))
+    add(h[: len(linear.known)], 1.0, linear.known)
     for column in range(len(linear.design)):
         add(h, x[linear.design_at[column]], linear.design[column])
     for term in range(len(linear.lookup)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.additive import curves, linear, pairs, prior, warp
+from bsmmr.kernel.additive import arms, curves, linear, pairs, prior, turns, warp
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
 from bsmmr.kernel.constants import MOST_STEP_FACTOR
 from bsmmr.kernel.families.interface import Observed, call_cells, call_rest
@@ -21,6 +21,8 @@ class Terms(NamedTuple):
     curves: curves.Curves
     pairs: pairs.Pairs
     warp: warp.Warp
+    arms: arms.Arms
+    turns: turns.Turns
     steps: np.ndarray  # (2, cells): the sum of the shared steps, and of the regions' own
     step_factors: int  # where the regions' factors for the shared steps are, or -1
     factor: np.ndarray  # (regions,)
@@ -60,7 +62,10 @@ def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
     curves.tabulate(terms.curves, x)
     warp.tabulate(terms.warp, terms.curves, x)
     pairs.tabulate(terms.pairs, terms.curves, x)
+    arms.tabulate(terms.arms, terms.curves, x)
+    turns.tabulate(terms.turns, terms.curves, x, terms.arms.table)
     fill(terms.warp.inner, 0.0)
+    arms.forward(terms.arms, terms.warp.inner, h)
     curves.forward(terms.curves, start, terms.warp.inner)
     pairs.forward(terms.pairs, terms.curves, start, terms.warp.inner)
     warp.forward(terms.warp, start, h)
@@ -83,6 +88,8 @@ def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray) -> None:
     warp.backward(terms.warp, start, slope)
     curves.backward(terms.curves, start, terms.warp.inner_slope)
     pairs.backward(terms.pairs, terms.curves, start, terms.warp.inner_slope)
+    arms.backward(terms.arms, terms.curves, terms.warp.inner_slope, slope, gradient)
+    turns.differentiate(terms.turns, terms.curves, terms.arms.table_slope, gradient)
     pairs.differentiate(terms.pairs, terms.curves, gradient)
     warp.differentiate(terms.warp, terms.curves, gradient)
     curves.differentiate(terms.curves, gradient)

@@ -21,6 +21,7 @@ TINY = 1e-4  # a rate below which two terms of a series are more exact than the 
 
 class Warp(NamedTuple):
     at: int  # where its parameter is, or -1
+    covariates: int  # the first so many lie inside it
     size: np.ndarray  # (regions,) the root of 1 plus the sum of a region's squared heights
     rate: np.ndarray  # (regions,) a: the parameter over that size
     rate_slope: np.ndarray
@@ -36,11 +37,11 @@ def tabulate(warp: Warp, curves: Curves, x: np.ndarray) -> None:
     norm = math.sqrt(1.0 + SOFTENING**2)
     for k in range(len(warp.rate) * (warp.at >= 0)):
         squares = 1.0
-        for j in range(len(curves.at)):
+        for j in range(warp.covariates):
             squares += curves.height[j, k] ** 2
         warp.size[k] = math.sqrt(squares)
         warp.rate[k] = a = x[warp.at] / warp.size[k]
-        for j in range(len(curves.at)):
+        for j in range(warp.covariates):
             table, by_curve, by_rate = curves.table[k, j], warp.by_curve[k, j], warp.by_rate[k, j]
             if abs(a) < TINY:
                 for i in range(uint64(len(table))):
@@ -87,12 +88,12 @@ def backward(warp: Warp, start: np.ndarray, slope: np.ndarray) -> None:
 def differentiate(warp: Warp, curves: Curves, gradient: np.ndarray) -> None:
     """Carry the tables' derivatives back through the inverse, and the rates' to the parameter and heights."""
     for k in range(len(warp.rate) * (warp.at >= 0)):
-        for j in range(len(curves.at)):
+        for j in range(warp.covariates):
             sums, by_curve = curves.table_slope[k, j], warp.by_curve[k, j]
             warp.rate_slope[k] += dot(sums, warp.by_rate[k, j])
             for i in range(uint64(len(sums))):
                 sums[i] *= by_curve[i]
         gradient[warp.at] += warp.rate_slope[k] / warp.size[k]
-        for j in range(len(curves.at)):
+        for j in range(warp.covariates):
             share = (curves.height[j, k] / warp.size[k]) ** 2
             curves.height_slope[j, k] -= warp.rate_slope[k] * warp.rate[k] * share

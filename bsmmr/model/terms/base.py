@@ -10,6 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
+from bsmmr.inputs.dataset import Dataset
+
 MOST_MEMOS = 16
 Region = int | np.ndarray  # of all rows, or of each
 
@@ -20,6 +22,9 @@ class Rows(NamedTuple):
     position: np.ndarray  # (rows, covariates); outside [0, 1] beyond the fitted rows
     design: np.ndarray | None = None  # (rows, linear terms)
     context: np.ndarray | None = None  # (rows, context columns)
+
+    def take(self, rows: np.ndarray) -> Rows:
+        return Rows._make(None if part is None else part[rows] for part in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,22 @@ class Sample:
         return np.random.default_rng([part % 2**64 for part in key]).permutation(quantiles)
 
 
+class Source(NamedTuple):
+    """The column of the context from which a term is made."""
+
+    dataset: Dataset
+    column: int
+    shock_stretch: float = 0.0  # of time, that shares one shock; or 0 for each period
+
+    @property
+    def name(self) -> str:
+        return self.dataset.columns.context[self.column]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.dataset.context[:, self.column]
+
+
 class Term:
     """One addend of the standardised predictor."""
 
@@ -61,12 +82,16 @@ class Term:
         """`effect` of a monotone term, one region at a time."""
         result = np.empty((len(region), len(sample)))
         for each in np.unique(region).tolist():
-            result[region == each] = self.effect(sample, each, Rows(rows.position[region == each]))
+            result[region == each] = self.effect(sample, each, rows.take(region == each))
         return result
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
         """For the sampler: parameters that multiply columns, with those columns (rows, parameters)."""
         return []
+
+    def known(self, rows: Rows) -> np.ndarray | float:
+        """For the sampler: what the term adds without a parameter."""
+        return 0.0
 
     def lookups(self, rows: Rows) -> list[np.ndarray]:
         """For the sampler: the parameter that each row adds."""

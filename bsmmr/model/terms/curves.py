@@ -94,11 +94,12 @@ class Curves:
     def continuation(self, position: np.ndarray) -> csr_array:
         """Like `design`: what the curves add past the fitted rows, at the slope of the nearest stretch."""
         beyond, knots = position - np.clip(position, 0, 1), self.segments + 1
-        length = np.where(beyond < 0, *self.ends)
-        low = np.where(beyond < 0, 0, self.segments - length) + knots * np.arange(len(self.at))
+        covariates = position.shape[1]
+        length = np.where(beyond < 0, *self.ends[:, :covariates])
+        low = np.where(beyond < 0, 0, self.segments - length) + knots * np.arange(covariates)
         lengths = beyond * self.segments / length
         design = interpolation(
-            np.hstack([low, low + length]), np.hstack([-lengths, lengths]), knots * len(self.at)
+            np.hstack([low, low + length]), np.hstack([-lengths, lengths]), knots * covariates
         )
         design.eliminate_zeros()
         return design

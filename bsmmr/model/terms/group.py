@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsmmr.model.terms.base import Region, Rows, Sample, Term
+from bsmmr.model.terms.base import Region, Rows, Sample, Source, Term
 from bsmmr.model.terms.blocks import Parameters
 
 GROUP_SD = 0.5
@@ -11,9 +11,9 @@ GROUP_SD = 0.5
 class Group(Term):
     """The effects of the fitted levels sum to zero, so that they do not fight the intercept."""
 
-    def __init__(self, parameters: Parameters, name: str, column: int, values: np.ndarray) -> None:
-        self.column, self.seen = column, np.unique(self._level(values))
-        self.scale = parameters.scale(name, GROUP_SD)
+    def __init__(self, parameters: Parameters, source: Source, title: str = "") -> None:
+        self.column, self.seen = source.column, np.unique(self._level(source.values))
+        self.scale = parameters.scale(title + source.name, GROUP_SD)
         self.at = parameters.levels(len(self.seen), self.scale).start if len(self.seen) > 1 else -1
 
     def _level(self, values: np.ndarray) -> np.ndarray:
@@ -35,3 +35,6 @@ class Group(Term):
         for place in np.flatnonzero(~seen):
             effects[place] = sd * sample.unseen(self.scale, int(levels.view(np.int64)[place]))
         return effects[index]
+
+
+TERMS = {"group": Group}

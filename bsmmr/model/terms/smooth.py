@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsmmr.model.scaling import rank_like_knots
-from bsmmr.model.terms.base import Region, Rows, Sample, Term, combine, waves
+from bsmmr.model.terms.base import Region, Rows, Sample, Source, Term, combine, waves
 from bsmmr.model.terms.blocks import Parameters
 
 SMOOTH_SD, MOST_MODES = 0.2, 12
@@ -11,7 +11,8 @@ DECAY = 1.5  # of a mode's standard deviation with its frequency
 
 
 class Smooth(Term):
-    def __init__(self, parameters: Parameters, name: str, column: int, values: np.ndarray) -> None:
+    def __init__(self, parameters: Parameters, source: Source) -> None:
+        name, column, values = source.name, source.column, source.values
         distinct = np.unique(values)
         self.column, self.modes = column, min(MOST_MODES, max(1, len(distinct) - 1))
         self.knots = rank_like_knots(distinct) if len(distinct) > 1 else np.array([0.0, 1.0])
@@ -31,3 +32,6 @@ class Smooth(Term):
 
     def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)
+
+
+TERMS = {"smooth": Smooth}

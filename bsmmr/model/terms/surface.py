@@ -1,11 +1,12 @@
-"""The continuous part of a region's surface: its curves and pairs, summed and warped."""
+"""The continuous part of a region's surface: its plain curves and pairs, summed and warped."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bsmmr.kernel.constants import SOFTENING
+from bsmmr.model.terms.arms import Arms
 from bsmmr.model.terms.base import Region, Rows, Sample, Term
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.curves import Curves
@@ -25,10 +26,17 @@ class Tables(NamedTuple):
 
 class Surface(Term):
     def __init__(
-        self, parameters: Parameters, curves: Curves, pairs: Pairs, warp: bool, scaled_pairs: bool
+        self,
+        parameters: Parameters,
+        curves: Curves,
+        pairs: Pairs,
+        arms: Arms,
+        plain: int,
+        warp: bool,
+        scaled_pairs: bool,
     ) -> None:
-        self.scaled_pairs = scaled_pairs
-        self.curves, self.pairs, self.covariates = curves, pairs, range(len(curves.at))
+        self.scaled_pairs, self.arms = scaled_pairs, arms
+        self.curves, self.pairs, self.covariates = curves, pairs, range(plain)
         self.at = -1
         if warp:
             self.at = parameters.singles(
@@ -62,14 +70,26 @@ class Surface(Term):
         ]
 
     def effect(self, sample: Sample, region: Region | None, rows: Rows) -> np.ndarray:
+        if not self.covariates:
+            return np.zeros((len(rows.position), len(sample)))
         if isinstance(region, np.ndarray):
             return self.by_region(sample, region, rows)
         tables = sample.memo(("tables", region), partial(self.tables, sample, region))
-        total = self.curves.design(rows.position) @ tables.inner
+        total: Any = 0.0
+        beyond: Any = 0.0
+        position = rows.position[:, : len(self.covariates)]
+        if self.arms.modifiers.are_set(rows):
+            by_arm = (np.split(each, len(self.covariates)) for each in (tables.inner, tables.curves))
+            for arm, inner, curve in zip(self.arms.arms, *by_arm, strict=False):
+                total += self.arms.read(sample, arm, inner, rows)
+                beyond += self.arms.beyond(sample, arm, curve, rows)
+        else:
+            total = self.curves.design(position) @ tables.inner
+            if (continuation := self.curves.continuation(position)).nnz:
+                beyond = continuation @ tables.curves
         for pair, table in enumerate(tables.pairs):
-            total += self.pairs.design(pair, rows.position) @ table
+            total += self.pairs.design(pair, position) @ table
         if tables.rate is not None:
             total = np.expm1(tables.rate * total) / tables.rate
         # Inside the warp a continuation would grow exponentially.
-        beyond = self.curves.continuation(rows.position)
-        return total + beyond @ tables.curves if beyond.nnz else total
+        return total + beyond if np.ndim(beyond) else total

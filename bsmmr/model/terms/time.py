@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bsmmr.model.terms.base import Region, Rows, Sample, Term, combine, cosines
+from bsmmr.model.terms.base import Region, Rows, Sample, Source, Term, combine, cosines
 from bsmmr.model.terms.blocks import Parameters
 from bsmmr.model.terms.group import Group
 
 TREND_SD, SWING_SD, SEASON_SD = 0.2, 0.2, 0.2
 TREND_MODES, SWING_MODES, HARMONICS = 8, 16, 4
 YEAR = 365.2425
-MOST_PERIODS, FEWEST_ROWS_A_PERIOD = 6000, 4
+SEASON_DAYS = 550  # in fewer, a season takes up a trend, and a forecast would swing back with it
 
 
 class Trend(Term):
@@ -18,11 +18,10 @@ class Trend(Term):
     Beyond the fitted times it goes on from its last level, with no slope, while the last swing fades.
     """
 
-    def __init__(
-        self, parameters: Parameters, name: str, column: int, times: np.ndarray, drift: float
-    ) -> None:
-        """The walk falls by `drift` times its variance, so that a forecast's mean stays level."""
-        distinct = np.unique(times)
+    def __init__(self, parameters: Parameters, source: Source) -> None:
+        name, column, times = source.name, source.column, source.values
+        # The walk falls by `drift` times its variance, so that a forecast's mean stays level.
+        distinct, drift = np.unique(times), 0.5 * (source.dataset.family.link.name == "log")
         self.column, self.drift, self.modes = column, drift, min(TREND_MODES, max(1, len(distinct) - 1))
         self.first = float(distinct[0]) if len(times) else 0.0
         self.length = float(distinct.max(initial=self.first) - self.first) or 1.0
@@ -62,7 +61,8 @@ class Trend(Term):
 class Season(Term):
     """A cycle of one year, for dates."""
 
-    def __init__(self, parameters: Parameters, name: str, column: int, days: np.ndarray) -> None:
+    def __init__(self, parameters: Parameters, source: Source) -> None:
+        name, column, days = source.name, source.column, source.values
         self.column, self.harmonics = column, np.repeat(np.arange(1, HARMONICS + 1), 2)
         self.span = parameters.singles(1 / self.harmonics, parameters.scale(f"season in {name}", SEASON_SD))
         self.mean = self._basis(days).sum(axis=0) / max(1, len(days))
@@ -85,10 +85,19 @@ class Season(Term):
 class Shocks(Group):
     """A random effect for each period: each distinct time, or equal stretches where those are too many."""
 
-    def __init__(self, parameters: Parameters, name: str, column: int, times: np.ndarray) -> None:
-        most = max(2, min(MOST_PERIODS, len(times) // FEWEST_ROWS_A_PERIOD))
-        self.stretch = np.ptp(times) / most if len(np.unique(times)) > most else None
-        super().__init__(parameters, f"shocks in {name}", column, times)
+    def __init__(self, parameters: Parameters, source: Source) -> None:
+        self.stretch = source.shock_stretch
+        super().__init__(parameters, source, "shocks in ")
 
     def _level(self, values: np.ndarray) -> np.ndarray:
-        return values if self.stretch is None else np.floor(values / self.stretch)
+        return np.floor(values / self.stretch) if self.stretch else values
+
+
+TERMS = {"trend": Trend, "season": Season, "shocks": Shocks}
+
+
+def kinds(source: Source) -> list[str]:
+    times = source.values
+    seasonal = source.dataset.dated and len(times) > 0 and np.ptp(times) > SEASON_DAYS
+    many = len(np.unique(times)) > TREND_MODES + 1  # or the trend gives each period its level
+    return ["trend", *["season"] * int(seasonal), *["shocks"] * many]

@@ -19,6 +19,7 @@ from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.blocks import TETHER
 from bsmmr.sampling.additive.cells import Cells
+from bsmmr.sampling.additive.series import arms_of, turns_of
 
 OFFSET_SD, OFFSET_SHAPE = 0.1, 0.5  # the chi prior of their scale, which often lets a step have one place
 STEP_ODDS = 1 / 3  # of one more step
@@ -38,15 +39,20 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
     columns = [each for term in additive.terms for each in term.columns(cells.rows)]
     lookups = [each for term in additive.terms for each in term.lookups(cells.rows)]
     places = [place for span, _ in columns for place in range(span.start, span.stop)]
+    known = np.zeros(number) + sum(term.known(cells.rows) for term in additive.terms)
     linear = Linear(
         baselines=additive.baselines.at,
+        known=known if known.any() else known[:0],
         design=np.ascontiguousarray(
             np.vstack([np.zeros((0, number))] + [c.T for _, c in columns]), np.float32
         ),
         design_at=np.array(places, np.int64),
         lookup=np.array(lookups, np.uint32).reshape(len(lookups), number),
     )
-    (segment, fraction), covariates = curves.locate(cells.rows.position.T), len(curves.at)
+    (segment, fraction), covariates = (
+        curves.locate(cells.rows.position.T[: additive.plain - additive.arms.inner]),
+        len(curves.at),
+    )
     by_knot, by_node = (regions, covariates, pairs.knots), (regions, *pairs.weight.shape)
     return Terms(
         start=cells.observed.start,
@@ -85,8 +91,14 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
             half=np.zeros_like(pairs.basis),
         ),
         warp=Warp(
-            additive.surface.at, *np.zeros((3, regions)), *np.zeros((2, *by_knot)), *np.zeros((3, number))
+            additive.surface.at,
+            additive.plain,
+            *np.zeros((3, regions)),
+            *np.zeros((2, *by_knot)),
+            *np.zeros((3, number)),
         ),
+        arms=arms_of(additive, cells),
+        turns=turns_of(additive),
         steps=np.zeros((2, number)),
         step_factors=additive.steps.at,
         factor=np.ones(regions),
@@ -99,7 +111,7 @@ def map_laplacian(prior: Prior, ties: np.ndarray | float = 1.0) -> csr_array:
 
 
 def offsets_of(additive: Additive, prior: Prior) -> Offsets:
-    regions, fields = len(prior.tether), len(additive.curves.at) * additive.layout.step_offsets
+    regions, fields = len(prior.tether), additive.plain * additive.layout.step_offsets
     ends = np.vstack([prior.edges, prior.edges[:, ::-1]]).astype(np.int64)
     order = np.argsort(ends[:, 0], kind="stable")
     return Offsets(
@@ -157,14 +169,14 @@ def _nodes(position: np.ndarray) -> np.ndarray:
 
 
 def _neighbours(
-    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float
+    position: np.ndarray, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float
 ) -> Neighbours:
-    nodes = _nodes(cells.rows.position)
+    nodes = _nodes(position)
     links, weights = np.vstack([graph.pairs, graph.pairs[:, ::-1]]), np.tile(graph.weights, 2)
     order = np.argsort(links[:, 0], kind="stable")[: len(links) if omega else 0]
     links, domain = links[order], np.ones((1, len(nodes)), bool)
     if model.domain != "common" and len(links):
-        low, high = scaling.boxes[links, 0], scaling.boxes[links, 1]
+        low, high = (scaling.boxes[links, end, : position.shape[1]] for end in (0, 1))
         low, high = (low.min(1), high.max(1)) if model.domain == "union" else (low.max(1), high.min(1))
         domain = np.array([((a <= nodes) & (nodes <= b)).all(axis=1) for a, b in zip(low, high, strict=True)])
     return Neighbours(
@@ -180,9 +192,16 @@ def _neighbours(
 
 
 def steps_of(
-    cells: Cells, graph: Graph, scaling: Scaling, model: ModelSettings, omega: float, surcharge: float
+    cells: Cells,
+    plain: int,
+    graph: Graph,
+    scaling: Scaling,
+    model: ModelSettings,
+    omega: float,
+    surcharge: float,
 ) -> Steps:
-    orders = np.array(ORDER_PRIOR[: cells.rows.position.shape[1]])
+    position = cells.rows.position[:, :plain]
+    orders = np.array(ORDER_PRIOR[: max(1, plain)])
     # A step in several covariates has far more forms with which to mend a slight misfit.
     order = np.arange(1, len(orders) + 1)
     price = np.minimum(cells.worthwhile * order**3, MOST_PRICE * order)
@@ -196,15 +215,15 @@ def steps_of(
         rows=np.zeros((min(model.point_cap * (len(graph.labels) + 1), 50_000), STEP_WIDTH)),
         number=np.zeros(1, np.int64),
         start=cells.observed.start,
-        position=np.ascontiguousarray(cells.rows.position.T, np.float32),
-        moved=np.array(cells.rows.position.T, np.float32, order="C"),
+        position=np.ascontiguousarray(position.T, np.float32),
+        moved=np.array(position.T, np.float32, order="C"),
         log_odds=float(np.log(odds) - surcharge),
         repeats=cells.repeats,
         rows_in=np.column_stack([fewest, rows - fewest]),
         order_share=share,
         order_price=price + np.log(share * orders.sum() / orders),
         largest=float(scaling.mark_range),
-        neighbours=_neighbours(cells, graph, scaling, model, omega),
+        neighbours=_neighbours(position, graph, scaling, model, omega),
         shape=np.zeros(len(cells.region)),
         spare_field=np.zeros(len(graph.labels) + 1),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.constants import MOVES
-from bsmmr.model.layout import Layout, context_terms
+from bsmmr.model.layout import Layout
 from bsmmr.model.settings import ModelSettings
 
 
@@ -28,8 +28,23 @@ def _layout(dataset: Dataset, model: ModelSettings, pairs: np.ndarray) -> Layout
         scaled_pairs=not shaped,
         step_factors=rich,
         step_offsets=False,
-        context=context_terms(dataset),
+        context=_context(dataset),
+        shock_stretch=_shock_stretch(dataset.times) if dataset.columns.time else 0.0,
     )
+
+
+def _context(dataset: Dataset) -> tuple[tuple[str, int], ...]:
+    terms = [(role, column) for column, (role, _) in enumerate(dataset.columns.context_roles)]
+    if dataset.columns.time is not None:
+        column, times = terms.pop()[1], dataset.times
+        has = {"trend": True, "season": dataset.dated and np.ptp(times) > 550, "shocks": len({*times}) > 9}
+        terms += [(kind, column) for kind in has if has[kind]]
+    return tuple(terms)
+
+
+def _shock_stretch(times: np.ndarray) -> float:
+    most = max(2, min(6000, len(times) // 4))
+    return float(np.ptp(times) / most) if len(np.unique(times)) > most else 0.0
 
 
 def upgraded(dataset: Dataset, model: ModelSettings, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

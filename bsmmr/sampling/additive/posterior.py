@@ -18,6 +18,7 @@ from bsmmr.model.terms.base import Region, Rows, Sample
 from bsmmr.model.terms.steps import corners_of
 from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.additive.format_2 import upgraded
+from bsmmr.sampling.additive.newcomer import as_first_region, donors_of
 from bsmmr.sampling.posterior import Posterior
 
 
@@ -74,7 +75,8 @@ class AdditivePosterior(Posterior):
             self.draws.x.shape[1] != parameters.size
             or self._theta.shape[1] != len(theta)
             or self.draws.bends.shape[1:] != (covariates, layout.bends, 2)
-            or self.draws.offsets.shape[1:] != (covariates * layout.step_offsets, parameters.regions + 1)
+            or self.draws.offsets.shape[1:]
+            != (self.additive.plain * layout.step_offsets, parameters.regions + 1)
         ):
             raise ValueError("the draws are not of this data and model")
 
@@ -82,22 +84,32 @@ class AdditivePosterior(Posterior):
         """Without a region, the shared surface. It is centred on the fitted rows."""
         rows = Rows(np.clip(np.nan_to_num(np.asarray(unit, np.float32)), 0, 1))
         return self.scaling.spread * np.transpose(
-            sum(t.effect(self.sample, region, rows) for t in self.additive.monotone)
+            sum(t.effect(self.sample, region, rows) for t in self.additive.shaped)
         )
 
     def linear_predictor(
         self, region: Region, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         rows, predictor = rows_of(self.scaling, x, z, context), np.zeros((len(x), len(self.draws)))
-        unset = (
-            () if context is None else np.array(self.dataset.columns.context)[np.isnan(context).all(axis=0)]
-        )
+        names, sample = self.dataset.columns.context, self.sample
+        unset = [] if context is None else [n for j, n in enumerate(names) if np.isnan(context[:, j]).all()]
+        if self._is_new(region):
+            sample = as_first_region(sample, self.additive.parameters.blocks, int(region), self._fitted)
+            region = 0
         idle = [term for (_, column), term in self.additive.context.items() if column in unset]
         for term in (term for term in self.additive.terms if term not in idle):
-            predictor += term.effect(self.sample, region, rows)
+            predictor += term.effect(sample, region, rows)
         predictor *= self.scaling.spread
         predictor += self.scaling.centre
         return predictor.T
+
+    def _is_new(self, region: Region) -> bool:
+        return not isinstance(region, np.ndarray) and region >= len(self.dataset.graph.labels)
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        """The regions that have rows."""
+        return np.unique(self.dataset.region)
 
     def predictor_of(self, rows: Dataset) -> np.ndarray:
         return self.linear_predictor(rows.region, rows.x, rows.z, rows.context)
@@ -105,14 +117,20 @@ class AdditivePosterior(Posterior):
     def shared_surface(self, unit: np.ndarray) -> np.ndarray:
         return self.surface(None, unit)
 
-    def shared_predictor(self, x: np.ndarray) -> np.ndarray:
-        rows, region = (
-            rows_of(self.scaling, x, None, None),
-            None if self.additive.parameters.regions > 1 else 0,
-        )
+    def shared_predictor(self, x: np.ndarray, context: np.ndarray | None = None) -> np.ndarray:
+        return self._shaped(None if self.additive.parameters.regions > 1 else 0, x, context)
+
+    def _shaped(self, region: int | None, x: np.ndarray, context: np.ndarray | None) -> np.ndarray:
+        rows = rows_of(self.scaling, x, None, context)
         return self.scaling.spread * np.transpose(
-            sum(term.effect(self.sample, region, rows) for term in self.additive.monotone)
+            sum(term.effect(self.sample, region, rows) for term in self.additive.shaped)
         )
+
+    def common_predictor(self, x: np.ndarray, z: np.ndarray, context: np.ndarray) -> np.ndarray:
+        own = self.linear_predictor(0, x, z, context)
+        if not self.dataset.columns.modifier:
+            return own
+        return own - self._shaped(0, x, context) + self.shared_predictor(x, context)
 
     @property
     def context_terms(self) -> list[tuple[str, str]]:
@@ -120,7 +138,7 @@ class AdditivePosterior(Posterior):
 
     def context_effect(self, kind: str, column: str, values: np.ndarray) -> np.ndarray:
         """One of `additive.context` at values of its column, in units of the linear predictor."""
-        context = np.repeat(np.asarray(values, float)[:, None], len(self.dataset.columns.context), axis=1)
+        context = np.repeat(np.asarray(values, float)[:, None], self.dataset.columns.context_width, axis=1)
         effect = self.additive.context[kind, column].effect(
             self.sample, 0, Rows(context[:, :0], None, context)
         )
@@ -128,7 +146,16 @@ class AdditivePosterior(Posterior):
 
     def noise(self, region: Region, predictor: np.ndarray) -> Noise:
         h = (predictor - self.scaling.centre) / self.scaling.spread
-        return self.dataset.family.noise(self._theta, region, h, self.scaling.spread)
+        theta, shared = self._theta, self.dataset.family.shared_parameters
+        if self._is_new(region):
+            donor = donors_of(int(region), self._fitted, len(theta))[:, None]
+            own = (
+                np.take_along_axis(theta[:, shared:], donor, axis=1)
+                if theta.shape[1] > shared
+                else donor[:, :0]
+            )
+            theta, region = np.hstack([theta[:, :shared], own]), 0
+        return self.dataset.family.noise(theta, region, h, self.scaling.spread)
 
     def steps(self, region: int | None) -> StepDraws:
         """Without a region, the shared steps."""
@@ -152,6 +179,8 @@ class AdditivePosterior(Posterior):
             found["baseline_sd"] = spread * sample.scales[additive.baselines.scale]
         if self.dataset.terms:
             found["coefficient"] = spread * sample.x[additive.linear.span].T @ self.scaling.z_basis.T
+        if additive.gaps is not None:
+            found["missing"] = spread * sample.x[additive.gaps.span].T
         found |= self.dataset.family.parameters(self._theta, spread)
         return found | {"log_likelihood": self.draws.log_likelihood}
 

@@ -73,7 +73,7 @@ class Sampler:
         now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
         self.now, now.q[self.theta] = now, theta
         self.state = State(
-            steps=arrays.steps_of(cells, dataset.graph, scaling, model, omega, surcharge),
+            steps=arrays.steps_of(cells, additive.plain, dataset.graph, scaling, model, omega, surcharge),
             likelihood=likelihood,
             now=now,
             trial=trial,
@@ -149,8 +149,9 @@ class Sampler:
 
     def terms_at(self, x: np.ndarray, bends: np.ndarray, steps: np.ndarray) -> Terms:
         """A copy of the terms that has mapped these parameters."""
-        constant = self.target.terms.linear, self.target.terms.curves.fraction
-        terms = copy.deepcopy(self.target.terms, {id(part): part for part in constant})
+        live = self.target.terms
+        constant = live.linear, live.curves.fraction, live.arms.along, live.arms.profile, live.arms.site
+        terms = copy.deepcopy(live, {id(part): part for part in constant})
         terms.steps[:], terms.curves.bends[:] = steps, bends
         forward(terms, x, np.zeros(steps.shape[1]))
         return terms
@@ -172,17 +173,12 @@ class Sampler:
         own, steps = self.regions > 1, self.state.steps
         state = self.state._replace(steps=steps._replace(log_odds=steps.log_odds - surcharge))
         local = own * min(self.regions, 16 + self.regions // 8)
-        change_sizes(
-            state,
-            self.target,
-            self.compensation,
-            SHARED_JUMPS,
-            own * min(OWN_JUMPS, self.regions),
-            local,
-        )
-        change_forms(state, self.offsets.values, own, subsets)
-        change_offsets(self.state, self.offsets, OFFSET_WALKS)
-        self.refresh()
+        if self.additive.plain:
+            followed = SHARED_JUMPS, own * min(OWN_JUMPS, self.regions)
+            change_sizes(state, self.target, self.compensation, *followed, local)
+            change_forms(state, self.offsets.values, own, subsets)
+            change_offsets(self.state, self.offsets, OFFSET_WALKS)
+            self.refresh()
         if bends:
             change_bends(self.state, self.target, self.compensation, self.bend_log_odds, BEND_WALKS)
             evaluate(self.target, self.now)

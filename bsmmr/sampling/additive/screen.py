@@ -61,7 +61,9 @@ def screen(sampler: Sampler) -> Structure:
     excess = np.average(residual**2, weights=weight) - 1 - 2 * math.sqrt(2 / len(root))  # beyond chance
     least = 4 * sampler.cells.worthwhile / some.step  # two steps' worth; a statistic is twice a gain
     surcharge = (CHANCE_GAIN + sampler.regions - 1) * max(0.0, excess) + (sampler.regions - 1) * likeness
-    return Structure(_pairs(position.astype(float), residual, root, least), float(surcharge))
+    # A pair may cancel a part of its curves, so it would not stay monotone where a modifier shrinks those.
+    position = position[:, : sampler.additive.plain - sampler.additive.arms.inner].astype(float)
+    return Structure(_pairs(position, residual, root, least), float(surcharge))
 
 
 def _likeness(region: np.ndarray, position: np.ndarray, score: np.ndarray, information: np.ndarray) -> float:

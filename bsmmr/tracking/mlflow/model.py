@@ -54,6 +54,7 @@ def write_model(
         ParamSpec("observation", "boolean", False),
         ParamSpec("exceed", "double", None),
         ParamSpec("quantiles", "double", [], (-1,)),
+        ParamSpec("unknown_region", "string", "skip"),
     ]
     signature = ModelSignature(
         schema_of(example, {*optional, *example}),
