@@ -2,7 +2,10 @@
 
 HEIGHT, KNEE = 1.5, 0.15  # a curve rises by HEIGHT * KNEE * softplus(a / KNEE)
 SHIFT = 0.25  # of the unit scale, for a shift's parameter of 1
-TURN, TURN_WIDTH = 0.3, 0.1  # the same for a turning point; and the typical width of its rounding
+TURN, TURN_RANGE = 0.8, 0.45  # the shared turning point lies at 0.5 + TURN_RANGE * tanh(TURN * tau)
+TURN_WIDTH = 0.07  # of its rounding, typically, beyond the least
+LEAST_WIDTH = 0.7  # in segments; a sharper turn would cling to the knots
+STEEPENING = 2.0  # over an arm, its log slope grows by STEEPENING * (exp(kappa) - 1)
 BEND_MODE = 2.5  # the likeliest change of log slope
 BEND_MARGIN, BEND_GAP = 0.05, 0.15  # from an end, and from another bend: two close ones would draw a jump
 SOFTENING = 0.1  # of the warp, where a factor of its product would reach zero

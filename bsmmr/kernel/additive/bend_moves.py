@@ -77,9 +77,17 @@ def _try(
 def change_bends(
     state: State, target: Target, compensation: Compensation, log_odds: float, walks: int
 ) -> None:
-    """For each curve one birth or death, and so many walks of each bend. Leaves the gradient out of date."""
+    """For each curve one birth or death, and so many walks of each bend. Leaves the gradient out of date.
+
+    A curve that turns has none, since they would vie with its turning point for the same corner.
+    """
     bends, rng = target.terms.curves.bends, state.rng
     for j in range(len(bends)):
+        turning = False
+        for covariate in target.terms.turns.covariate:
+            turning |= covariate == j
+        if turning:
+            continue
         slot = pick(rng, bends.shape[1])
         if bends[j, slot, 1] == 0.0:
             size = BEND_MODE * math.sqrt(-2.0 * math.log(uniform(rng))) * (2 * pick(rng, 2) - 1)

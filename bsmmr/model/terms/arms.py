@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsmmr.inputs.columns import Columns
-from bsmmr.kernel.constants import SHIFT, TURN, TURN_WIDTH
+from bsmmr.kernel.constants import LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_RANGE, TURN_WIDTH
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.terms.base import Region, Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
-from bsmmr.model.terms.curves import DECAY, OWN_SD, Curves
+from bsmmr.model.terms.curves import DECAY, OWN_SD, Curves, height_at
 from bsmmr.model.terms.modifier import Modifiers
 
-TURN_SDS = (1.0, 1.0, 1.0)  # of the place, the log width and the balance
+TURN_SDS = (1.0,) * 5  # of the place, the log width, the upper arm's height, and each arm's steepening
 FADE_SD, LAG_SD, LAG_SHAPE = 4.0, 1.0, 2.0  # of the log weights' fall over all lags, and their modes' scale
 
 
@@ -49,14 +49,15 @@ class Arms(Term):
         lag_modes: int,
     ) -> None:
         self.curves, self.modifiers, self.scaling, self.signs = curves, modifiers, scaling, columns.turns
-        self.turn_at: dict[int, tuple[int, int]] = {}  # the place, log width and balance; regions' balances
+        self.turn_at: dict[int, tuple[int, int]] = {}  # those five, and the regions' upper heights
         self.arms: list[Arm] = []
         self.inner = columns.plain * bool(modifiers)  # so many lead the list, and lie inside the warp
         for j, name in list(enumerate(columns.covariates))[columns.plain - self.inner :]:
             if turns := self.signs[j]:
                 first, regional = parameters.singles(TURN_SDS).start, -1
                 if parameters.regions > 1:
-                    regional = parameters.fields([1.0], parameters.scale(f"balances of {name}", OWN_SD)).start
+                    scale = parameters.scale(f"upper heights of {name}", OWN_SD)
+                    regional = parameters.fields([1.0], scale).start
                 self.turn_at[j] = first, regional
             shifts = modifiers.claim(parameters, f"shifts of {name}")
             basis, history = (
@@ -75,9 +76,8 @@ class Arms(Term):
 
     def place(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
         """Of the turning point, on the unit scale or beyond it."""
-        return (
-            0.5 + TURN * sample.x[self.turn_at[covariate][0]] + self.curves.shift(sample, covariate, region)
-        )
+        shared = 0.5 + TURN_RANGE * np.tanh(TURN * sample.x[self.turn_at[covariate][0]])
+        return shared + self.curves.shift(sample, covariate, region)
 
     def weights(self, sample: Sample, arm: Arm) -> np.ndarray:
         """(lags + 1, draws), which sum to 1."""
@@ -89,19 +89,34 @@ class Arms(Term):
         j, curve = arm.covariate, self.curves.table(sample, arm.covariate, region)
         if not arm.side:
             return curve
-        first, regional = self.turn_at[j]
-        balance = sample.x[first + 2] + (
-            0.0 if region is None or regional < 0 else sample.x[regional + region]
+        gate, shared = self._gate(sample, arm, None), self.curves.shared_slopes(sample, j)
+        size = shared.sum(axis=0) / (gate * shared).sum(axis=0)
+        size *= (
+            self.signs[j]
+            * arm.side
+            * self.height(sample, arm, region)
+            / self.curves.height(sample, j, region)
         )
-        distance = np.linspace(0, 1, len(curve))[:, None] - self.place(sample, j, region)
-        width, rises = TURN_WIDTH * np.exp(sample.x[first + 1]), {}
-        for side in (-1, 1):
-            past = np.maximum(side * distance, 0)
-            gate = side * np.diff(past**2 / (np.hypot(past, width) + width), axis=0)
-            rises[side] = gate * np.diff(curve, axis=0) * np.exp(side * balance)
-        size = self.signs[j] * arm.side * (curve[-1] - curve[0]) / (rises[-1] + rises[1]).sum(axis=0)
-        table = np.vstack([np.zeros(len(sample)), np.cumsum(rises[arm.side], axis=0)]) * size
+        rises = self._gate(sample, arm, region) * np.diff(curve, axis=0) * size
+        table = np.vstack([np.zeros(len(sample)), np.cumsum(rises, axis=0)])
         return table - self.curves.weight[j] @ table
+
+    def height(self, sample: Sample, arm: Arm, region: int | None) -> np.ndarray:
+        if arm.side <= 0:
+            return self.curves.height(sample, arm.covariate, region)
+        first, regional = self.turn_at[arm.covariate]
+        return height_at(sample, first + 2, regional, region)
+
+    def _gate(self, sample: Sample, arm: Arm, region: int | None) -> np.ndarray:
+        """(segments, draws): the slopes of the hyperbola on this side of the turning point, steepened."""
+        j, segments = arm.covariate, self.curves.segments
+        first, knots = self.turn_at[j][0], np.linspace(0, 1, segments + 1)[:, None]
+        width = LEAST_WIDTH / segments + TURN_WIDTH * np.exp(sample.x[first + 1])
+        past = np.maximum(arm.side * (knots - self.place(sample, j, region)), 0)
+        slopes = arm.side * segments * np.diff(past**2 / (np.hypot(past, width) + width), axis=0)
+        reach = np.abs((arm.side > 0) - self.place(sample, j, None))
+        rate = STEEPENING * np.expm1(sample.x[first + 3 + (arm.side > 0)]) / reach
+        return slopes * np.exp(-rate * knots[:-1][:: -arm.side])
 
     def positions(self, arm: Arm, rows: Rows) -> np.ndarray:
         """(rows, lags + 1). Without a history the covariate has long been where it is."""

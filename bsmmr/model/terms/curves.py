@@ -13,6 +13,12 @@ ROUGHNESS_SHAPE = 2.0  # no curve is taken for exactly straight
 DECAY = 1.25  # of a mode's standard deviation with its frequency
 
 
+def height_at(sample: Sample, first: int, regional: int, region: int | None) -> np.ndarray:
+    """From the shared parameter at `first`, and the field at `regional` or -1."""
+    level = sample.x[first] + (0.0 if region is None or regional < 0 else sample.x[regional + region])
+    return HEIGHT * KNEE * np.logaddexp(0, np.maximum(level / KNEE, -200))
+
+
 class Curves:
     def __init__(
         self,
@@ -62,19 +68,23 @@ class Curves:
 
     def height(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
         first, regional = self.at[covariate, :2]
-        level = sample.x[first] + (0.0 if region is None or regional < 0 else sample.x[regional + region])
-        return HEIGHT * KNEE * np.logaddexp(0, np.maximum(level / KNEE, -200))
+        return height_at(sample, first, regional, region)
 
     def shift(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray | float:
         """On the unit scale."""
         first = self.at[covariate, 3]
         return 0.0 if region is None or first < 0 else SHIFT * sample.x[first + region]
 
+    def shared_slopes(self, sample: Sample, covariate: int) -> np.ndarray:
+        """(segments, draws), up to a factor."""
+        return sample.memo("slopes", lambda: [self._slopes(sample, j) for j in range(len(self.at))])[
+            covariate
+        ]
+
     def table(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
         """(knots, draws): a region's curve, or the shared one."""
         own, shifts = self.at[covariate, 2:]
-        every = sample.memo("slopes", lambda: [self._slopes(sample, j) for j in range(len(self.at))])
-        slopes = shared = every[covariate]
+        slopes = shared = self.shared_slopes(sample, covariate)
         if shifts >= 0:
             slopes = self._shifted(slopes, self.shift(sample, covariate, region))
         top = self.height(sample, covariate, region) * slopes.sum(axis=0) / shared.sum(axis=0)

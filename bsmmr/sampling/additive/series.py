@@ -72,13 +72,16 @@ def arms_of(additive: Additive, cells: Cells) -> Arms:
 
 def turns_of(additive: Additive) -> Turns:
     term, segments = additive.arms, additive.curves.segments
-    by_turn = additive.parameters.regions, len(term.turn_at), 2
+    regions, count = additive.parameters.regions, len(term.turn_at)
     return Turns(
         covariate=np.array(list(term.turn_at), np.int64),
         arm=np.array([a for a, arm in enumerate(term.arms) if arm.side < 0], np.int64),
         sign=np.array([term.signs[j] for j in term.turn_at], float),
         at=np.array(list(term.turn_at.values()), np.int64).reshape(-1, 2),
-        gate=np.zeros((*by_turn, segments)),
-        gate_rate=np.zeros((*by_turn, 2, segments)),
+        gate=np.zeros((regions + 1, count, 2, segments)),
+        gate_rate=np.zeros((regions + 1, count, 2, 3, segments)),
+        size=np.zeros((regions, count, 2)),
+        height_rate=np.zeros((regions, count)),
+        rates=np.zeros((count, 4)),
         work=np.zeros((2, segments)),
     )
