@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import importlib
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -40,14 +42,16 @@ class Cells(NamedTuple):
     spread: float
     noise_shape: float | None
     noise_scale: float | None
+    power: Array  # to which each row's likelihood is raised
 
     @property
     def number(self) -> int:
         return int(self.start[-1])
 
     def total(self, values: Array | None = None) -> Array:
-        """Each cell's sum of the values, or its number of rows."""
-        return np.bincount(self.cell, values, self.number).astype(float)
+        """Each cell's sum of the values, or its number of rows. A row counts as much as its power."""
+        counted = self.power if values is None else self.power * values
+        return np.bincount(self.cell, counted, self.number).astype(float)
 
     def shared(self, values: Array) -> Array:
         """Each cell's value of a merge key."""
@@ -55,17 +59,20 @@ class Cells(NamedTuple):
         result[self.cell] = values
         return result
 
-
-def tally(values: Array) -> Array:
-    """The distinct values, followed by how often each occurs."""
-    return np.concatenate(np.unique(values, return_counts=True))
+    def tally(self, values: Array, among: Array | bool = True) -> Array:
+        """The distinct values or rows of values, column by column, followed by how much each counts."""
+        among = among & (self.power > 0)
+        axis = 0 if values.ndim > 1 else None
+        distinct, index = np.unique(values[among], axis=axis, return_inverse=True)
+        return np.append(distinct.T, np.bincount(index.ravel(), self.power[among], len(distinct)))
 
 
 class Family(ABC):
     """A distribution of the response. The linear predictor is centre + spread * h.
 
-    `rate` is the inverse link of the predictor, and a row's mean is `rate * size`. `size` holds the trials
-    or exposure and `weight` the number of observations that a row averages; both are ones unless given.
+    `rate` is the inverse link of the predictor, and a row's mean is `mean(rate, noise) * size`, which in most
+    families is `rate * size`. `size` holds the trials or exposure and `weight` the number of observations
+    that a row averages; both are ones unless given.
     `theta` holds the family's own parameters, unconstrained, on its last axis.
     """
 
@@ -78,8 +85,20 @@ class Family(ABC):
     lowest = 0.0  # of a response
     wider: str | None = None  # the family for rows that vary more than this one can learn
     robust: str | None = None  # the family for the same response with gross outliers, which may be this one
+    inflated: str | None = None  # the family for the same response with more zeros
+    tempered = False  # whether the bulk sets its variance, so that a heavier tail must temper the likelihood
+    ordered = False  # whether responses are levels, which `with_levels` takes
+    rate_name: str | None = None  # what the rate is, with {} for the response, unless it is the mean
+    criterion: str | None = None  # of cross-validation, where `loss` says too little
     noise_names: tuple[str, ...] = ()  # the keys of `noise`
     first_shared: tuple[float, ...] = ()  # where chains start the entries of theta that all regions share
+
+    def with_levels(self, values: Sequence[float], labels: Sequence[str]) -> Family:
+        return self
+
+    def highest(self, size: Array) -> Array:
+        """Of a response."""
+        return np.full(np.shape(size), np.inf)
 
     def faults(self, y: Array, size: Array | None) -> list[Fault]:
         """Each rule that some rows break. `size` is None without such a column. Missing values pass."""
@@ -118,12 +137,14 @@ class Family(ABC):
         spread: float,
         noise_shape: float | None = None,
         noise_scale: float | None = None,
+        power: Array | None = None,
     ) -> Observed:
         """`cell` is each row's cell. `start` is each region's first cell, and last the number of cells."""
         from bsmmr.kernel.families.interface import Observed
 
-        cell = np.asarray(cell, np.int64)
-        rows = Cells(y, size, weight, cell, np.asarray(start), centre, spread, noise_shape, noise_scale)
+        cell, start = np.asarray(cell, np.int64), np.asarray(start)
+        power = np.ones(len(y)) if power is None else power
+        rows = Cells(y, size, weight, cell, start, centre, spread, noise_shape, noise_scale, power)
         columns, constants = self._summarise(rows)
         return Observed(np.array(start, np.int64), np.array(columns, float), np.array(constants, float))
 
@@ -136,8 +157,14 @@ class Family(ABC):
         from bsmmr.kernel.families.interface import CELLS, REST
         from bsmmr.kernel.jit import address_of
 
-        module = importlib.import_module(f"bsmmr.kernel.families.{self.name.replace('-', '_')}")
-        return address_of(module.cells, CELLS), address_of(module.rest, REST)
+        return address_of(self.module().cells, CELLS), address_of(self.module().rest, REST)
+
+    def module(self) -> ModuleType:
+        return importlib.import_module(f"bsmmr.kernel.families.{self.name.replace('-', '_')}")
+
+    def kernel_limit(self, y: Array, centre: float, spread: float) -> Array:
+        """A response as the compiled `tail` takes it."""
+        return y
 
     @property
     def shared_parameters(self) -> int:
@@ -174,6 +201,48 @@ class Family(ABC):
     @abstractmethod
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         """The probability of at most y."""
+
+    @abstractmethod
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        """The probability of more than y, which keeps its digits where `cdf` rounds to 1."""
+
+    def log_tail(self, y: Array, upper: bool, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log((self.survival if upper else self.cdf)(y, rate, size, weight, noise))
+
+    def log_between(self, low: Array, high: Array, *given: Any) -> Array:
+        """The log probability of more than `low` and at most `high`, from the smaller tails."""
+        up_to, beyond = self.log_tail(high, False, *given), self.log_tail(low, True, *given)
+        whole = np.minimum(up_to, beyond)
+        part = np.where(up_to < beyond, self.log_tail(low, False, *given), self.log_tail(high, True, *given))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return whole + np.log(-np.expm1(np.fmin(part - whole, 0.0)))
+
+    def quantile(self, share: float, rate: Array, noise: Noise) -> Array | None:
+        """Where it has a closed form."""
+        return None
+
+    def mean(self, rate: Array, noise: Noise) -> Array:
+        """Per unit of size."""
+        return rate
+
+    def summaries(self, rate: Array, noise: Noise, level: float | None) -> dict[str, Array]:
+        """What a prediction gives besides the mean, by the name of its column. `level` is --exceed."""
+        return {}
+
+    def caveat(self, parameters: dict[str, Array]) -> str | None:
+        """What a user must know of the mean under these draws of `parameters`."""
+        return None
+
+    def score(
+        self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise
+    ) -> tuple[Array, Array] | None:
+        """The log density's derivative in the predictor and its variance, where moments do not give them."""
+        return None
+
+    def moved(self, rate: Array, noise: Noise, step: Array) -> tuple[Array, Noise]:
+        """The rate and the noise a small step further along the predictor."""
+        return self.link.inverse(self.link.of(rate) + step), noise
 
     @abstractmethod
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array: ...

@@ -8,13 +8,14 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy import special
 
-from bsmmr.families.base import Cells, Noise, tally
+from bsmmr.families.base import Cells, Noise
 from bsmmr.families.counts import TrialsFamily, log_choose
 
 if TYPE_CHECKING:
     from bsmmr.kernel.families.interface import Observed
 
 MOST_TERMS = 64  # that the distribution function sums; further from both ends it is a smooth curve
+SLIGHT = 1e-3  # a tail that the smooth curve, or a difference from 1, gives with too few digits
 
 
 def _shapes(rate: Array, noise: Noise) -> tuple[Array, Array]:
@@ -30,6 +31,19 @@ def _summed(y: Array, size: Array, a: Array, b: Array) -> Array:
         left, term = left[going], term[going]
         term *= (size[left] - k) * (a[left] + k) / ((k + 1) * (b[left] + size[left] - k - 1))
         total[left] += term
+    return total
+
+
+def _beyond(y: Array, size: Array, a: Array, b: Array) -> Array:
+    k = y + 1
+    term = np.exp(log_choose(size, k) + special.betaln(a + k, b + (size - k)) - special.betaln(a, b))
+    total, left = term.copy(), np.arange(len(y))
+    # With b below 1, the terms rise again towards the last.
+    while (going := (k < size[left]) & ((term > 1e-12 * total[left]) | (b[left] < 1))).any():
+        left, term, k = left[going], term[going], k[going]
+        term *= (size[left] - k) * (a[left] + k) / ((k + 1) * (b[left] + (size[left] - k - 1)))
+        total[left] += term
+        k += 1
     return total
 
 
@@ -54,7 +68,7 @@ class BetaBinomial(TrialsFamily):
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
         columns = [rows.total(), rows.shared(rows.y), rows.shared(rows.size - rows.y)]
-        return columns, np.append(rows.centre, tally(rows.size))
+        return columns, np.append(rows.centre, rows.tally(rows.size))
 
     def information(self, observed: Observed, h: Array, theta: Array) -> Array:
         """That of the mean and variance alone, which is close and needs no sum over the counts."""
@@ -78,6 +92,14 @@ class BetaBinomial(TrialsFamily):
         result[high] = 1 - _summed(size[high] - y[high] - 1, size[high], b[high], a[high])
         result[middle] = _smooth(y[middle], size[middle], a[middle], b[middle])
         return np.clip(result, 0, 1)
+
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        """Where little is left beyond the count, its terms are summed."""
+        y, size, a, b = np.broadcast_arrays(y, size, *_shapes(rate, noise))
+        result = np.array(self.cdf(size - y - 1, 1 - rate, size, weight, noise))
+        if (slight := (result < SLIGHT) & (y >= 0) & (y < size)).any():
+            result[slight] = _beyond(y[slight], size[slight], a[slight], b[slight])
+        return result
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return size * rate * (1 - rate) * (noise["dispersion"] + size) / (noise["dispersion"] + 1)

@@ -34,6 +34,10 @@ class Binomial(TrialsFamily):
         inside = special.betainc(np.maximum(size - y, 1), np.maximum(y, 0) + 1, 1 - rate)
         return np.where(y < 0, 0.0, np.where(y >= size, 1.0, inside))
 
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        inside = special.betainc(np.maximum(y, 0) + 1, np.maximum(size - y, 1), rate)
+        return np.where(y < 0, 1.0, np.where(y >= size, 0.0, inside))
+
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return size * rate * (1 - rate)
 

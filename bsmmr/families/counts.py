@@ -36,6 +36,9 @@ class TrialsFamily(CountFamily):
     link = LOGIT
     size_role = "trials"
 
+    def highest(self, size: Array) -> Array:
+        return size
+
     def _rules(self, y: Array, size: Array | None) -> list[Fault]:
         if size is None:
             reason = f"Without --trials a {self.name} response must be 0 or 1; name the column of trials."

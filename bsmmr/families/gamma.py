@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy import special
 
-from bsmmr.families.base import Cells, Family, Fault, Noise, tally
+from bsmmr.families.base import Cells, Family, Fault, Noise
 from bsmmr.families.links import LOG
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ class Gamma(Family):
     name = "gamma"
     link = LOG
     takes_weight = True
+    tempered = True
     noise_names = ("shape",)
     first_shared = (0.0,)
 
@@ -34,7 +35,7 @@ class Gamma(Family):
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
         y = rows.y / np.exp(rows.centre)
         columns = [rows.total(rows.weight), rows.total(rows.weight * y)]
-        return columns, np.append((rows.weight * np.log(y)).sum(), tally(rows.weight))
+        return columns, np.append((rows.power * rows.weight * np.log(y)).sum(), rows.tally(rows.weight))
 
     def information(self, observed: Observed, h: Array, theta: Array) -> Array:
         return observed.columns[0] * np.exp(theta[0])
@@ -50,6 +51,10 @@ class Gamma(Family):
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         shape = noise["shape"] * weight
         return special.gammainc(shape, shape * np.maximum(y, 0) / rate)
+
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        shape = noise["shape"] * weight
+        return special.gammaincc(shape, shape * np.maximum(y, 0) / rate)
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return rate**2 / (noise["shape"] * weight)

@@ -64,6 +64,12 @@ class Gaussian(LocationFamily):
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return special.ndtr((y - rate) / (noise["noise_sd"] / np.sqrt(weight)))
 
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        return self.cdf(-y, -rate, size, weight, noise)
+
+    def log_tail(self, y: Array, upper: bool, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        return special.log_ndtr((rate - y if upper else y - rate) * np.sqrt(weight) / noise["noise_sd"])
+
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return noise["noise_sd"] ** 2 / weight * np.ones_like(rate)
 

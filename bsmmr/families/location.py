@@ -37,6 +37,9 @@ class LocationFamily(Family):
         weight = 1.0 if observed is None else observed.constants[2]
         return np.append(self.first_shared, np.full(regions, np.log(0.7 * np.sqrt(weight))))
 
+    def kernel_limit(self, y: Array, centre: float, spread: float) -> Array:
+        return (y - centre) / spread
+
     def _standard(self, rows: Cells) -> Array:
         """A constant region's likelihood would have no bound, so its rows are nudged up and down in turn."""
         y, region = (rows.y - rows.centre) / rows.spread, np.searchsorted(rows.start, rows.cell, "right")
@@ -50,7 +53,7 @@ class LocationFamily(Family):
         """The prior's shape, its scale (0 to learn it), the typical weight, and the number of rows."""
         scale = (rows.noise_scale or 0.0) / rows.spread**2
         weight = np.median(rows.weight) if len(rows.y) else 1.0
-        return np.array([rows.noise_shape or POOLED_NOISE_SHAPE, scale, weight, len(rows.y)])
+        return np.array([rows.noise_shape or POOLED_NOISE_SHAPE, scale, weight, rows.power.sum()])
 
     def _own(self, theta: Array, region: int | Array) -> Array:
         """The entries of theta of these regions, as draws by rows."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy import special
 
-from bsmmr.families.base import Cells, Noise, tally
+from bsmmr.families.base import Cells, Noise
 from bsmmr.families.counts import CountFamily
 from bsmmr.families.poisson import draw_poisson
 
@@ -19,15 +19,16 @@ if TYPE_CHECKING:
 class NegativeBinomial(CountFamily):
     name = "negative-binomial"
     paper_code = 3
-    noise_names = ("dispersion",)
-    first_shared = (1.0,)
+    inflated = "zero-inflated-negative-binomial"
+    noise_names: tuple[str, ...] = ("dispersion",)
+    first_shared: tuple[float, ...] = (1.0,)
 
     def merge_keys(self, y: Array, size: Array, weight: Array) -> Array:
         return size[:, None]
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
         offset = rows.centre + rows.shared(np.log(rows.size))
-        return [rows.total(), rows.total(rows.y), offset], tally(rows.y[rows.y > 0])
+        return [rows.total(), rows.total(rows.y), offset], rows.tally(rows.y, rows.y > 0)
 
     def information(self, observed: Observed, h: Array, theta: Array) -> Array:
         rows, _, offset = observed.columns
@@ -44,6 +45,10 @@ class NegativeBinomial(CountFamily):
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         r = noise["dispersion"]
         return np.where(y < 0, 0.0, special.betainc(r, np.maximum(y, 0) + 1, r / (r + rate * size)))
+
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        mean, r = rate * size, noise["dispersion"]
+        return np.where(y < 0, 1.0, special.betainc(np.maximum(y, 0) + 1, r, mean / (r + mean)))
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         mean = rate * size

@@ -25,6 +25,7 @@ class Poisson(CountFamily):
     name = "poisson"
     paper_code = 2
     wider = "negative-binomial"
+    inflated = "zero-inflated-poisson"
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
         return [rows.total(rows.y), rows.total(rows.size) * np.exp(rows.centre)], np.zeros(0)
@@ -38,6 +39,9 @@ class Poisson(CountFamily):
 
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return np.where(y < 0, 0.0, special.pdtr(np.maximum(y, 0), rate * size))
+
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        return np.where(y < 0, 1.0, special.pdtrc(np.maximum(y, 0), rate * size))
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return rate * size

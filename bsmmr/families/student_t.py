@@ -71,6 +71,9 @@ class StudentT(LocationFamily):
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return special.stdtr(noise["degrees_of_freedom"], (y - rate) * np.sqrt(weight) / noise["noise_sd"])
 
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        return self.cdf(-y, -rate, size, weight, noise)
+
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         df = noise["degrees_of_freedom"]
         return noise["noise_sd"] ** 2 / weight * df / (df - 2) * np.ones_like(rate)

@@ -53,11 +53,26 @@ def _sum_over_events(term: Callable[[Array, Array], Array], peak: Array, shape: 
     return total * stride
 
 
+def _tail(upper: bool, y: Array, events: Array, shape: Array, scale: Array) -> Array:
+    positive = (y > 0) & (events > 0)
+    result = np.where(y < 0, float(upper), -np.expm1(-events) * ~positive if upper else np.exp(-events))
+    events, shape, scaled = events[positive], shape[positive], y[positive] / scale[positive]
+    gamma, nearer = (special.gammaincc, np.maximum) if upper else (special.gammainc, np.minimum)
+
+    def term(j: Array, at: Array) -> Array:
+        return np.exp(_log_poisson(j, events[at])) * gamma(j * shape[at], scaled[at])
+
+    peak = np.exp((np.log(events) + shape * np.log(scaled / shape)) / (1 + shape))
+    result[positive] += _sum_over_events(term, nearer(peak, events), shape)
+    return np.minimum(result, 1.0)
+
+
 class Tweedie(Family):
     name = "tweedie"
     link = LOG
     size_role = "exposure"
     takes_weight = True
+    tempered = True
     noise_names = ("power", "relative_variance")
     first_shared = (0.0, 1.0)
 
@@ -70,8 +85,8 @@ class Tweedie(Family):
 
     def _summarise(self, rows: Cells) -> tuple[list[Array], Array]:
         volume, rate = rows.size * rows.weight, rows.y / (rows.size * np.exp(rows.centre))
-        pairs, frequency = np.unique(np.column_stack([rate, volume])[rate > 0], axis=0, return_counts=True)
-        return [rows.total(volume), rows.total(volume * rate)], np.append(np.log(pairs.T), frequency)
+        logs = np.log(np.column_stack([rate, volume]), out=np.zeros((len(rate), 2)), where=rate[:, None] > 0)
+        return [rows.total(volume), rows.total(volume * rate)], rows.tally(logs, rate > 0)
 
     def first_theta(self, regions: int, observed: Observed | None = None) -> Array:
         """At a dispersion that gives each positive row about one amount, whatever the unit of exposure."""
@@ -111,16 +126,14 @@ class Tweedie(Family):
         return result
 
     def cdf(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
-        y, events, shape, scale = np.broadcast_arrays(y, *_compound(rate, size, weight, noise))
-        result, positive = np.where(y < 0, 0.0, np.exp(-events)), (y > 0) & (events > 0)
-        events, shape, scaled = events[positive], shape[positive], y[positive] / scale[positive]
+        return _tail(False, *np.broadcast_arrays(y, *_compound(rate, size, weight, noise)))
 
-        def term(j: Array, at: Array) -> Array:
-            return np.exp(_log_poisson(j, events[at])) * special.gammainc(j * shape[at], scaled[at])
+    def survival(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
+        return _tail(True, *np.broadcast_arrays(y, *_compound(rate, size, weight, noise)))
 
-        peak = np.exp((np.log(events) + shape * np.log(scaled / shape)) / (1 + shape))
-        result[positive] += _sum_over_events(term, np.minimum(peak, events), shape)
-        return np.minimum(result, 1.0)
+    def moved(self, rate: Array, noise: Noise, step: Array) -> tuple[Array, Noise]:
+        relative = noise["relative_variance"] * np.exp((noise["power"] - 2) * step)
+        return rate * np.exp(step), noise | {"relative_variance": relative}
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
         return rate**2 * noise["relative_variance"] * size / weight

@@ -10,6 +10,11 @@ NORMAL_PRIORS = {
     "gamma": [(1.0, 2.5)],
     "student-t": [(1.5, 1.5)],
     "tweedie": [(0.0, 1.25), (0.0, 3.0)],
+    "zero-inflated-poisson": [(-1.0, 1.5)],
+    "zero-inflated-negative-binomial": [(1.0, 3.0), (-1.0, 1.5)],
+    "ordinal": [(0.0, 1.5)] * 3,
+    "weibull": [(0.0, 1.0)],
+    "pareto": [(-0.4, 0.7)],
 }
 
 

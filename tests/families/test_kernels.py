@@ -86,7 +86,8 @@ def test_cells_lose_nothing_of_the_rows_density(name, rows):
     gaps = []
     for _ in range(8):
         h, theta = case.state()
-        theta = 2 * theta
+        # A negative Pareto shape rules rows out, and a steep Weibull's log density passes 1e15.
+        theta = {"pareto": 2 * np.abs(theta), "weibull": theta}.get(name, 2 * theta)
         compiled = log_posterior(case.family, observed, h[case.site[first]], theta)[0]
         gaps.append(compiled - case.prior(theta)[0] - case.plain(h, theta))
     assert np.ptp(gaps) < 1e-6 * rows
@@ -140,3 +141,33 @@ def test_a_wild_trajectory_is_not_rewarded(name, far):
     for shift in np.eye(len(case.theta)):
         assert not log_posterior(case.family, observed, h, np.where(shift, far, case.theta))[0] > best
     assert not log_posterior(case.family, observed, h + far, case.theta)[0] > best
+
+
+@every_family
+def test_a_row_with_a_power_counts_as_so_many_rows(name):
+    case = Case(name, 60)
+    case.weight[:], power = 1.0, case.rng.integers(4, size=60)
+    (powered, first), (written, again) = (
+        case.merged(power=1.0 * power),
+        case.merged(np.repeat(np.arange(60), power)),
+    )
+    h, theta = case.state()
+    found = log_posterior(case.family, powered, h[case.site[first]], theta)
+    site = np.repeat(case.site, power)[again]
+    expected = log_posterior(case.family, written, h[site], theta)
+    assert found[0] == pytest.approx(expected[0]) and found[2] == pytest.approx(expected[2])
+    assert np.bincount(case.site[first], found[1], SITES) == pytest.approx(
+        np.bincount(site, expected[1], SITES)
+    )
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in FAMILIES if name.startswith(("zero", "ord", "wei", "par"))]
+)
+def test_the_score_of_a_row_is_the_slope_of_its_cell(name):
+    case = Case(name)
+    (observed, first), family, h = case.merged(), case.family, case.h[case.site]
+    given = family.link.inverse(case.centre + h), case.size, case.weight, family.noise(case.theta, 0, h, 1.0)
+    slope = log_posterior(family, observed, h[first], case.theta)[1]
+    score = family.score(case.y, *given)[0]
+    assert np.bincount(case.site, score) == pytest.approx(np.bincount(case.site[first], slope))

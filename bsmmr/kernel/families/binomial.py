@@ -5,6 +5,8 @@ from numpy import uint64
 
 from bsmmr.kernel.families.functions import logistic
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
+from bsmmr.kernel.families.tails import beta_tail
 from bsmmr.kernel.special import softplus
 
 
@@ -27,3 +29,8 @@ def cells(
 
 def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> float:
     return 0.0
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    value, slopes[0], _ = beta_tail(limit + 1.0, row.size - limit, row.centre + h, not upper)
+    return value

@@ -4,12 +4,16 @@ A cell holds its total weight and its weighted total. The constants are the weig
 the distinct weights, and how often each occurs.
 """
 
+import math
+
 import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.families.functions import bounded, log, log_gamma
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
 from bsmmr.kernel.families.priors import normal_prior
+from bsmmr.kernel.families.tails import gamma_tail
 from bsmmr.kernel.special import exp
 
 PRIOR = (1.0, 2.5)
@@ -45,3 +49,10 @@ def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> floa
         shape_slope += frequency[i] * own * (log(own) + 1.0 - digamma)
     theta_slope[0] += shape_slope
     return total + normal_prior(theta, theta_slope, 0, *PRIOR)
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    shape = exp(bounded(theta[0])) * row.weight
+    value, by_x, by_shape = gamma_tail(shape, math.log(shape * limit) - row.centre - h, upper)
+    slopes[0], slopes[1] = -by_x, by_x + shape * by_shape
+    return value

@@ -10,7 +10,9 @@ from numpy import uint64
 
 from bsmmr.kernel.families.functions import logistic
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
 from bsmmr.kernel.families.priors import regional_noise_prior
+from bsmmr.kernel.families.tails import normal_tail
 from bsmmr.kernel.special import exp, softplus
 
 TREND_SCALES = (0.5, 0.3)  # of the logistic priors
@@ -56,3 +58,14 @@ def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> floa
         total += z - 2.0 * softplus(z)
         theta_slope[i] += (1.0 - 2.0 * logistic(z)) / TREND_SCALES[i]
     return total
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    shrink = 1.0 / math.sqrt(4.0 + h * h)
+    t, sign = h * shrink, 1.0 if upper else -1.0
+    per_sd = sign * math.sqrt(row.weight) * exp(-theta[2 + row.region] - t * (theta[0] + theta[1] * t))
+    value, by_z = normal_tail((limit - h) * per_sd)
+    by_log_sd = -by_z * (limit - h) * per_sd
+    slopes[0] = by_log_sd * (theta[0] + 2.0 * theta[1] * t) * 4.0 * shrink**3 - by_z * per_sd
+    slopes[1], slopes[2], slopes[3] = by_log_sd * t, by_log_sd * t * t, by_log_sd
+    return value

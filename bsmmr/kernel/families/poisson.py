@@ -1,9 +1,13 @@
 """Poisson counts. A cell holds its total count and its exposure times exp(centre)."""
 
+import math
+
 import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
+from bsmmr.kernel.families.tails import gamma_tail
 from bsmmr.kernel.special import exp
 
 
@@ -26,3 +30,8 @@ def cells(
 
 def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> float:
     return 0.0
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    value, slopes[0], _ = gamma_tail(limit + 1.0, row.centre + h + math.log(row.size), not upper)
+    return value

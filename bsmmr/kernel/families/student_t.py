@@ -11,7 +11,9 @@ from numpy import uint64
 
 from bsmmr.kernel.families.functions import bounded, log1p, log_rising
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
 from bsmmr.kernel.families.priors import normal_prior, regional_noise_prior
+from bsmmr.kernel.families.tails import beta_tail, complement
 from bsmmr.kernel.special import exp
 
 PRIOR = (1.5, 1.5)
@@ -56,3 +58,16 @@ def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> floa
         + normal_prior(theta, theta_slope, 0, *PRIOR)
         + regional_noise_prior(theta, theta_slope, 1, observed.constants)
     )
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    """The two tails beyond +-t together are a beta's lower one, at the odds df / t^2."""
+    df, residual = 2.0 + exp(bounded(theta[0])), math.copysign(max(abs(limit - h), 1e-100), limit - h)
+    log_odds = 2.0 * theta[1 + row.region] + math.log(df**3 / (row.weight * ((df + 1.0) * residual) ** 2))
+    value, by_odds, by_half = beta_tail(0.5 * df, 0.5, log_odds, False)
+    value, factor = value - math.log(2.0), 1.0
+    if upper != (residual > 0.0):
+        value, factor = complement(value)
+    slopes[0], slopes[2] = 2.0 * factor * by_odds / residual, 2.0 * factor * by_odds
+    slopes[1] = factor * (df - 2.0) * (0.5 * by_half + by_odds * (3.0 / df - 2.0 / (df + 1.0)))
+    return value

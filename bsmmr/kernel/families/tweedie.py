@@ -11,13 +11,16 @@ from numpy import uint64
 
 from bsmmr.kernel.families.functions import bounded, logistic
 from bsmmr.kernel.families.interface import Observed
+from bsmmr.kernel.families.intervals import Row
 from bsmmr.kernel.families.priors import normal_prior
+from bsmmr.kernel.families.tails import MOST_TERMS, PRECISION, gamma_tail
 from bsmmr.kernel.families.tweedie_series import SPACING, interpolate, series
 from bsmmr.kernel.jit import inline
 from bsmmr.kernel.special import exp
 
 LOWEST_POWER, POWER_RANGE = 1.01, 0.98
 POWER_PRIOR, DISPERSION_PRIOR = (0.0, 1.25), (0.0, 3.0)
+MOST_EVENTS = 1e9  # behind a row that is an interval; only a trajectory that has gone wild has more
 
 
 @inline
@@ -100,3 +103,38 @@ def rest(observed: Observed, theta: np.ndarray, theta_slope: np.ndarray) -> floa
     theta_slope[1] -= by_offset
     total += normal_prior(theta, theta_slope, 0, *POWER_PRIOR)
     return total + normal_prior(theta, theta_slope, 1, *DISPERSION_PRIOR)
+
+
+def tail(limit: float, upper: bool, h: float, row: Row, theta: np.ndarray, slopes: np.ndarray) -> float:
+    """A Poisson mixture of gamma tails, summed outwards from near its largest term in strides."""
+    power, stretch = _power(theta[0])
+    below, above, log_dispersion = power - 1.0, 2.0 - power, bounded(theta[1])
+    log_events = bounded(math.log(row.size * row.weight / above) + above * h - log_dispersion)
+    log_x = math.log(limit * row.weight / below) - row.centre - below * h - log_dispersion
+    events, shape = exp(log_events), above / below
+    peak = exp(bounded((log_events + shape * (log_x - math.log(shape))) / (1.0 + shape)))
+    peak = max(peak, events) if upper else min(peak, events)
+    if not peak < MOST_EVENTS:
+        return -np.inf
+    stride, middle = max(1.0, np.floor(0.5 * math.sqrt(peak / (1.0 + shape)))), max(1.0, np.floor(peak + 0.5))
+    # Sums are kept in units of exp(top). A lower tail begins with the probability of no event.
+    top, total, count, by_x, by_shape = -np.inf if upper else -events, 0.0 if upper else 1.0, 0.0, 0.0, 0.0
+    for direction in (1.0, -1.0):
+        last = -np.inf
+        for step in range(int(direction < 0.0), MOST_TERMS):
+            j = middle + direction * step * stride
+            if j < 1.0:
+                break
+            value, own_x, own_shape = gamma_tail(j * shape, log_x, upper)
+            value += j * log_events - events - math.lgamma(j + 1.0) + math.log(stride)
+            shrink, term = math.exp(min(top - value, 0.0)), math.exp(min(value - top, 0.0))
+            top, total, count = max(top, value), total * shrink + term, count * shrink + term * j
+            by_x, by_shape = by_x * shrink + term * own_x, by_shape * shrink + term * j * own_shape
+            if not (term > PRECISION * total or value > last):
+                break
+            last = value
+    by_events, by_x, by_shape = count / total - events, by_x / total, by_shape / total
+    slopes[0] = above * by_events - below * by_x
+    slopes[1] = stretch * (by_events * (1.0 / above - h) - by_x * (1.0 / below + h) - by_shape / below**2)
+    slopes[2] = -by_events - by_x
+    return top + math.log(total)
