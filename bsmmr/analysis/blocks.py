@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.analysis.lookup import by_region
-from bsmmr.families import Noise
+from bsmmr.families import Family, Noise
+from bsmmr.families.intervals import log_likelihood
+from bsmmr.families.means import shown
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.model.settings import check_whole
@@ -25,6 +27,15 @@ class Block(NamedTuple):
     size: np.ndarray
     weight: np.ndarray
     noise: Noise
+
+    def means(self, family: Family) -> np.ndarray:
+        return family.mean(self.rate, self.noise) * self.size
+
+    def log_likelihood(self, family: Family, rows: NewRows | Dataset) -> np.ndarray:
+        """Of the responses in the table that the block comes from."""
+        assert rows.y is not None
+        bounds = None if rows.bounds is None else rows.bounds[self.at]
+        return log_likelihood(family, rows.y[self.at], bounds, *self[1:])
 
 
 def block_length(posterior: Posterior) -> int:
@@ -52,5 +63,5 @@ def response_draws(posterior: Posterior, rows: NewRows, *, observation: bool, se
     family, rng = posterior.dataset.family, generator(seed)
     draws = np.full((len(posterior.draws), len(rows.valid)), np.nan)
     for block in blocks(posterior, rows, np.flatnonzero(rows.valid)):
-        draws[:, block.at] = family.draw(rng, *block[1:]) if observation else block.rate * block.size
+        draws[:, block.at] = family.draw(rng, *block[1:]) if observation else shown(block.means(family))
     return draws

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bsmmr.analysis.lookup import spaced
 from bsmmr.families import Family, Noise
 
-COMPONENTS = 48
+COMPONENTS, PAIRED_COMPONENTS = 48, 200
 GOLDEN = 0.6180339887498949
 TOLERANCE = 1e-11  # of a quantile, as a share of the range searched
 
@@ -22,20 +23,26 @@ def in_order(draws: np.ndarray) -> np.ndarray:
 
 
 class Predictive:
-    """One mixture for each row of `expected`, which is `in_order` and per unit of `size`."""
+    """One mixture for each row, from the draws by rows of its `rate` and `noise`."""
 
-    def __init__(
-        self, family: Family, expected: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise
-    ) -> None:
-        draws = expected.shape[1]
+    def __init__(self, family: Family, rate: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise) -> None:
+        self.family, self.size, self.weight = family, size[:, None], weight[:, None]
+        (self._pick if family.coupled else self._merge)(rate, noise)
+
+    def _pick(self, rate: np.ndarray, noise: Noise) -> None:
+        kept = spaced(len(rate), PAIRED_COMPONENTS)
+        self.rate, self.shares = np.ascontiguousarray(rate[kept].T), np.full(len(kept), 1 / len(kept))
+        self.noise = {name: np.broadcast_to(values[kept].T, self.rate.shape) for name, values in noise.items()}
+
+    def _merge(self, rate: np.ndarray, noise: Noise) -> None:
+        expected, draws = in_order(rate), len(rate)
         # Draws are merged into components, most finely in the tails, where the bands lie.
         shares = (1 - np.cos(np.linspace(0, np.pi, COMPONENTS + 1))) / 2
         edges = (
             np.arange(draws + 1) if draws <= COMPONENTS else np.unique(np.round(shares * draws).astype(int))
         )
-        self.family, self.shares = family, np.diff(edges) / draws
+        self.shares = np.diff(edges) / draws
         self.rate = np.add.reduceat(expected, edges[:-1], axis=1) / np.diff(edges)
-        self.size, self.weight = size[:, None], weight[:, None]
         # Each component takes another quantile of the noise.
         below, part = np.divmod((np.arange(1, len(edges)) * GOLDEN) % 1 * (draws - 1), 1)
         low, high = below.astype(int), np.minimum(below + 1, draws - 1).astype(int)
@@ -55,8 +62,10 @@ class Predictive:
         )
 
     def quantile(self, share: float) -> np.ndarray:
-        """Searched between the bounds that Cantelli's inequality gives."""
-        means = self.rate * self.size
+        """Searched between the components' own quantiles, or the bounds that Cantelli's inequality gives."""
+        if (own := self.family.quantile(share, self.rate, self.noise)) is not None:
+            return self._amount(share, own.min(axis=1), own.max(axis=1))
+        means = self.family.mean(self.rate, self.noise) * self.size
         mean = self._mix(means)
         variances = self.family.variance(self.rate, self.size, self.weight, self.noise)
         sd = np.sqrt(self._mix(variances + (means - mean[:, None]) ** 2))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.analysis.lookup import by_region
-from bsmmr.families import Noise
+from bsmmr.families import Family, Noise, intervals
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
@@ -21,7 +21,7 @@ class Residuals(NamedTuple):
     """Working residuals, as in iteratively reweighted least squares."""
 
     working: np.ndarray  # on the scale of the linear predictor
-    weight: np.ndarray  # one over the variance that the family gives `working`
+    weight: np.ndarray  # one over the variance that the family gives `working`, times the row's power
     mean: np.ndarray  # the expected response, times trials or exposure
 
 
@@ -31,6 +31,7 @@ class Fitted(NamedTuple):
     parts: (
         np.ndarray
     )  # (rows, covariates asked for): the predictor less that with the covariate at its median
+    power: np.ndarray  # of each row's likelihood
 
 
 def fitted(posterior: Posterior, rows: np.ndarray, covariates: Sequence[int] = ()) -> Fitted:
@@ -40,6 +41,7 @@ def fitted(posterior: Posterior, rows: np.ndarray, covariates: Sequence[int] = (
         np.empty(len(rows)),
         {name: np.empty(len(rows)) for name in family.noise_names},
         np.empty((len(rows), len(covariates))),
+        posterior.scaling.power * dataset.power[rows],
     )
     for region, own in by_region(dataset.region[rows], np.arange(len(rows))):
         middle = np.median(dataset.x[rows[own]], axis=0)
@@ -64,13 +66,30 @@ def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
 
 
 def residuals_from(dataset: Dataset, rows: np.ndarray, fit: Fitted) -> Residuals:
-    family, rate, noise = dataset.family, fit.rate, fit.noise
-    size, link = dataset.size[rows], family.link
+    family, y = dataset.family, dataset.y[rows]
+    given = fit.rate, dataset.size[rows], dataset.weight[rows], fit.noise
+    if (found := family.score(y, *given)) is None:
+        working, weight = _by_moments(family, y, *given)
+    else:
+        weight = np.maximum(found[1], TINY)
+        working = found[0] / weight
+    if dataset.bounds is not None:
+        within = intervals.are_intervals(dataset.bounds[rows], len(rows))
+        bounds, exact = dataset.bounds[rows[within]], weight[within]
+        score, information = intervals.score_within(family, bounds, exact, *intervals.some(within, *given))
+        weight[within] = np.maximum(information, TINY * exact)
+        working[within] = score / weight[within]
+    return Residuals(working, weight * fit.power, fit.rate * dataset.size[rows])
+
+
+def _by_moments(
+    family: Family, y: np.ndarray, rate: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise
+) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(divide="ignore"):
-        slope = np.maximum(size * link.slope(link.of(rate)), TINY)
-    variance = family.variance(rate, size, dataset.weight[rows], noise)
+        slope = np.maximum(size * family.link.slope(family.link.of(rate)), TINY)
+    variance = family.variance(rate, size, weight, noise)
     variance = np.where(slope > TINY, variance, np.maximum(variance, TINY))
-    error = dataset.y[rows] - rate * size
+    error = y - rate * size
     if family.robust == family.name:
         error = np.clip(error, -FAR * np.sqrt(variance), FAR * np.sqrt(variance))
-    return Residuals(error / slope, slope**2 / variance, rate * size)
+    return error / slope, slope**2 / variance

@@ -87,7 +87,9 @@ class Family(ABC):
     robust: str | None = None  # the family for the same response with gross outliers, which may be this one
     inflated: str | None = None  # the family for the same response with more zeros
     tempered = False  # whether the bulk sets its variance, so that a heavier tail must temper the likelihood
+    coupled = False  # whether draws of the rate and the noise are so correlated that they must stay paired
     ordered = False  # whether responses are levels, which `with_levels` takes
+    values, labels = np.zeros(0), tuple[str, ...]()  # of those levels
     rate_name: str | None = None  # what the rate is, with {} for the response, unless it is the mean
     criterion: str | None = None  # of cross-validation, where `loss` says too little
     noise_names: tuple[str, ...] = ()  # the keys of `noise`
@@ -225,6 +227,10 @@ class Family(ABC):
     def mean(self, rate: Array, noise: Noise) -> Array:
         """Per unit of size."""
         return rate
+
+    def gauge(self, y: Array, rate: Array, noise: Noise) -> Array:
+        """What is worked out of a response so that its mean is `rate * size`."""
+        return y
 
     def summaries(self, rate: Array, noise: Noise, level: float | None) -> dict[str, Array]:
         """What a prediction gives besides the mean, by the name of its column. `level` is --exceed."""

@@ -11,6 +11,7 @@ from bsmmr.families.links import LOG
 
 class HazardFamily(Family):
     link = LOG
+    coupled = True
     criterion = "log_density"
 
     @abstractmethod

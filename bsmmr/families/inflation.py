@@ -26,6 +26,7 @@ class InflatedFamily(CountFamily):
     """theta is that of `count`, and then the log odds of an extra zero."""
 
     count: CountFamily
+    coupled = True
 
     def merge_keys(self, y: Array, size: Array, weight: Array) -> Array:
         return size[:, None]

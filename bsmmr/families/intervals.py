@@ -112,10 +112,10 @@ def quantile_within(family: Family, share: Array, bounds: Array, *given: Any) ->
     return high
 
 
-def mean_within(family: Family, bounds: Array, *given: Any) -> Array:
-    """By Gauss-Legendre quadrature over the quantiles."""
+def possible(family: Family, bounds: Array, *given: Any) -> tuple[Array, Array]:
+    """Shares, and (shares, rows) of responses that stand for each interval: a quadrature of its quantiles."""
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
-    return weights / 2 @ quantile_within(family, (nodes[:, None] + 1) / 2, bounds, *given)
+    return weights / 2, quantile_within(family, (nodes[:, None] + 1) / 2, bounds, *given)
 
 
 def score_within(family: Family, bounds: Array, exact: Array, *given: Any) -> tuple[Array, Array]:

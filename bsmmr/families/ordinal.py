@@ -136,6 +136,9 @@ class Ordinal(Family):
     def mean(self, rate: Array, noise: Noise) -> Array:
         return (self._shares(rate, noise) * self.values).sum(axis=-1)
 
+    def gauge(self, y: Array, rate: Array, noise: Noise) -> Array:
+        return (self._level(y) > self.middle).astype(float)
+
     def summaries(self, rate: Array, noise: Noise, level: float | None) -> dict[str, Array]:
         shares = self._shares(rate, noise)
         return {f"p_{label}": shares[..., level] for level, label in enumerate(self.labels)}
@@ -153,4 +156,4 @@ class Ordinal(Family):
 
     def loss(self, y: Array, rate: Array, size: Array, weight: Array) -> Array:
         """The binomial deviance of lying above the middle cutpoint."""
-        return -2 * np.log(np.maximum(np.where(self._level(y) > self.middle, rate, 1 - rate), 1e-16))
+        return -2 * np.log(np.maximum(1 - np.abs(self.gauge(y, rate, {}) - rate), 1e-16))

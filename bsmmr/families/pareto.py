@@ -10,6 +10,7 @@ from scipy import special
 
 from bsmmr.families.base import Cells, Fault, Noise
 from bsmmr.families.hazards import HazardFamily
+from bsmmr.families.means import BOUNDLESS
 
 if TYPE_CHECKING:
     from bsmmr.kernel.families.interface import Observed
@@ -60,8 +61,10 @@ class Pareto(HazardFamily):
         return (y - rate) / np.maximum(rate + shape * y, 0.01 * rate), np.ones_like(rate) / (1 + 2 * shape)
 
     def mean(self, rate: Array, noise: Noise) -> Array:
-        with np.errstate(divide="ignore"):
-            return rate / np.maximum(1 - noise["tail_shape"], 0.0)
+        return rate / np.maximum(1 - noise["tail_shape"], 1 / BOUNDLESS)
+
+    def gauge(self, y: Array, rate: Array, noise: Noise) -> Array:
+        return rate * np.minimum(self.hazard(y, rate, noise), 700.0)
 
     def caveat(self, parameters: dict[str, Array]) -> str | None:
         if not (share := np.mean(parameters["tail_shape"] >= 1)):
@@ -77,7 +80,7 @@ class Pareto(HazardFamily):
         return {"median": self.quantile(0.5, rate, noise), "percentile_99": self.quantile(0.99, rate, noise)}
 
     def variance(self, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return self.mean(rate, noise) ** 2 / np.maximum(1 - 2 * noise["tail_shape"], 0.0)
 
     def deviance(self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise) -> Array:

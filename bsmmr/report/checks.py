@@ -25,7 +25,7 @@ from bsmmr.report.style import (
     room,
 )
 from bsmmr.report.view import View
-from bsmmr.report.words import Finding, number, within, wrapped
+from bsmmr.report.words import Finding, number, printable, within, wrapped
 
 MOST_FLAWS = 2
 TAIL_DOTS = 100  # residuals drawn one by one at each end
@@ -82,6 +82,14 @@ class Check:
             )
         family = self.replication.family
         other = family.wider or (family.robust if family.robust != family.name else None)
+        zeros = self.statistics.get("share of zeros")
+        if zeros and zeros.departs and zeros.observed > zeros.middle and family.inflated:
+            other = " or --family ".join(filter(None, [other, family.inflated]))
+        if self.replication.power < 1:
+            sentences.append(
+                f"The rows vary {1 / self.replication.power:.1f} times as much as the family allows, and the "
+                "bands for means and effects have been widened to suit; those for new observations have not."
+            )
         sentences.append(
             f"Try {f'--family {other}' if other else 'another family'} or a further term, "
             "and compare the fits with bsmmr score."
@@ -133,6 +141,9 @@ class Check:
     def _histogram_ticks(self, characters: int) -> tuple[np.ndarray, list[str]]:
         """Bins stand at 0, 1, 2 and so on, whatever their widths."""
         edges = self.edges
+        if labels := self.replication.family.labels:
+            step = -(-sum(len(label) + 1 for label in labels) // characters)
+            return np.arange(0, len(labels), step), [printable(label) for label in labels[::step]]
         if self.replication.family.whole:  # a bin goes by its lowest count
             names = [f"<{edges[0]:.0f}" if edges[0] > 1 else "0", *(f"{edge:.0f}" for edge in edges)]
             names[-1] += "+"

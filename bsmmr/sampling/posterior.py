@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import logsumexp
 
-from bsmmr.families import Noise
+from bsmmr.families import Noise, intervals
+from bsmmr.families.means import mean_of
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
@@ -86,6 +87,11 @@ class Posterior(ABC):
         """Trajectories after burn-in."""
         return 0
 
+    @property
+    def power(self) -> np.ndarray:
+        """To which the likelihood of each fitted row is raised."""
+        return self.scaling.power * self.dataset.power
+
     def predictor_of(self, rows: Dataset) -> np.ndarray:
         """`linear_predictor` of rows from several regions."""
         predictor = np.empty((len(self.draws), len(rows.y)))
@@ -120,18 +126,21 @@ class Posterior(ABC):
         self, region: int, x: np.ndarray, z: np.ndarray | None = None, context: np.ndarray | None = None
     ) -> np.ndarray:
         """The expected response per trial or unit of exposure."""
-        return self.dataset.family.link.inverse(self.linear_predictor(region, x, z, context))
+        family, predictor = self.dataset.family, self.linear_predictor(region, x, z, context)
+        return family.mean(family.link.inverse(predictor), self.noise(region, predictor))
 
     def score(self, heldout: Dataset) -> tuple[float, float, float]:
-        """Sums of the posterior mean's squared error, the log predictive density, and `Family.loss`."""
+        """Sums of the posterior mean's squared error, the log predictive density, and `Family.loss`.
+
+        A row that is an interval errs by its distance from the prediction. Rows count by their power.
+        """
         family, squares, density, loss = heldout.family, 0.0, 0.0, 0.0
         block = max(1, VALUES_PER_BLOCK // len(self.draws))
-        table = np.column_stack(
-            [heldout.region, heldout.y, heldout.size, heldout.weight, heldout.x, heldout.z, heldout.context]
-        )
+        response = [heldout.y, heldout.size, heldout.weight, *([] if heldout.bounds is None else [heldout.bounds])]
+        table = np.column_stack([heldout.region, *response, heldout.x, heldout.z, heldout.context])
         # A data set is sorted, so equal rows are adjacent.
         first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)])
-        repeats = np.diff(first, append=len(table))
+        repeats = np.add.reduceat(heldout.power * len(table) / (heldout.power.sum() or 1.0), first)
         batch = heldout.region[first] // REGIONS_PER_BLOCK
         for each in np.unique(batch):
             mine = np.flatnonzero(batch == each)
@@ -139,10 +148,12 @@ class Posterior(ABC):
                 rows = heldout.take(first[part])
                 predictor = self.predictor_of(rows)
                 rate, noise = family.link.inverse(predictor), self.noise(rows.region, predictor)
-                mean = rate.mean(axis=0)
-                squares += (repeats[part] * rows.weight * (rows.y - rows.size * mean) ** 2).sum()
-                loss += (repeats[part] * family.loss(rows.y, mean, rows.size, rows.weight)).sum()
-                by_draw = family.log_density(rows.y, rate, rows.size, rows.weight, noise)
+                mean = rows.size * mean_of(family.mean(rate, noise))
+                y = rows.y if rows.bounds is None else np.clip(mean, *rows.bounds.T)
+                squares += (repeats[part] * rows.weight * (y - mean) ** 2).sum()
+                loss += (repeats[part] * family.loss(y, rate.mean(axis=0), rows.size, rows.weight)).sum()
+                given = rate, rows.size, rows.weight, noise
+                by_draw = intervals.log_likelihood(family, rows.y, rows.bounds, *given)
                 density += (repeats[part] * (logsumexp(by_draw, axis=0) - np.log(len(rate)))).sum()
         return float(squares), float(density), float(loss)
 

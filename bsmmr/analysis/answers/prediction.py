@@ -15,6 +15,8 @@ from bsmmr.analysis.columns import Column, Setting, columns_of, named
 from bsmmr.analysis.lookup import by_region, check_share, region_indices, rows_of
 from bsmmr.analysis.predictive import Predictive, in_order
 from bsmmr.errors import InputError
+from bsmmr.families import Family, Noise
+from bsmmr.families.means import mean_of, shown
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import check_number, check_whole
 from bsmmr.sampling.posterior import Posterior
@@ -36,6 +38,7 @@ class Question:
     observation: bool = False
     exceed: float | None = None
     quantiles: tuple[float, ...] = ()
+    of_rate: bool = False  # the inverse link of the predictor alone, in place of the mean and its like
 
     def __post_init__(self) -> None:
         check_share("interval", self.interval)
@@ -49,9 +52,24 @@ class Question:
         tail = (1 - self.interval) / 2
         return {"lower": tail, "upper": 1 - tail} | {f"q{share:g}": share for share in self.quantiles}
 
-    @property
-    def columns(self) -> list[str]:
-        return ["prediction", *self.shares, *([] if self.exceed is None else ["exceedance"])]
+    def columns(self, family: Family | None = None) -> list[str]:
+        """With a family, those of its summaries too."""
+        names = ["prediction", *self.shares, *([] if self.exceed is None else ["exceedance"])]
+        if family is None:
+            return names
+        rate = np.full((1, 1), 0.5)
+        return [*names, *self.summaries(family, rate, family.noise(family.first_theta(1)[None], 0, rate, 1.0))]
+
+    def summaries(self, family: Family, rate: np.ndarray, noise: Noise) -> dict[str, np.ndarray]:
+        """What the family adds, such as a median. Each has a band, unless there is one for every level."""
+        found = {}
+        for name, draws in ({} if self.of_rate else family.summaries(rate, noise, self.exceed)).items():
+            if family.ordered:
+                found[name] = np.ascontiguousarray(draws.T).mean(axis=1)
+            else:
+                band = _of_expected(in_order(draws), np.ones(1), Question(self.interval))
+                found |= {name if key == "prediction" else f"{name}_{key}": v for key, v in band.items()}
+        return found
 
 
 def predict(
@@ -66,7 +84,8 @@ def predict(
 ) -> pd.DataFrame:
     """The predicted columns, on the index of `rows.frame`. A `note` says why a row has no prediction."""
     question = Question(interval, observation, exceed, _as_tuple(quantiles))
-    columns = {name: np.full(len(rows.valid), np.nan) for name in question.columns}
+    family = posterior.dataset.family
+    columns = {name: np.full(len(rows.valid), np.nan) for name in question.columns(None if times else family)}
     valid, outside = np.flatnonzero(rows.valid), _outside(posterior.dataset, rows)
     if times is None:
         for region, at in by_region(rows.region, valid):
@@ -76,7 +95,8 @@ def predict(
     else:
         outside |= rows.valid & _outside(times.posterior.dataset, times.rows)
         for block in blocks(posterior, rows, valid):
-            for name, values in _of_expected(in_order(times.times(block)), np.ones(1), question).items():
+            product = in_order(times.times(block.means(family), block.at))
+            for name, values in _of_expected(product, np.ones(1), question).items():
                 columns[name][block.at] = values
     table = pd.DataFrame(columns, index=rows.frame.index)
     table.insert(3, "extrapolated", outside)
@@ -105,7 +125,7 @@ def predict_grid(
     cells = {}
     for column, values in grid.items():
         column.put(setting, values)
-        clashes = column.name in taken + question.columns
+        clashes = column.name in taken + question.columns(dataset.family)
         cells[column.name + " (covariate)" * clashes] = (
             values if column.part == "x" else column.written(values)
         )
@@ -134,7 +154,7 @@ def summarise(
     size, weight = (np.ones(len(x)) if given is None else given for given in (size, weight))
     table = np.column_stack([part for part in (x, size, weight, z, context) if part is not None])
     _, first, back = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    columns = {name: np.empty(len(first)) for name in question.columns}
+    columns = {name: np.empty(len(first)) for name in question.columns(posterior.dataset.family)}
     step = max(1, BLOCK // len(posterior.draws))
     for start in range(0, len(first), step):
         at = first[start : start + step]
@@ -171,24 +191,26 @@ def _answer(
     question: Question,
 ) -> dict[str, np.ndarray]:
     family = posterior.dataset.family
-    ordered = in_order(family.link.inverse(predictor))
+    rate = family.link.inverse(predictor)
+    plain = question.of_rate or not (question.observation or family.rate_name or family.coupled)
+    noise = {} if plain else posterior.noise(region, predictor)
+    ordered, further = in_order(rate if plain else family.mean(rate, noise)), question.summaries(family, rate, noise)
     if not question.observation:
-        return _of_expected(ordered, size, question)
-    predictive = Predictive(family, ordered, size, weight, posterior.noise(region, predictor))
+        return _of_expected(ordered, size, question) | further
+    predictive = Predictive(family, rate, size, weight, noise)
     answer = {name: predictive.quantile(share) for name, share in question.shares.items()}
     if question.exceed is not None:
         answer["exceedance"] = np.clip(1 - predictive.cdf(np.full(len(size), question.exceed)), 0, 1)
-    return {"prediction": ordered.mean(axis=1) * size} | answer
+    return {"prediction": mean_of(ordered, axis=1) * size} | answer | further
 
 
 def _of_expected(ordered: np.ndarray, size: np.ndarray, question: Question) -> dict[str, np.ndarray]:
-    answer = {"prediction": ordered.mean(axis=1) * size}
+    answer = {"prediction": mean_of(ordered, axis=1) * size}
     for name, share in question.shares.items():
         place = share * (ordered.shape[1] - 1)
         part = place % 1
-        answer[name] = (
-            (1 - part) * ordered[:, math.floor(place)] + part * ordered[:, math.ceil(place)]
-        ) * size
+        value = (1 - part) * ordered[:, math.floor(place)] + part * ordered[:, math.ceil(place)]
+        answer[name] = shown(value) * size
     if question.exceed is not None:
         answer["exceedance"] = (ordered * size[:, None] > question.exceed).mean(axis=1)
     return answer

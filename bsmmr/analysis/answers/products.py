@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bsmmr.analysis.blocks import Block, blocks
+from bsmmr.analysis.blocks import blocks
+from bsmmr.families.means import shown
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.sampling.posterior import Posterior
 
@@ -16,11 +17,11 @@ class Factor:
         self.posterior, self.rows = posterior, rows
         self.pairing = np.resize(np.random.default_rng(0).permutation(len(posterior.draws)), draws)
 
-    def times(self, block: Block) -> np.ndarray:
+    def times(self, first: np.ndarray, at: np.ndarray) -> np.ndarray:
         """(draws, rows), less the chance covariance of the pairs, so that the two means multiply."""
-        first, second = block.rate * block.size, np.empty((len(self.posterior.draws), len(block.at)))
-        order = np.argsort(block.at)
-        for part in blocks(self.posterior, self.rows, block.at):
-            second[:, order[np.searchsorted(block.at[order], part.at)]] = part.rate * part.size
+        second, order = np.empty((len(self.posterior.draws), len(at))), np.argsort(at)
+        for part in blocks(self.posterior, self.rows, at):
+            second[:, order[np.searchsorted(at[order], part.at)]] = part.means(self.posterior.dataset.family)
         product = first * second[self.pairing]
-        return product + (first.mean(axis=0) * second.mean(axis=0) - product.mean(axis=0))
+        both = first.mean(axis=0) * second.mean(axis=0)
+        return product + np.where(np.isfinite(shown(both)), both - product.mean(axis=0), 0.0)

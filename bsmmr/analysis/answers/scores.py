@@ -14,11 +14,13 @@ from bsmmr.analysis.arviz_import import import_arviz
 from bsmmr.analysis.blocks import Block, blocks
 from bsmmr.analysis.columns import columns_of, named
 from bsmmr.analysis.lookup import check_share
-from bsmmr.analysis.predictive import Predictive, in_order
+from bsmmr.analysis.predictive import Predictive
 from bsmmr.errors import InputError
-from bsmmr.families import Family
+from bsmmr.families import Family, intervals
+from bsmmr.families.means import mean_of, shown
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.new_rows import NewRows
+from bsmmr.inputs.sampling_weights import relative
 from bsmmr.sampling.posterior import Posterior
 
 FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
@@ -32,14 +34,16 @@ class Scores:
     """One entry for each row that was scored."""
 
     row: np.ndarray  # its place in the test table or the file, which pairs it with another fit's
-    y: np.ndarray
+    y: np.ndarray  # NaN for an interval
     atom: np.ndarray  # whether `log_density` is of a probability
     log_density: np.ndarray
     deviance: np.ndarray
     covered: np.ndarray
+    observed: np.ndarray
     expected: np.ndarray
     size: np.ndarray
     weight: np.ndarray
+    survey_weight: np.ndarray  # with mean 1
     keys: pd.DataFrame  # a row for each group
     group: np.ndarray
     doubt: str | None = None  # why leave-one-out is unreliable
@@ -53,12 +57,14 @@ class Scores:
         return keys.rename(columns={name: f"{name}_input" for name in found}).join(found)
 
     def _figures(self, rows: np.ndarray) -> dict[str, float]:
-        observed, expected, size = (self.weight[rows] * v[rows] for v in (self.y, self.expected, self.size))
+        counts = self.survey_weight[rows]
+        amounts = self.observed, self.expected, self.size
+        observed, expected, size = (counts * self.weight[rows] * values[rows] for values in amounts)
         return {
-            "log_density": self.log_density[rows].mean(),
-            "standard_error": _standard_error(self.log_density[rows]),
-            "deviance": self.deviance[rows].mean(),
-            "coverage": self.covered[rows].mean(),
+            "log_density": np.average(self.log_density[rows], weights=counts),
+            "standard_error": _standard_error(self.log_density[rows], counts),
+            "deviance": np.average(self.deviance[rows], weights=counts),
+            "coverage": np.average(self.covered[rows], weights=counts),
             "observed": observed.sum(),
             "expected": expected.sum(),
             "gini": _gini(observed, expected, size),
@@ -67,7 +73,7 @@ class Scores:
 
 def _gini(observed: np.ndarray, expected: np.ndarray, size: np.ndarray) -> float:
     """Twice the area between the diagonal and the Lorenz curve of the rows, by their predicted rate."""
-    if observed.min() < 0 or observed.sum() <= 0:
+    if observed.min() < 0 or observed.sum() <= 0 or np.isinf(expected).any():
         return np.nan
     rate = np.divide(expected, size, out=np.zeros(len(size)), where=size > 0)
     rank = np.unique(rate.astype(np.float32), return_inverse=True)[1]  # rounding must not order equal rates
@@ -109,52 +115,56 @@ def score(
         keys, group = _fitted_groups(dataset, by)
     else:
         keys, (group,) = groups_of([test], by)
-    found = np.zeros((5, len(rows.y)))
-    efficiency = relative_efficiency(posterior) if test is None else None
+    found = np.zeros((6, len(rows.y)))
+    efficiency, power = (relative_efficiency(posterior), posterior.power) if test is None else (None, None)
     for block in blocks(posterior, rows, chosen):
-        found[:, block.at] = _score_block(family, block, rows.y[block.at], (1 - interval) / 2, efficiency)
+        densities = np.maximum(block.log_likelihood(family, rows), -1e300)
+        left_out = None if efficiency is None or power is None else _leave_out(power[block.at] * densities, efficiency)
+        found[:, block.at] = _score_block(family, block, rows, densities, (1 - interval) / 2, left_out)
     place = dataset.lines if test is None else np.arange(len(rows.y))
     chosen = chosen[np.lexsort((rows.y[chosen], place[chosen]))]
-    if test is not None and test.frequency is not None:
+    if test is not None:
         chosen = np.repeat(chosen, test.frequency[chosen].astype(np.int64))
-    y, doubt = rows.y[chosen], _doubt(dataset, found[3], len(posterior.draws)) if test is None else None
-    log_density, deviance, covered = found[:3, chosen]
-    atom = family.whole | (y == family.lowest)
-    expected, size, weight = (values[chosen] for values in (found[4], rows.size, rows.weight))
+    log_density, deviance, covered, _, expected, observed = found[:, chosen]
+    y, within = rows.y[chosen], intervals.are_intervals(rows.bounds, len(rows.y))[chosen]
     return Scores(
         place[chosen],
-        y,
-        atom,
+        np.where(within, np.nan, y),
+        within | family.whole | (y == family.lowest),
         log_density,
         deviance,
         covered,
+        observed,
         expected,
-        size,
-        weight,
+        rows.size[chosen],
+        rows.weight[chosen],
+        relative(rows.survey_weight[chosen]),
         keys,
         group[chosen],
-        doubt,
+        _doubt(dataset, found[3], len(posterior.draws)) if test is None else None,
     )
 
 
 def comparisons(scores: Mapping[str, Scores]) -> Iterator[str]:
     """Each fit against the best. Rows are paired, which is far sharper than the separate standard errors."""
-    leader = max(scores, key=lambda name: scores[name].log_density.mean())
+    leader = max(scores, key=lambda name: np.average(scores[name].log_density, weights=scores[name].survey_weight))
     best = scores[leader]
     for name, other in scores.items():
         if name == leader:
             continue
-        if not (np.array_equal(best.row, other.row) and np.array_equal(best.y, other.y)):
+        if not (np.array_equal(best.row, other.row) and np.array_equal(best.y, other.y, equal_nan=True)):
             yield f"{name} and {leader} were scored on different rows or responses, so they do not compare."
+        elif not np.allclose(best.survey_weight, other.survey_weight):
+            yield f"{name} and {leader} were scored with different survey weights, so they do not compare."
         elif (best.atom != other.atom).any():
             yield (
                 f"Of {name} and {leader}, one gives a probability where the other gives a density, "
                 "so their log_density may not compare; look at coverage too."
             )
         else:
-            gap = best.log_density - other.log_density
-            error = f", with a standard error of {_standard_error(gap):.2g}" if best.row.any() else ""
-            yield f"The log_density of {name} is {gap.mean():.3g} below that of {leader}{error}."
+            gap, counts = best.log_density - other.log_density, best.survey_weight
+            error = f", with a standard error of {_standard_error(gap, counts):.2g}" if best.row.any() else ""
+            yield f"The log_density of {name} is {np.mean(counts * gap):.3g} below that of {leader}{error}."
 
 
 def relative_efficiency(posterior: Posterior) -> float:
@@ -165,7 +175,7 @@ def relative_efficiency(posterior: Posterior) -> float:
     dataset, sizes = posterior.dataset, []
     probes = np.unique(np.linspace(0, len(dataset.y) - 1, PROBES).astype(int))
     for block in blocks(posterior, dataset, probes):
-        densities = np.maximum(dataset.family.log_density(dataset.y[block.at], *block[1:]), -1e300)
+        densities = np.maximum(block.log_likelihood(dataset.family, dataset), -1e300)
         likelihoods = np.exp(densities - densities.max(axis=0)).T
         for chains in likelihoods.reshape(len(block.at), posterior.draws.chains, -1):
             if chains.shape[1] >= SHORTEST_CHAIN:
@@ -175,19 +185,21 @@ def relative_efficiency(posterior: Posterior) -> float:
 
 
 def _score_block(
-    family: Family, block: Block, y: np.ndarray, tail: float, efficiency: float | None
+    family: Family,
+    block: Block,
+    rows: NewRows | Dataset,
+    densities: np.ndarray,
+    tail: float,
+    left_out: tuple[np.ndarray, np.ndarray] | None,
 ) -> list[np.ndarray]:
-    """Each row's log density, deviance, whether its band holds it, its weights' Pareto shape, and its mean.
-
-    Rows are left out if the draws' relative `efficiency` is given.
+    """Each row's log density, deviance, whether its band holds it, its weights' Pareto shape, and its
+    expected and observed response. An interval counts as the response that the fit expects within it.
     """
-    densities = np.maximum(family.log_density(y, *block[1:]), -1e300)
-    if efficiency is not None:
-        log_weights, shape = _leave_out(densities, efficiency)
-    else:
-        log_weights, shape = np.full(densities.shape, -np.log(len(densities))), np.zeros(len(y))
+    assert rows.y is not None
+    y = rows.y[block.at]
+    log_weights, shape = left_out or (np.full(densities.shape, -np.log(len(densities))), np.zeros(len(y)))
     weights = np.exp(log_weights)
-    mixture = Predictive(family, in_order(block.rate), *block[2:]) if efficiency is None else None
+    mixture = Predictive(family, *block[1:]) if left_out is None else None
 
     def mean(values: np.ndarray) -> np.ndarray:
         return (weights * values).sum(axis=0)
@@ -197,16 +209,17 @@ def _score_block(
 
     up_to = cdf(y)
     below = cdf(y - 1) if family.whole else np.where(y > family.lowest, up_to, 0.0)
-    noise = {name: mean(values) for name, values in block.noise.items()}
-    deviance = family.deviance(y, mean(block.rate), block.size, block.weight, noise)
-    covered = (up_to >= tail) & (below < 1 - tail)
-    return [
-        logsumexp(densities + log_weights, axis=0),
-        deviance,
-        covered,
-        shape,
-        mean(block.rate) * block.size,
-    ]
+    covered = ((up_to >= tail) & (below < 1 - tail)).astype(float)
+    given = mean(block.rate), block.size, block.weight, {name: mean(v) for name, v in block.noise.items()}
+    deviance, means = family.deviance(y, *given), block.means(family)
+    if rows.bounds is not None and (within := intervals.are_intervals(rows.bounds[block.at], len(y))).any():
+        bounds, given = rows.bounds[block.at[within]], intervals.some(within, *given)
+        shares, possible = intervals.possible(family, bounds, *given)
+        y[within], deviance[within] = shares @ possible, shares @ family.deviance(possible, *given)
+        below, up_to = intervals.ranks(family, bounds, *given)
+        covered[within] = (up_to.clip(tail, 1 - tail) - below.clip(tail, 1 - tail)) / (up_to - below + 1e-300)
+    expected = mean(means) if np.isfinite(shown(means.max())) else mean_of(means)
+    return [logsumexp(densities + log_weights, axis=0), deviance, covered, shape, expected, y]
 
 
 def _leave_out(densities: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
@@ -230,5 +243,8 @@ def _doubt(dataset: Dataset, shape: np.ndarray, draws: int) -> str | None:
     )
 
 
-def _standard_error(values: np.ndarray) -> float:
-    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
+def _standard_error(values: np.ndarray, counts: np.ndarray) -> float:
+    """Of their weighted mean."""
+    parts = counts / counts.mean() * (values - np.average(values, weights=counts))
+    with np.errstate(over="ignore"):  # a row that the fit rules out
+        return float(parts.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan

@@ -14,6 +14,7 @@ import pandas as pd
 from bsmmr.analysis.answers.products import Factor
 from bsmmr.analysis.blocks import block_length, blocks, generator
 from bsmmr.analysis.lookup import check_share
+from bsmmr.families.means import mean_of, shown
 from bsmmr.inputs.labels import in_order
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.inputs.table import Table, recode
@@ -38,7 +39,7 @@ def totals(
 ) -> pd.DataFrame:
     """A row for each combination of the `by` columns that either table has. Only valid rows count.
 
-    `times` has the factor of each table.
+    A row counts as often as its frequency and its survey weight say. `times` has the factor of each table.
     """
     check_share("interval", interval)
     tails, rng = [(1 - interval) / 2, (1 + interval) / 2], generator(seed)
@@ -51,18 +52,19 @@ def totals(
     for first in range(0, len(keys), length):
         end = min(first + length, len(keys))
         expected, observed = own.draws(first, end, rng if observation else None)
-        found = [expected.mean(axis=0), *np.quantile(observed, tails, axis=0)]
+        found = [mean_of(expected), *shown(np.quantile(observed, tails, axis=0))]
         for other in others:
             change = expected - other.draws(first, end)[0]
             # Equal sums can differ by rounding, which is no evidence of a sign.
             change[np.abs(change) <= 1e-12 * np.abs(expected)] = 0.0
-            positive = (change > bar * change.std(axis=0)).mean(axis=0)
+            spread = np.where(np.isinf(shown(change)), 0.0, change).std(axis=0)
+            positive = (change > bar * spread).mean(axis=0)
             share = change / np.where(expected == 0, np.nan, expected)
-            found += [change.mean(axis=0), *np.quantile(change, tails, axis=0), positive]
+            found += [mean_of(change), *shown(np.quantile(change, tails, axis=0)), positive]
             found += [share.mean(axis=0), *np.quantile(share, tails, axis=0)]
         values[:, first:end] = found
     keys = keys.rename(columns={name: f"{name}_input" for name in ("rows", *names)})
-    counts = np.bincount(groups[0][rows.valid], minlength=len(keys))
+    counts = np.bincount(groups[0][rows.valid], rows.frequency[rows.valid], len(keys)).astype(np.int64)
     return keys.assign(rows=counts, **dict(zip(names, values, strict=True)))
 
 
@@ -87,7 +89,7 @@ def _monotone_scenario(rows: NewRows, other: NewRows) -> bool:
     place = paired(rows, other)
     return place is not None and all(
         np.array_equal(getattr(rows, name)[rows.valid], getattr(other, name)[place][rows.valid])
-        for name in ("region", "size", "z", "context")
+        for name in ("region", "size", "z", "context", "frequency", "survey_weight")
     )
 
 
@@ -108,12 +110,19 @@ class _Sums:
         expected = np.zeros((len(self.posterior.draws), end - first))
         observed = expected if rng is None else expected.copy()
         low, high = np.searchsorted(self.sorted_group, [first, end])
-        for block in blocks(self.posterior, self.rows, self.order[low:high]):
+        chosen, counts = self.order[low:high], self.rows.survey_weight
+        if rng is None:
+            counts = counts * self.rows.frequency
+        else:  # equal rows have noise of their own
+            chosen = np.repeat(chosen, self.rows.frequency[chosen].astype(np.int64))
+        for block in blocks(self.posterior, self.rows, chosen):
             groups, starts = np.unique(self.group[block.at] - first, return_index=True)
-            values = block.rate * block.size if self.times is None else self.times.times(block)
-            expected[:, groups] += np.add.reduceat(values, starts, axis=1)
+            values = block.means(family)
+            values = values if self.times is None else self.times.times(values, block.at)
+            expected[:, groups] += np.add.reduceat(values * counts[block.at], starts, axis=1)
             if rng is not None:
-                observed[:, groups] += np.add.reduceat(family.draw(rng, *block[1:]), starts, axis=1)
+                drawn = family.draw(rng, *block[1:]) * counts[block.at]
+                observed[:, groups] += np.add.reduceat(drawn, starts, axis=1)
         return expected, observed
 
 

@@ -33,19 +33,21 @@ def to_arviz(posterior: Posterior) -> Any:
     if response in (*found, "chain", "draw", "row", *along.values()):
         response += " (response)"
     densities, replicates = _by_row(posterior, rows)
+    limits = {} if dataset.bounds is None else dict(zip(("least", "most"), dataset.bounds[rows].T, strict=True))
     return import_arviz().from_dict(
         posterior={name: by_chain(posterior, values) for name, values in found.items()},
         sample_stats={name: by_chain(posterior, values) for name, values in totals.items()} or None,
         log_likelihood={response: by_chain(posterior, densities)},
         posterior_predictive={response: by_chain(posterior, replicates)},
         observed_data={response: dataset.y[rows]},
+        constant_data=limits or None,
         coords={
             "region": list(dataset.graph.labels),
             "term": [term.name for term in dataset.terms],
             "probe": [f"{trace.region}: {trace.at}" for trace in probes],
             "row": dataset.lines[rows] if dataset.lines.all() else rows,
         },
-        dims={name: [axis] for name, axis in along.items() if name in found} | {response: ["row"]},
+        dims={name: [axis] for name, axis in along.items() if name in found} | {name: ["row"] for name in (response, *limits)},
     )
 
 
@@ -65,6 +67,6 @@ def _by_row(posterior: Posterior, rows: np.ndarray) -> np.ndarray:
     found, place = np.empty((2, len(posterior.draws), len(rows))), np.empty(len(dataset.y), np.int64)
     place[rows] = np.arange(len(rows))
     for block in blocks(posterior, dataset, rows):
-        found[0][:, place[block.at]] = dataset.family.log_density(dataset.y[block.at], *block[1:])
+        found[0][:, place[block.at]] = block.log_likelihood(dataset.family, dataset)
         found[1][:, place[block.at]] = dataset.family.draw(rng, *block[1:])
     return found

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from bsmmr.analysis.lookup import by_region
 from bsmmr.analysis.misfit import Misfit
 from bsmmr.analysis.residuals import fitted
+from bsmmr.families.intervals import are_intervals
 
 GROSS = 6.0  # standard deviations; under a sound Gaussian fit, one row in 500 million
 MASKED = 25.0  # robust standard deviations, for a row that has inflated the fitted noise or bent the fit
@@ -15,10 +16,14 @@ FEWEST_ROWS = 10  # that give a robust scale
 
 
 def outliers(misfit: Misfit) -> np.ndarray:
-    """Their indices among all rows, the worst first."""
+    """Their indices among all rows, the worst first. Only an exact amount or count can be one."""
     dataset, family = misfit.dataset, misfit.dataset.family
-    y, size, weight, every = dataset.y, dataset.size, dataset.weight, np.arange(len(dataset.y))
-    rate, noise, _ = misfit.fitted if len(misfit.sample) == len(y) else fitted(misfit.posterior, every)
+    exact = np.flatnonzero(~are_intervals(dataset.bounds, len(dataset.y)))
+    if family.rate_name or not len(exact):
+        return exact[:0]
+    y, size, weight = dataset.y[exact], dataset.size[exact], dataset.weight[exact]
+    known = len(misfit.sample) == len(exact) == len(dataset.y)
+    rate, noise, *_ = misfit.fitted if known else fitted(misfit.posterior, exact)
     error = y - rate * size
     standard = np.abs(error) / np.maximum(np.sqrt(family.variance(rate, size, weight, noise)), 1e-150)
     # Skewed families reach many standard deviations by chance, so the tail's probability decides.
@@ -26,7 +31,7 @@ def outliers(misfit: Misfit) -> np.ndarray:
     given = rate[far], size[far], weight[far], {name: values[far] for name, values in noise.items()}
     below, up_to = family.cdf(y[far] - family.whole, *given), family.cdf(y[far], *given)
     improbable[far] = np.minimum(up_to, 1 - below) < ndtr(-GROSS)
-    for _, rows in by_region(dataset.region, every):
+    for _, rows in by_region(dataset.region[exact], np.arange(len(exact))):
         error[rows] -= np.median(error[rows])
     # Where all rows vary more than the family allows, that is the fault, and their tail is long.
     excess = max(_robust_sd(standard), 1.0)
@@ -36,7 +41,7 @@ def outliers(misfit: Misfit) -> np.ndarray:
         # A fit that such rows have bent is no measure of the others.
         found = masked if masked.any() else found
     rows = np.flatnonzero(found)
-    return rows[np.argsort(-standard[rows], kind="stable")]
+    return exact[rows[np.argsort(-standard[rows], kind="stable")]]
 
 
 def _robust_sd(values: np.ndarray) -> float:

@@ -1,12 +1,14 @@
 """The fitted rows beside data that the posterior replicates.
 
 Rows are always held against one draw at a time. If the model is right, they are then distributed just as that
-draw's replicate is; against the posterior mean, which has moved towards them, they would not be.
+draw's replicate is; against the posterior mean, which has moved towards them, they would not be. A row that is
+an interval is first given a response from within it, under one draw (Gelman and others, 2005).
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ from scipy.special import ndtri
 from bsmmr.analysis.blocks import blocks
 from bsmmr.analysis.checks.fit_warning import CLEAR
 from bsmmr.analysis.lookup import spaced
+from bsmmr.families import intervals
+from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
 DRAWS, MOST_ROWS = 60, 50_000
@@ -48,19 +52,46 @@ def compare(observed: np.ndarray, replicated: np.ndarray, negligible: float | np
     return Comparison(observed, middle, lower, upper, clear & outside & (len(replicated) * TAIL >= 1))
 
 
+def _as_the_population(dataset: Dataset, rng: np.random.Generator) -> np.ndarray:
+    """A survey's rows, each kept with a chance in proportion to its weight. All of the heaviest are."""
+    if dataset.columns.survey_weight is None:
+        return np.arange(len(dataset.y))
+    return np.flatnonzero(rng.random(len(dataset.y)) * np.quantile(dataset.power, 1 - TAIL) <= dataset.power)
+
+
+def _completed(posterior: Posterior, rows: Dataset, rng: np.random.Generator) -> Dataset:
+    if rows.bounds is None:
+        return rows
+    within = np.flatnonzero(intervals.are_intervals(rows.bounds, len(rows.y)))
+    y, part = rows.y.copy(), rows.take(within)
+    if len(within):
+        predictor = posterior.thinned(1).predictor_of(part)
+        noise = {name: values[0] for name, values in posterior.thinned(1).noise(part.region, predictor).items()}
+        given = rows.family.link.inverse(predictor[0]), part.size, part.weight, noise
+        y[within] = intervals.quantile_within(rows.family, rng.random(len(within)), rows.bounds[within], *given)
+    return replace(rows, y=y, bounds=None)
+
+
 class Replication:
     """Of all rows, or of an even sample of very many."""
 
     def __init__(self, posterior: Posterior) -> None:
         posterior, dataset = posterior.thinned(DRAWS), posterior.dataset
-        self.rows = rows = dataset.take(spaced(len(dataset.y), MOST_ROWS))
-        self.family, rng = dataset.family, np.random.default_rng(0)
+        self.family, self.power, rng = dataset.family, posterior.scaling.power, np.random.default_rng(0)
+        kept = _as_the_population(dataset, rng)
+        self.rows = rows = _completed(posterior, dataset.take(kept[spaced(len(kept), MOST_ROWS)]), rng)
         self.rate, self.replicates = np.empty((2, len(posterior.draws), len(rows.y)))
+        self.gauges = np.broadcast_to(rows.y, self.rate.shape), self.replicates
+        if self.family.rate_name:
+            self.gauges = np.empty_like(self.rate), np.empty_like(self.rate)
         ranked = spaced(len(posterior.draws), RANKED_DRAWS)
         noise = {name: np.empty((len(ranked), len(rows.y))) for name in self.family.noise_names}
         for block in blocks(posterior, rows, np.arange(len(rows.y))):
             self.rate[:, block.at] = block.rate
             self.replicates[:, block.at] = self.family.draw(rng, *block[1:])
+            for gauge, y in zip(self.gauges, (rows.y, self.replicates), strict=True):
+                if self.family.rate_name:
+                    gauge[:, block.at] = self.family.gauge(y[..., block.at], block.rate, block.noise)
             for name, values in block.noise.items():
                 noise[name][:, block.at] = values[ranked]
         at = spaced(len(rows.y), MOST_RANKED)
@@ -70,7 +101,7 @@ class Replication:
     @property
     def binary(self) -> bool:
         """Then the mean says all, and only the calibration can be wrong."""
-        return self.family.link.ceiling * self.rows.size.max() <= 1
+        return self.family.highest(self.rows.size).max() - self.family.lowest <= 1
 
     def _ranks(self, rng: np.random.Generator, y: np.ndarray, *given: object) -> np.ndarray:
         """(draws, rows): where each row lies in its own distribution, with ties broken at random."""
@@ -102,9 +133,9 @@ class Replication:
         cuts = np.searchsorted(np.cumsum(mass[order]), np.arange(1, groups) / groups * mass.sum())
         edges = np.unique(mean[order[cuts]])
         sums = np.empty((4, len(self.rate), len(edges) + 1))
-        for draw, (rate, replicate) in enumerate(zip(self.rate, self.replicates, strict=True)):
+        for draw, (rate, y, replicate) in enumerate(zip(self.rate, *self.gauges, strict=True)):
             group = np.searchsorted(edges, rate)
-            parts = amount, amount * rate, rows.weight * rows.y, rows.weight * replicate
+            parts = amount, amount * rate, rows.weight * y, rows.weight * replicate
             sums[:, draw] = [np.bincount(group, part, len(edges) + 1) for part in parts]
         sums = sums[..., (sums[0] > 0).mean(axis=0) >= 0.5]
         size, expected, observed, replicated = sums
@@ -131,6 +162,8 @@ class Replication:
 
     def _edges(self) -> np.ndarray:
         y, lowest = self.rows.y, self.family.lowest
+        if self.family.ordered:
+            return self.family.values[1:]
         above = y[y > lowest]
         if not len(above):
             return np.ones(1)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmmr.families import Family, base, intervals
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.families.interface import Observed
 from bsmmr.model.additive import rows_of
@@ -20,6 +21,7 @@ class Cells(NamedTuple):
     observed: Observed
     repeats: np.ndarray  # the rows in each
     information: np.ndarray  # about each one's predictor, where the surface is flat
+    family: Family | intervals.Intervals  # that reads `observed`
 
     @property
     def worthwhile(self) -> float:
@@ -40,6 +42,7 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
         *dataset.z.T,
         *dataset.context.T,
         *([] if extra is None else extra.T),
+        *_interval_keys(dataset),
     ]
     order, fresh = np.lexsort(keys[::-1]), np.arange(len(dataset.y)) == 0
     for key in keys:
@@ -51,10 +54,20 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
     cell[order] = np.argsort(mixed)[np.cumsum(fresh) - 1]
     region = dataset.region[first]
     start = np.searchsorted(region, np.arange(len(dataset.graph.labels) + 1))
-    observed = family.observe(
-        *response, cell, start, scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
-    )
+    scales = scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
+    merged = base.Cells(*response, cell, start, *scales, scaling.power * dataset.power)
+    wrapped = None if dataset.bounds is None else intervals.Intervals(family, merged, dataset.bounds)
+    likelihood, observed = (wrapped, wrapped.observe()) if wrapped else (family, family.observe(*merged))
     rows = rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first])
-    flat = np.zeros(len(region)), family.first_theta(len(dataset.graph.labels), observed)
+    flat = np.zeros(len(region)), likelihood.first_theta(len(dataset.graph.labels), observed)
     repeats = np.bincount(cell, minlength=len(first)).astype(float)
-    return Cells(region, rows, observed, repeats, family.information(observed, *flat))
+    return Cells(region, rows, observed, repeats, likelihood.information(observed, *flat), likelihood)
+
+
+def _interval_keys(dataset: Dataset) -> list[np.ndarray]:
+    """Rows that are intervals merge only with their equals."""
+    if dataset.bounds is None:
+        return []
+    within = intervals.are_intervals(dataset.bounds, len(dataset.y))
+    ends = np.nan_to_num(dataset.bounds.T, posinf=1e300, neginf=-1e300)
+    return [within, *(within * key for key in (*ends, dataset.size, dataset.weight))]
