@@ -46,7 +46,7 @@ class Model:
 
     def __repr__(self) -> str:
         described = self._columns.described() | {
-            key: dict(getattr(self._columns, key)) for key in ("order", "lags")
+            key: dict(getattr(self._columns, key)) for key in ("order", "lags", "interval_code")
         }
         parts = [f"{name}={value!r}" for name, value in described.items() if value]
         return f"Model({', '.join(parts)}, settings={self.settings!r})"

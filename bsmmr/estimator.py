@@ -148,7 +148,8 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² over the rows that have a prediction and a response.
 
-        `y` is read as it was in fitting, so that it may hold labels such as yes and no.
+        `y` is read as it was in fitting, so that it may hold labels such as yes and no. An interval
+        counts as its value that is nearest to the prediction.
         """
         prediction, dataset = self.predict(X), self.fit_._posterior.dataset
         frame = _with_response(self._frame(X, reset=False), dataset.columns.response, y)
@@ -157,8 +158,9 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
             raise InputError(f"No row can be scored: {listed(np.unique(rows.reason), 4)}.")
         weight = np.ones(len(frame)) if sample_weight is None else column_or_1d(sample_weight)
         check_consistent_length(frame, weight)
-        weight = weight if rows.frequency is None else weight * rows.frequency
-        return float(r2_score(rows.y[rows.valid], prediction[rows.valid], sample_weight=weight[rows.valid]))
+        weight = weight * rows.frequency * rows.survey_weight
+        seen = rows.y if rows.bounds is None else np.clip(prediction, *rows.bounds.T)
+        return float(r2_score(seen[rows.valid], prediction[rows.valid], sample_weight=weight[rows.valid]))
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         """`X` under the names of the fit: a frame's own, or x0, x1 and so on."""
@@ -195,8 +197,8 @@ class MonotoneRegressor(RegressorMixin, BaseEstimator):
         for key, given in parts.items():
             if PARTS[key].read is None:
                 parts[key] = names(given) if PARTS[key].several else name(given)
-                taken.update(map(name_key, names(given)))
-            elif isinstance(given, Mapping):
+                taken.update(name_key(PARTS[key].column(each)) for each in names(given))
+            elif isinstance(given, Mapping) and str(PARTS[key].metavar).startswith("COL"):
                 parts[key] = {name(column): value for column, value in given.items()}
         if not any(parts[key] for key in parts if PARTS[key].array == "x"):
             parts["increasing"] = [column for column in header if name_key(column) not in taken]
@@ -220,6 +222,7 @@ def _changed(key: str, settings: Any, parts: dict[str, Any]) -> Any:
 
 
 def _with_response(frame: pd.DataFrame, name: str, y: Any) -> pd.DataFrame:
-    values = column_or_1d(y, warn=True)
+    ordered = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype) and y.dtype.ordered
+    values = pd.Categorical(y) if ordered else column_or_1d(y, warn=True)
     check_consistent_length(frame, values)
     return frame.assign(**{name: values})

@@ -80,6 +80,8 @@ class Fit:
         the probability of lying above that level. A row that cannot be predicted gets a `note` saying why.
         `times` is a second fit, or its folder, whose expected response multiplies this one's. With
         `unknown_region="typical"`, a region that the fit lacks is a new one, drawn as the others vary.
+        Some families add columns: an ordinal level's `p_LABEL`, a Weibull or Pareto `median`, and the
+        Weibull's `survival` to the time `exceed`.
         """
         rows, factor = self._read_with(_second(times, observation), data, read, unknown_region, observation)
         found = prediction.predict(
@@ -140,12 +142,15 @@ class Fit:
 
         With `observation` the band is for the sum that will be observed. `against` is a table of another
         scenario. It adds the `difference`, the expected total of `data` less that of `against`, and that as a
-        `fraction` of the total. `times` is a second fit that multiplies each row, as in `predict`.
+        `fraction` of the total. `times` is a second fit that multiplies each row, as in `predict`. A row
+        counts as often as its frequency and its survey weight say.
         """
         second = _second(times, observation)
-        rows, factor = self._read_with(second, data, read, unknown_region, observation)
+        rows, factor = self._read_with(second, data, read, unknown_region, observation, summed=True)
         other, other_factor = (
-            (None, None) if against is None else self._read_with(second, against, read, unknown_region)
+            (None, None)
+            if against is None
+            else self._read_with(second, against, read, unknown_region, summed=True)
         )
         place = None if other is None else totals.paired(rows, other)
         if other is not None and place is not None:
@@ -303,6 +308,7 @@ class Fit:
         response: bool = False,
         noise: bool = False,
         unknown_region: str = "skip",
+        summed: bool = False,
     ) -> NewRows:
         """`lost` says what becomes of rows that cannot be predicted, where the result has no note."""
         if unknown_region == "typical" and not self._posterior.model.traits.takes_context:
@@ -315,9 +321,10 @@ class Fit:
             read=read,
             response=response,
             weight=noise or response,
+            summed=summed,
             unknown_region=unknown_region,
         )
-        for notice in rows.notices:
+        for notice in (*rows.notices, *self._caveats):
             logger.warning(notice)
         if lost:
             _tell_lost(rows, lost)
@@ -330,9 +337,10 @@ class Fit:
         read: ReadOptions | None,
         unknown_region: str,
         noise: bool = False,
+        summed: bool = False,
     ) -> tuple[NewRows, Factor | None]:
         """The rows that both fits can predict."""
-        rows = self._read(data, read, noise=noise, unknown_region=unknown_region)
+        rows = self._read(data, read, noise=noise, unknown_region=unknown_region, summed=summed)
         if second is None:
             return rows, None
         theirs = second._read(data, read, unknown_region=unknown_region)
@@ -344,6 +352,10 @@ class Fit:
     ) -> scores.Scores:
         test = None if data is None else self._read(data, read, lost="not scored", response=True)
         return scores.score(self._posterior, test, interval=interval, by=by)
+
+    @cached_property
+    def _caveats(self) -> list[str]:
+        return self._posterior.caveats()
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

@@ -31,7 +31,7 @@ from bsmmr.storage.secrets import redact
 from bsmmr.storage.store import FORMAT_VERSION, SavedFit
 from bsmmr.tracking.settings import TrackingSettings
 from bsmmr.tracking.tracker import Run, open_tracker
-from bsmmr.tuning.egocv import CrossValidation, model_with, search_space
+from bsmmr.tuning.egocv import CrossValidation, criterion_of, model_with, search_space
 from bsmmr.tuning.folds import chain_seed
 from bsmmr.tuning.loading import load_controller
 from bsmmr.tuning.settings import TuningSettings
@@ -60,7 +60,7 @@ class Job:
         check_whole("seed", self.seed, 0, 2**32 - 1)
         object.__setattr__(self, "seed", int(self.seed))
         check_preset(self.dataset, self.model)
-        criterion = self.tuning.criterion or self.model.traits.criterion
+        criterion = criterion_of(self.dataset, self.model, self.tuning)
         object.__setattr__(self, "tuning", replace(self.tuning, criterion=criterion))
 
     def settings(self) -> dict[str, Any]:

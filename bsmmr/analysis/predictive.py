@@ -25,14 +25,18 @@ def in_order(draws: np.ndarray) -> np.ndarray:
 class Predictive:
     """One mixture for each row, from the draws by rows of its `rate` and `noise`."""
 
-    def __init__(self, family: Family, rate: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise) -> None:
+    def __init__(
+        self, family: Family, rate: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise
+    ) -> None:
         self.family, self.size, self.weight = family, size[:, None], weight[:, None]
         (self._pick if family.coupled else self._merge)(rate, noise)
 
     def _pick(self, rate: np.ndarray, noise: Noise) -> None:
         kept = spaced(len(rate), PAIRED_COMPONENTS)
         self.rate, self.shares = np.ascontiguousarray(rate[kept].T), np.full(len(kept), 1 / len(kept))
-        self.noise = {name: np.broadcast_to(values[kept].T, self.rate.shape) for name, values in noise.items()}
+        self.noise = {
+            name: np.broadcast_to(values[kept].T, self.rate.shape) for name, values in noise.items()
+        }
 
     def _merge(self, rate: np.ndarray, noise: Noise) -> None:
         expected, draws = in_order(rate), len(rate)

@@ -236,9 +236,9 @@ class Family(ABC):
         """What a prediction gives besides the mean, by the name of its column. `level` is --exceed."""
         return {}
 
-    def caveat(self, parameters: dict[str, Array]) -> str | None:
+    def caveats(self, parameters: dict[str, Array]) -> list[str]:
         """What a user must know of the mean under these draws of `parameters`."""
-        return None
+        return []
 
     def score(
         self, y: Array, rate: Array, size: Array, weight: Array, noise: Noise

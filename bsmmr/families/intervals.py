@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bsmmr.kernel.families.interface import Observed
 
 STEP = 0.05  # of a difference quotient, in standard errors of one exact row's predictor
+JUST_ABOVE = 1e-30
 HALVINGS, NODES = 40, 12  # in the search for a quantile; quantiles that make up a mean
 
 
@@ -30,6 +31,11 @@ def stand_ins(family: Family, bounds: Array, size: Array) -> Array:
     low, high = np.where(np.isinf(low), high, low), np.where(np.isinf(bounds[:, 1]), low, high)
     middle = low + (high - low) / 2
     return low if family.ordered else np.floor(middle) if family.whole else middle
+
+
+def least_above(family: Family, limit: Array) -> Array:
+    """The lower bound of a response above the limit. An amount may have a probability of being 0."""
+    return limit + 1 if family.whole else np.where(limit == family.lowest, limit + JUST_ABOVE, limit)
 
 
 def limits(family: Family, bounds: Array, size: Array) -> tuple[Array, Array]:
@@ -110,6 +116,15 @@ def quantile_within(family: Family, share: Array, bounds: Array, *given: Any) ->
         beyond = reached(middle)
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
     return high
+
+
+def completed(family: Family, rng: np.random.Generator, y: Array, bounds: Array | None, *given: Any) -> Array:
+    """The responses, with one drawn from within each interval."""
+    if bounds is None or not (rows := are_intervals(bounds, len(y))).any():
+        return y
+    y = y.copy()
+    y[rows] = quantile_within(family, rng.random(rows.sum()), bounds[rows], *some(rows, *given))
+    return y
 
 
 def possible(family: Family, bounds: Array, *given: Any) -> tuple[Array, Array]:

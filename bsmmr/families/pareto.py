@@ -66,15 +66,15 @@ class Pareto(HazardFamily):
     def gauge(self, y: Array, rate: Array, noise: Noise) -> Array:
         return rate * np.minimum(self.hazard(y, rate, noise), 700.0)
 
-    def caveat(self, parameters: dict[str, Array]) -> str | None:
+    def caveats(self, parameters: dict[str, Array]) -> list[str]:
         if not (share := np.mean(parameters["tail_shape"] >= 1)):
-            return None
-        return (
+            return []
+        return [
             f"The mean does not exist where tail_shape is 1 or more, which has a probability of {share:.2g}. "
             "A prediction or total is therefore the median over the draws, and it or its band may be "
             "infinite. Use the quantiles instead: the columns median and percentile_99, or --quantile with "
             "--observation."
-        )
+        ]
 
     def summaries(self, rate: Array, noise: Noise, level: float | None) -> dict[str, Array]:
         return {"median": self.quantile(0.5, rate, noise), "percentile_99": self.quantile(0.99, rate, noise)}

@@ -2,14 +2,15 @@
 
 import csv
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
-from bsmmr.inputs.labels import shown, to_label
+from bsmmr.inputs.cells.spans import read_span
+from bsmmr.inputs.labels import shown, to_label, value_key
 
 
 def to_names(key: str, names: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -80,3 +81,47 @@ def to_lags(key: str, given: object) -> tuple[tuple[str, int], ...]:
             )
         lags.append((to_label(name), int(number)))
     return tuple(sorted(lags))
+
+
+def to_intervals(key: str, given: object) -> tuple[tuple[str, str], ...]:
+    """From a dict of pairs or texts, or from texts like "Suppressed=0-9" and "99=>=99"."""
+    pairs = assignments(given)
+    if pairs is None:
+        raise InputError(f"--interval-code is {given!r}; name a word and its interval, as in Suppressed=0-9.")
+    codes: dict[str, tuple[str, str]] = {}
+    for word, span in pairs:
+        while not isinstance(given, Mapping) and "=" in span and read_span(span) is None:  # as in <=LOD=0-1
+            more, _, span = span.partition("=")
+            word += f"={more}"
+        word = to_label(word)
+        if value_key(word) in codes:
+            raise InputError(f"--interval-code names {shown(word)} twice. Drop one.")
+        codes[value_key(word)] = word, _interval(word, span)
+    return tuple(sorted(codes.values()))
+
+
+def _interval(word: str, given: object) -> str:
+    text = to_label(given)
+    if (
+        isinstance(given, tuple | list)
+        and len(given) == 2
+        and all(isinstance(end, Real | None) for end in given)
+    ):
+        low, high = ("" if end is None or np.isinf(end) else to_label(end) for end in given)
+        text = f"{low}-{high}" if low and high else f">={low}" if low else f"<={high}"
+    span = read_span(text)
+    try:
+        ends = [float(end) for end in span[:2] if end] if span else []
+    except ValueError:
+        ends = []
+    if not ends or max(map(abs, ends)) > limits.MAGNITUDE:
+        raise InputError(
+            f"--interval-code gives {given!r} for {shown(word)}. Give two ends or a limit in plain numbers, "
+            "such as 0-9, 0-0.6 or >100. For a word that means 0, use --zero."
+        )
+    if ends != sorted(ends):
+        raise InputError(
+            f"--interval-code gives {text} for {shown(word)}, whose ends are reversed. "
+            "Write the lower end first."
+        )
+    return text

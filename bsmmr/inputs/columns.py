@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from bsmmr.families import FAMILIES
-from bsmmr.inputs.arguments import to_event, to_flag, to_lags, to_names, to_order
+from bsmmr.inputs.arguments import to_event, to_flag, to_intervals, to_lags, to_names, to_order
 from bsmmr.inputs.labels import name_key
 
 _ALWAYS_STORED = ("response", "region", "increasing", "decreasing", "linear", "family", "trials", "exposure")
@@ -26,13 +26,16 @@ class Part:
     several: bool = False  # whether the flag may be repeated
     read: Callable[[str, Any], Any] | None = None  # of its name and what the user gave; else it names columns
     array: str = ""  # of a `Dataset`, that holds its columns: "x", "z" or "context"
-    holds: str = "numbers"  # or "labels", or "either"
+    holds: str = "numbers"  # or "labels", "either", or "marks", which COL=VALUE may pick out
     sign: int = 1  # of a covariate: -1 if it falls or, where it `turns`, has a peak
     turns: bool = False
     amount: bool = False  # it says how much a row counts, and may be a covariate too
     beside: tuple[str, ...] = ()  # other roles that its columns may have
     for_prediction: bool = True  # whether new rows need it
     in_paper: bool = False  # whether model=paper takes it
+
+    def column(self, given: str) -> str:
+        return given.partition("=")[0] if self.holds == "marks" and isinstance(given, str) else given
 
 
 def part(help: str, default: Any = None, **traits: Any) -> Any:
@@ -112,6 +115,23 @@ class Columns:
     keep_missing: bool = part(
         "Fit and predict rows in which a covariate is missing.", False, metavar=None, read=to_flag
     )
+    censored: str | None = part(
+        "True, or this VALUE, where the response is only a lower limit.",
+        metavar="COL[=VALUE]",
+        holds="marks",
+        for_prediction=False,
+    )
+    interval_code: tuple[tuple[str, str], ...] = part(
+        "The interval that a word in the response stands for, as in Suppressed=0-9.",
+        metavar="WORD=LOW-HIGH",
+        several=True,
+        read=to_intervals,
+    )
+    survey_weight: str | None = part(
+        "Sampling weights: they count in estimates and totals, but add no information.",
+        amount=True,
+        for_prediction=False,
+    )
 
     @classmethod
     def given(cls, **arguments: Any) -> Columns:
@@ -131,7 +151,7 @@ class Columns:
             if declared.read is None and all(getattr(declared, key) == v for key, v in traits.items()):
                 given = getattr(self, role)
                 names = given if declared.several else () if given is None else (given,)
-                yield from ((role, name) for name in names)
+                yield from ((role, declared.column(name)) for name in names)
 
     def names(self, **traits: Any) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for _, name in self.named(**traits)))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from bsmmr import families
 from bsmmr.inputs.columns import Columns
+from bsmmr.inputs.survey_weights import powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Dataset:
     graph: Graph
     region: np.ndarray  # (rows,) int64
     x: np.ndarray  # (rows, covariates)
-    y: np.ndarray  # (rows,)
+    y: np.ndarray  # (rows,) of an interval, a value within it, which no likelihood reads
     size: np.ndarray  # (rows,) trials, or exposure times exp(offset), else ones
     z: np.ndarray  # (rows, terms)
     terms: tuple[Term, ...] = ()
@@ -85,10 +88,17 @@ class Dataset:
     zero: tuple[str, ...] = ()  # the user's codes for 0
     skip: tuple[str, ...] = ()  # COL=VALUE for each kind of row that was left out
     period: Period | None = None  # with lags
+    bounds: np.ndarray | None = (
+        None  # (rows, 2) the least and the most of each response, unless all are exact
+    )
+    survey_weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # (rows,) ones unless given
+    response_levels: tuple[float, ...] = ()  # of an ordinal response, from low to high
 
     def __post_init__(self) -> None:
         if not self.weight.size:
             object.__setattr__(self, "weight", np.ones(len(self.y)))
+        if self.columns.survey_weight is None:
+            object.__setattr__(self, "survey_weight", np.ones(len(self.y)))
         if not self.columns.context_width:
             object.__setattr__(self, "context", np.zeros((len(self.y), 0)))
         if len(self.lines) != len(self.y):
@@ -100,9 +110,19 @@ class Dataset:
             return f"{self.source} {self.lines[row]}"
         return f"A row of region {self.graph.labels[self.region[row]]!r}"
 
-    @property
+    @cached_property
     def family(self) -> families.Family:
-        return families.FAMILIES[self.columns.family]
+        return family_of(self.columns, self.response_levels, self.rules)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """To which its survey weight raises each row's likelihood."""
+        return powers(self.survey_weight, self.region)
+
+    @property
+    def ends(self) -> tuple[np.ndarray, ...]:
+        """The columns of `bounds`, if there are any."""
+        return () if self.bounds is None else tuple(self.bounds.T)
 
     @property
     def times(self) -> np.ndarray:
@@ -126,4 +146,11 @@ class Dataset:
             weight=self.weight[rows],
             context=self.context[rows],
             lines=self.lines[rows],
+            bounds=None if self.bounds is None else self.bounds[rows],
+            survey_weight=self.survey_weight[rows],
         )
+
+
+def family_of(columns: Columns, levels: tuple[float, ...], rules: Mapping[str, Rule]) -> families.Family:
+    family, labels = families.FAMILIES[columns.family], rules.get(columns.response, Rule()).labels
+    return family.with_levels(levels, labels or [f"{level:.0f}" for level in levels]) if levels else family

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.inputs import limits
 from bsmmr.inputs.cells.values import read_values
 from bsmmr.inputs.checks.codes import doubt_codes
-from bsmmr.inputs.checks.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
+from bsmmr.inputs.checks.counts import (
+    checked_frequencies,
+    checked_sizes,
+    checked_survey_weights,
+    checked_weights,
+)
 from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.totals import doubt_named_totals
 from bsmmr.inputs.columns import flag_of
@@ -20,6 +26,7 @@ from bsmmr.inputs.files.reading import read_table
 from bsmmr.inputs.labels import likeness_key, listed, shown
 from bsmmr.inputs.lags import histories, lack_notice
 from bsmmr.inputs.options import ReadOptions
+from bsmmr.inputs.response import read_response
 from bsmmr.inputs.roles import numeric_columns, skip_roles
 from bsmmr.inputs.skipping import skipped_rows
 from bsmmr.inputs.table import Table, recode
@@ -42,9 +49,18 @@ class NewRows:
     reason: np.ndarray  # (rows,) of str, empty where valid
     weight: np.ndarray  # (rows,) ones unless given
     context: np.ndarray  # (rows, columns.context_width); a category that the fit lacks is negative
+    frequency: np.ndarray  # (rows,) for how many equal rows each stands; ones unless the rows are `summed`
+    survey_weight: np.ndarray  # (rows,) likewise
     y: np.ndarray | None = None  # (rows,) where the response was asked for
+    bounds: np.ndarray | None = None  # (rows, 2) if some of those are intervals
     notices: tuple[str, ...] = ()
-    frequency: np.ndarray | None = None  # (rows,) for how many equal rows each stands, if the table says
+
+    def written_out(self, rows: np.ndarray) -> np.ndarray:
+        """Each of these rows as often as its frequency says."""
+        advice = "Give a sample of it, or ask for the expected total alone."
+        count = int(self.frequency[rows].sum())
+        limits.check_limit("The table that --frequency stands for", count, limits.ROWS, "rows", advice)
+        return np.repeat(rows, self.frequency[rows].astype(np.int64))
 
 
 def prepare_new(
@@ -54,12 +70,14 @@ def prepare_new(
     read: ReadOptions | None = None,
     response: bool = False,
     weight: bool = True,
+    summed: bool = False,
     unknown_region: str = "skip",
 ) -> NewRows:
-    """Read rows by the rules of a fit. They need its columns, but for the weight, frequency and response.
+    """Read rows by the rules of a fit. They need its columns, but for the weights, frequency and response.
 
     With `response` that is read and checked too, and a row without one is not valid. An expectation does
-    not depend on the `weight`, which may then hold anything, such as a policy's 0 claims.
+    not depend on the `weight`, which may then hold anything, such as a policy's 0 claims. Frequencies and
+    survey weights are read only for rows that are `summed`, as those with a response are.
     """
     if unknown_region not in UNKNOWN_REGIONS:
         raise InputError(f"--unknown-region is {unknown_region!r}; choose {' or '.join(UNKNOWN_REGIONS)}.")
@@ -69,13 +87,18 @@ def prepare_new(
         missing=(*(code for code in dataset.missing if code not in read.zero), *read.missing),
         zero=(*(code for code in dataset.zero if code not in read.missing), *read.zero),
     )
-    wanted = [*[("response", columns.response)] * response, *columns.named(for_prediction=True)]
+    observed = [("response", columns.response), *columns.named(holds="marks")]
+    wanted = [*observed * response, *columns.named(for_prediction=True)]
     needed = [(f"{flag_of(role)} of the fit", name) for role, name in wanted]
     table = read_table(
         data, needed + skip_roles(read.skip, needed), read, whole=True, labels=dataset.graph.labels
     )
     skipped = skipped_rows(table, (*dataset.skip, *read.skip), fitting=False)
     required = {name for _, name in needed}
+    counts = [name for name in (columns.frequency, columns.survey_weight) if name and (summed or response)]
+    if absent := [name for name in counts if not table.has(name)]:
+        table.notices.append(f"{table.name} has no column {listed(absent)}, so each row counts once.")
+    required = {*required, *counts} - {*absent}
     rows = _read(
         table.without(skipped), dataset, read, required, response, weight, unknown_region == "typical"
     )
@@ -90,6 +113,7 @@ def _with_skipped(rows: NewRows, frame: pd.DataFrame, skipped: np.ndarray) -> Ne
         "reason": "left out as a total, or by --skip",
         "weight": 1,
         "frequency": 1,
+        "survey_weight": 1,
     }
     arrays: dict[str, Any] = {}
     for name, values in vars(rows).items():
@@ -111,22 +135,20 @@ def _read(
     columns, rows = dataset.columns, len(table.frame)
     levels = levels_of(dataset.terms)
     names = [name for name in numeric_columns(columns, {*levels, *dataset.levels}) if name in required]
-    optional = columns.weight if weighted else None, columns.frequency
-    given = [name for name in optional if name is not None and table.has(name)]
-    numbers, rules = read_values(table, names + given, columns, read, dataset.rules)
-    size = checked_sizes(table, columns, numbers)
-    y = checked_response(table, columns, numbers, size) if response else None
-    weight = np.nan_to_num(checked_weights(table, columns, numbers), nan=1.0)
-    frequency = None
-    if columns.frequency in given:
-        frequency = np.nan_to_num(checked_frequencies(table, columns, numbers), nan=1.0)
-        if not response and (frequency != 1).any():
-            table.notices.append(
-                f"{columns.frequency} is not used here: a prediction is for one of the equal rows, and a "
-                "total counts each line once."
-            )
+    given = [columns.weight] if weighted and columns.weight is not None and table.has(columns.weight) else []
+    if response:
+        found = read_response(table, names + given, columns, read, dataset)
+        numbers, rules, size, y, bounds, _ = found
+        names, exact = [*names, *columns.names(holds="marks")], found.exact(columns.response)
+    else:
+        numbers, rules = read_values(table, names + given, columns, read, dataset.rules)
+        size, y, bounds, exact = checked_sizes(table, columns, numbers), None, None, numbers
+    weight, frequency, survey_weight = (
+        np.nan_to_num(checked(table, columns, numbers), nan=1.0)
+        for checked in (checked_weights, checked_frequencies, checked_survey_weights)
+    )
     table.notices += doubt_gaps(table, columns, numbers, rules, read)
-    table.notices += doubt_codes(table, numbers, dataset.rules, _fitted_values(dataset, _FITTED_ROWS))
+    table.notices += doubt_codes(table, exact, dataset.rules, _fitted_values(dataset, _FITTED_ROWS))
     table.notices += doubt_named_totals(table, columns, read)
 
     reason = np.full(rows, "", dtype=object)
@@ -147,8 +169,8 @@ def _read(
         categories[name] = _match((codes, labels), known, name, name, reason), known
     groups = {}
     for name, seen in dataset.levels.items():
-        found = categories.get(name) or read_categories(table, name, read, seen)
-        codes, labels = groups[name] = with_missing_level(found) if columns.keep_missing else found
+        cells = categories.get(name) or read_categories(table, name, read, seen)
+        codes, labels = groups[name] = with_missing_level(cells) if columns.keep_missing else cells
         _explain(reason, (codes < 0) & (name not in categories), f"{name} is missing")
         if unseen := sorted(set(labels) - {*seen, MISSING_LEVEL}):
             table.notices.append(
@@ -167,9 +189,11 @@ def _read(
         reason,
         weight,
         context,
-        y,
-        tuple(table.notices),
         frequency,
+        survey_weight,
+        y,
+        bounds,
+        tuple(table.notices),
     )
 
 

@@ -9,10 +9,9 @@ import pandas as pd
 from bsmmr.errors import InputError
 from bsmmr.inputs import limits
 from bsmmr.inputs.cells.categorical import categorical_columns
-from bsmmr.inputs.cells.values import read_values
 from bsmmr.inputs.checks.codes import doubt_codes
 from bsmmr.inputs.checks.constants import doubt_constants
-from bsmmr.inputs.checks.counts import checked_frequencies, checked_response, checked_sizes, checked_weights
+from bsmmr.inputs.checks.counts import checked_frequencies, checked_survey_weights, checked_weights
 from bsmmr.inputs.checks.hidden import doubt_gaps
 from bsmmr.inputs.checks.namesakes import doubt_names
 from bsmmr.inputs.checks.repeats import doubt_repeats, surplus_rows
@@ -28,6 +27,7 @@ from bsmmr.inputs.lags import histories, lack_notice, period_of
 from bsmmr.inputs.neighbours.joining import join, unlinked
 from bsmmr.inputs.neighbours.sources import read_neighbours
 from bsmmr.inputs.options import NeighbourOptions, ReadOptions
+from bsmmr.inputs.response import check_censoring, read_response
 from bsmmr.inputs.roles import check_columns, numeric_columns, roles, skip_roles
 from bsmmr.inputs.skipping import skipped_rows
 from bsmmr.inputs.table import Table, recode
@@ -57,13 +57,13 @@ def prepare(
     ]
     categories = {name: read_categories(table, name, read) for name in categorical}
     numeric = numeric_columns(columns, categorical)
-    numbers, rules = read_values(table, numeric, columns, read)
-    size = checked_sizes(table, columns, numbers)
-    y = checked_response(table, columns, numbers, size)
+    response = read_response(table, numeric, columns, read)
+    numbers, rules, size, y = response.numbers, response.rules, response.size, response.y
+    survey_weight = checked_survey_weights(table, columns, numbers)
     weight = checked_weights(table, columns, numbers)
     frequency = checked_frequencies(table, columns, numbers)
     doubts = doubt_gaps(table, columns, numbers, rules, read)
-    doubts += doubt_codes(table, numbers, rules)
+    doubts += doubt_codes(table, response.exact(columns.response), rules)
     if not any(DOUBLE_COUNT in notice for notice in table.notices):
         doubts += doubt_sums(table, columns, y, size if columns.trials or columns.exposure else None)
 
@@ -79,9 +79,8 @@ def prepare(
         limits.check_regions(table.name, len(labels))
         missing[columns.region] = region < 0
         doubts += doubt_names(table, columns.region, region, labels, [name for _, name in roles(columns)])
-    keep = _usable_rows(
-        table, columns, missing, {"trials" if columns.trials else "exposure": size, "frequency": frequency}
-    )
+    amounts = {"trials" if columns.trials else "exposure": size, "frequency": frequency}
+    keep = _usable_rows(table, columns, missing, amounts | {"survey-weight": survey_weight})
     table.notices += doubts
     dated = rules.get(columns.time or "", Rule()).kind == "date"
     if columns.time is not None:
@@ -134,8 +133,24 @@ def prepare(
         skip=skip,
         lines=np.flatnonzero(keep) + 1 if table.lines is None else table.lines[keep].astype(np.int64),
         source=f"{table.name}, {'row' if table.lines is None else table.unit}",
+        bounds=None if response.bounds is None else response.bounds[keep],
+        survey_weight=survey_weight[keep],
+        response_levels=response.levels,
     )
-    order = np.lexsort((weight, y, size, *context.T[::-1], *z.T[::-1], *x.T[::-1], region))
+    check_censoring(table, dataset)
+    order = np.lexsort(
+        (
+            dataset.survey_weight,
+            *dataset.ends,
+            weight,
+            y,
+            size,
+            *context.T[::-1],
+            *z.T[::-1],
+            *x.T[::-1],
+            region,
+        )
+    )
     return _counted_once(dataset.take(order), frequency[keep][order], read)
 
 

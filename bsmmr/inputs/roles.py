@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES, Family
+from bsmmr.families.hazards import HazardFamily
 from bsmmr.inputs import limits
 from bsmmr.inputs.columns import PARTS, Columns, flag_of
 from bsmmr.inputs.labels import listed, name_key, shown, suggest
@@ -11,8 +12,10 @@ from bsmmr.inputs.labels import listed, name_key, shown, suggest
 _BY_FAMILY = ("--weight", "--trials", "--exposure")
 _NOT_A_WEIGHT = (
     " But if a row stands for so many equal rows, as in a frequency table, give the column as --frequency: "
-    "{size} is only for a response that counts events among so many. Leave a survey's sampling weights out."
+    "{size} is only for a response that counts events among so many. A survey's sampling weights are "
+    "--survey-weight."
 )
+_OTHER_WEIGHTS = " Give a number of equal rows as --frequency, and a sampling weight as --survey-weight."
 
 
 def roles(columns: Columns) -> list[tuple[str, str]]:
@@ -57,8 +60,8 @@ def check_columns(columns: Columns) -> None:
         if flag in _BY_FAMILY and flag not in taken:
             # For a count, the flags that the family does take mean something else than a weight.
             instead = f", which takes {' and '.join(taken) or 'no such column'}."
-            if flag == "--weight" and taken:
-                instead += _NOT_A_WEIGHT.format(size=taken[0])
+            if flag == "--weight":
+                instead += _NOT_A_WEIGHT.format(size=taken[0]) if taken else _OTHER_WEIGHTS
             raise InputError(
                 f"{flag} needs --family {families_with(flag)}, but the family is {columns.family}{instead}"
             )
@@ -112,6 +115,11 @@ def _check_labels(columns: Columns) -> None:
     if columns.event is not None and (not columns.event or columns.trials is not None):
         raise InputError(
             "--event takes one of the two labels of a binary response, and goes without --trials."
+        )
+    if columns.event is not None and isinstance(FAMILIES[columns.family], HazardFamily):
+        raise InputError(
+            f"--event is for a response with two outcomes, and the family is {columns.family}. Mark the "
+            "times that ended without the event with --censored COL=VALUE."
         )
     response = () if columns.event is not None else (columns.response,)
     free = [*response, *(name for name in columns.explanatory if name not in columns.names(holds="labels"))]

@@ -18,6 +18,7 @@ _ROW_ARRAYS = ("region", "x", "y", "size", "z")
 def _row_arrays(dataset: Dataset) -> dict[str, np.ndarray]:
     columns = dataset.columns
     names = [*_ROW_ARRAYS, *["weight"] * bool(columns.weight), *["context"] * bool(columns.context_width)]
+    names += ["survey_weight"] * bool(columns.survey_weight) + ["bounds"] * (dataset.bounds is not None)
     return {name: getattr(dataset, name) for name in names}
 
 
@@ -36,6 +37,7 @@ def dataset_to_arrays(dataset: Dataset) -> tuple[dict[str, Any], dict[str, np.nd
         "skip": dataset.skip,
         "source": dataset.source,
         "period": dataset.period and asdict(dataset.period),
+        "response_levels": dataset.response_levels,
     }
     arrays = _row_arrays(dataset) | {"lines": dataset.lines}
     arrays |= {"pairs": dataset.graph.pairs, "weights": dataset.graph.weights}
@@ -73,9 +75,12 @@ def dataset_from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray
             lines=np.asarray(arrays.get("lines", ()), np.int64).ravel(),
             source=str(meta.get("source", "")),
             period=Period(**meta["period"]) if columns.histories else None,
+            bounds=np.asarray(arrays["bounds"], float) if "bounds" in arrays else None,
+            survey_weight=np.asarray(arrays["survey_weight"] if columns.survey_weight else (), float),
+            response_levels=tuple(map(float, meta.get("response_levels", ()))),
         )
         sound = _is_sound(dataset)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"The saved data is damaged ({error!r}). Restore the folder or fit again."
         ) from error
@@ -92,6 +97,8 @@ def _with_tuples(value: Any) -> Any:
 
 def _is_sound(dataset: Dataset) -> bool:
     rows, graph, columns = len(dataset.y), dataset.graph, dataset.columns
+    finite = [array for name, array in _row_arrays(dataset).items() if name != "bounds"]
+    bounds = np.column_stack([dataset.y, dataset.y]) if dataset.bounds is None else dataset.bounds
     return (
         dataset.columns.family in FAMILIES
         and all(isinstance(label, str) for label in graph.labels)
@@ -100,8 +107,12 @@ def _is_sound(dataset: Dataset) -> bool:
         and dataset.z.shape == (rows, len(dataset.terms))
         and graph.pairs.shape == (*graph.weights.shape, 2)
         and all(((index >= 0) & (index < len(graph.labels))).all() for index in (dataset.region, graph.pairs))
-        and all(np.isfinite(a).all() for a in (*_row_arrays(dataset).values(), graph.weights))
-        and bool((dataset.weight > 0).all())
+        and all(np.isfinite(a).all() for a in (*finite, graph.weights))
+        and dataset.survey_weight.shape == (rows,)
+        and bool((dataset.weight > 0).all() and (dataset.survey_weight > 0).all())
+        and bounds.shape == (rows, 2)
+        and bool(((bounds[:, 0] <= dataset.y) & (dataset.y <= bounds[:, 1])).all())
+        and (not dataset.family.ordered or bool(np.isin(dataset.y, dataset.family.values).all()))
         and dataset.context.shape == (rows, columns.context_width)
         and len(dataset.categories) == len(columns.labelled)
         and all(
@@ -118,7 +129,10 @@ def fingerprint(dataset: Dataset) -> dict[str, str]:
         "columns": _digest(dataset.columns.described()),
         "regions": _digest(graph.labels),
         "neighbours": _digest(None, graph.pairs, graph.weights),
-        "data": _digest([*map(asdict, dataset.terms), *dataset.categories], *_row_arrays(dataset).values()),
+        "data": _digest(
+            [*map(asdict, dataset.terms), *dataset.categories, *dataset.family.labels],
+            *_row_arrays(dataset).values(),
+        ),
     }
 
 

@@ -51,6 +51,12 @@ class Table:
             return replace(self, frame=self.frame[~rows], lines=np.flatnonzero(~rows) + 1, unit="row")
         return replace(self, frame=self.frame[~rows], lines=self.lines[~rows])
 
+    def replaced(self, name: str, cells: np.ndarray) -> Table:
+        """With other cells in one column."""
+        header, frame = header_of(self.frame), self.frame.copy(deep=False)
+        frame[header[locate(header, name, self.name)]] = pd.Series(cells, frame.index, object)
+        return replace(self, frame=frame)
+
     def names(self) -> list[str]:
         """The first columns that have a name of their own."""
         counts = Counter(map(to_label, header_of(self.frame)))

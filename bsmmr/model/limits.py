@@ -21,5 +21,7 @@ def check_preset(dataset: Dataset, model: ModelSettings) -> None:
     names = {role: [name for each, name in columns.named() if each == role] for role in used}
     refused = [f"{flag_of(role)} {', '.join(names[role])}".strip() for role in used]
     refused += [f"--family {dataset.family.name}"] * (dataset.family.paper_code is None)
+    if dataset.bounds is not None and not refused:
+        refused.append(f"intervals in {columns.response}")
     if refused:
         raise InputError(f"{name} cannot take {' or '.join(refused)}. Use model=default.")

@@ -10,6 +10,7 @@ import numpy as np
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.model.settings import ModelSettings
+from bsmmr.model.tempering import tail_power
 
 MOST_KNOTS = 33
 VALUES_PER_KNOT = 40
@@ -33,6 +34,7 @@ class Scaling:
     boxes: np.ndarray  # (regions, 2, covariates) the corners of each region's rows on the unit scale
     z_centre: np.ndarray  # (terms,)
     z_basis: np.ndarray  # (terms, terms) from centred terms to standardised, uncorrelated ones
+    power: float = 1.0  # of the likelihood, below 1 where amounts have a heavier tail than their family
 
     def to_unit(self, x: np.ndarray) -> np.ndarray:
         return _to_unit(np.asarray(x, float) * self.signs, self.knots)
@@ -65,7 +67,10 @@ class Scaling:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Scaling:
-        values: dict[str, Any] = {field.name: arrays[field.name] for field in fields(cls)}
+        values: dict[str, Any] = {
+            field.name: arrays[field.name] for field in fields(cls) if field.name != "power"
+        }
+        values["power"] = arrays.get("power", np.array(1.0))  # which earlier formats lack
         return cls(**{name: value.item() if value.ndim == 0 else value for name, value in values.items()})
 
 
@@ -165,4 +170,5 @@ def fit_scaling(dataset: Dataset, model: ModelSettings) -> Scaling:
         boxes=_boxes(dataset, _to_unit(dataset.x * signs, knots)),
         z_centre=dataset.z.mean(axis=0),
         z_basis=_z_basis(dataset),
+        power=tail_power(dataset, rows[0], centre),
     )

@@ -5,10 +5,11 @@ sets. As in a quasi-likelihood, the family's variance is therefore held against 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from bsmmr.families import Family
+from bsmmr.families import intervals
 from bsmmr.inputs.dataset import Dataset
 
 FEWEST_AMOUNTS, MOST_AMOUNTS = 50, 5000  # above 0: that show a tail, and to which the family is fitted
@@ -17,16 +18,21 @@ CLEAR = 2.0  # standard errors
 
 
 def tail_power(dataset: Dataset, y: np.ndarray, centre: float) -> float:
-    """1, unless the rows vary clearly more about a rough fit than the family at its likeliest allows."""
+    """1, unless the rows vary clearly more about a rough fit than the family at its likeliest allows.
+
+    `y` is the response without its offset. A row that is an interval gets a value drawn from within it.
+    """
     family, size, weight = dataset.family, dataset.size, dataset.weight
     if not family.tempered or np.count_nonzero(y) < FEWEST_AMOUNTS:
         return 1.0
     h = _rough_fit(dataset, y / (size * np.exp(centre)))
     rate = np.exp(centre + h)
-    noise = family.noise(_likeliest(family, y, rate, h, dataset), 0, h, 1.0)
-    mean = rate * size
+    scale = np.divide(y, dataset.y, out=np.ones(len(y)), where=dataset.y > 0)
+    rows = replace(dataset, y=y, bounds=None if dataset.bounds is None else dataset.bounds * scale[:, None])
+    noise, rng = family.noise(_likeliest(rows, rate, h), 0, h, 1.0), np.random.default_rng(0)
+    y, mean = intervals.completed(family, rng, y, rows.bounds, rate, size, weight, noise), rate * size
     pull = mean / family.variance(rate, size, weight, noise)
-    replicate = family.draw(np.random.default_rng(0), rate, size, weight, noise)
+    replicate = family.draw(rng, rate, size, weight, noise)
     squares, by_chance = (dataset.power * (pull * (each - mean)) ** 2 for each in (y, replicate))
     allowed = dataset.power @ (pull * mean)
     if not squares.sum() > allowed + CLEAR * np.sqrt(len(y)) * by_chance.std():
@@ -66,19 +72,21 @@ def _rough_fit(dataset: Dataset, relative: np.ndarray) -> np.ndarray:
     return np.log(fitted)
 
 
-def _likeliest(family: Family, y: np.ndarray, rate: np.ndarray, h: np.ndarray, rows: Dataset) -> np.ndarray:
+def _likeliest(rows: Dataset, rate: np.ndarray, h: np.ndarray) -> np.ndarray:
     """The family's parameters. The search starts where the last of them gives Pearson's variance."""
     from scipy.optimize import minimize
 
-    some = np.random.default_rng(0).random(len(y)) * np.count_nonzero(y) < MOST_AMOUNTS
-    y, rate, h, size, weight, power = (each[some] for each in (y, rate, h, rows.size, rows.weight, rows.power))
+    some = np.random.default_rng(0).random(len(rate)) * np.count_nonzero(rows.y) < MOST_AMOUNTS
+    family, power, rate, h, rows = rows.family, rows.power[some], rate[some], h[some], rows.take(some)
+    y, size, weight = rows.y, rows.size, rows.weight
 
     def log_pearson(theta: np.ndarray) -> float:
         variance = family.variance(rate, size, weight, family.noise(theta, 0, h, 1.0))
         return float(np.log(np.mean((y - rate * size) ** 2 / variance) + 1e-12))
 
     def cost(theta: np.ndarray) -> float:
-        return -np.average(family.log_density(y, rate, size, weight, family.noise(theta, 0, h, 1.0)), None, power)
+        given = rate, size, weight, family.noise(theta, 0, h, 1.0)
+        return -np.average(intervals.log_likelihood(family, y, rows.bounds, *given), weights=power)
 
     start = family.first_theta(1)
     last = np.arange(len(start)) == len(start) - 1

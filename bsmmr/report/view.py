@@ -32,7 +32,7 @@ class View:
     """A posterior on the scales on which it is shown, from about `draws` of its draws."""
 
     def __init__(self, posterior: Posterior, draws: int, interval: float = 0.9) -> None:
-        self.question = Question(interval)
+        self.question = Question(interval, of_rate=True)
         self.posterior = posterior.thinned(draws)
         self.dataset = posterior.dataset
         self.names = self.dataset.columns.covariates
@@ -104,7 +104,9 @@ class View:
         centres, levels = (np.bincount(bins, size * v) / np.bincount(bins, size) for v in (values, on_slice))
         most = self.response.ceiling
         levels = np.clip(levels * (1 + (1 - levels / most) * shift), 0, most)
-        return centres, np.where(np.bincount(bins, self.dataset.y[rows]) > 0, levels, 0)
+        return centres, np.where(
+            np.bincount(bins, self.dataset.y[rows] > self.dataset.family.lowest) > 0, levels, 0
+        )
 
     @cached_property
     def logarithmic(self) -> bool:

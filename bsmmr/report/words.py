@@ -103,6 +103,8 @@ class Response:
             rate = dataset.y.sum() / dataset.size.sum()
             self.factor = 10.0 ** min(math.ceil(-math.log10(rate)), 9) if 0 < rate < 0.01 else 1.0
             self.label += f" per {'' if self.factor == 1 else f'{self.factor:,.0f} '}{printable(unit)}"
+        elif dataset.family.rate_name:
+            self.label = printable(dataset.family.rate_name.format(name))
         elif self._odds:
             self.label = f"probability of {self.label}"
         self.ceiling = link.ceiling * self.factor
@@ -110,6 +112,8 @@ class Response:
             self.changed, self.effect, self.link = name, f"change in {self.label}", ""
         else:
             kind = link.ratio_of if unit or self._odds else "mean"
+            kind = "scale" if dataset.family.rate_name and not self._odds else kind
+            name = f"higher {name}" if dataset.family.ordered else name
             self.changed, self.link = f"the {kind} of {name}", f"log {kind}"
             self.effect = f"{'' if kind == 'mean' else f'{kind} '}ratio of {printable(name)}"
 

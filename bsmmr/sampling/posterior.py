@@ -92,6 +92,11 @@ class Posterior(ABC):
         """To which the likelihood of each fitted row is raised."""
         return self.scaling.power * self.dataset.power
 
+    def caveats(self) -> list[str]:
+        """What a user must know of any mean that rests on these draws."""
+        family = self.dataset.family
+        return family.caveats(self.parameters()) if family.rate_name else []
+
     def predictor_of(self, rows: Dataset) -> np.ndarray:
         """`linear_predictor` of rows from several regions."""
         predictor = np.empty((len(self.draws), len(rows.y)))
@@ -140,7 +145,7 @@ class Posterior(ABC):
         """
         family, squares, density, loss = heldout.family, 0.0, 0.0, 0.0
         block = max(1, VALUES_PER_BLOCK // len(self.draws))
-        response = [heldout.y, heldout.size, heldout.weight, *([] if heldout.bounds is None else [heldout.bounds])]
+        response = [heldout.y, heldout.size, heldout.weight, *heldout.ends]
         table = np.column_stack([heldout.region, *response, heldout.x, heldout.z, heldout.context])
         # A data set is sorted, so equal rows are adjacent.
         first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1))[: len(table)])

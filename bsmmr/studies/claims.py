@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
 from bsmmr.inputs.cells.numeric import read_numbers
 from bsmmr.inputs.checks.counts import checked_response, checked_sizes
 from bsmmr.inputs.dataset import Columns, Dataset
@@ -49,7 +50,13 @@ def read_claims(data: Any, neighbours: Any, settings: ClaimsSettings) -> tuple[D
 
     # Checked here, while rows still know their lines.
     numbers = read_numbers(table, [settings.response, settings.trials, *settings.rain], ReadOptions())
-    checked_response(table, columns, numbers, checked_sizes(table, columns, numbers))
+    checked_response(
+        table,
+        columns,
+        FAMILIES[columns.family],
+        numbers[columns.response],
+        checked_sizes(table, columns, numbers),
+    )
     for name, root in zip(settings.rain, roots, strict=True):
         if (numbers[name] < 0).any():
             row = int(np.argmax(numbers[name] < 0))

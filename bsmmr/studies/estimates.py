@@ -47,12 +47,7 @@ class PosteriorMean:
 
 
 def estimate_of(fit: Fit, dataset: Dataset) -> PosteriorMean:
-    size, link = dataset.columns.trials or dataset.columns.exposure, dataset.family.link
-
-    def draws(region: int, x: np.ndarray) -> np.ndarray:
-        return link.of(fit.draws(frame_of(dataset, region, x).assign(**({size: 1} if size else {}))))
-
-    return PosteriorMean(draws, link)
+    return PosteriorMean(fit._posterior.linear_predictor, dataset.family.link)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ class Generated:
         role, falling = FAMILIES[family].size_role, tuple(made.get("decreasing", ()))
         size: dict[str, Any] = {role: role} if role and role in data else {}
         rising = tuple(name for name in truth if name not in ("region", "truth", role, *falling))
-        columns = Columns("y", "region", rising, falling, family=family, **size)
+        marks = "censored" if "censored" in data else None
+        columns = Columns("y", "region", rising, falling, family=family, censored=marks, **size)
         self.dataset = prepare(data, made.get("neighbours"), columns)
         rows = prepare_new(truth.assign(**dict.fromkeys(size, 1)), self.dataset)
         self._region, self._x, self._truth = rows.region, rows.x, truth["truth"].to_numpy(float)

@@ -197,6 +197,8 @@ def check_gvc(dataset: Dataset) -> None:
         raise InputError(
             f"The GVC model is Gaussian or binomial, not {family}. Take gvc out of study.compare."
         )
+    if dataset.bounds is not None:
+        raise InputError("The GVC model takes no censored rows. Take gvc out of study.compare.")
     if count > MOST_COEFFICIENTS:
         raise InputError(
             f"The GVC model would have {count:,} coefficients, and takes at most {MOST_COEFFICIENTS:,}. "

@@ -28,6 +28,8 @@ class Rival:
         data = frame_of(dataset, dataset.region, dataset.x).assign(**{columns.response: dataset.y})
         if size := columns.trials or columns.exposure:
             data[size] = dataset.size
+        if dataset.bounds is not None:
+            data[f"{columns.response}_lower"], data[f"{columns.response}_upper"] = dataset.ends
         regions = np.repeat([points.region for points in wanted], counts)
         new = frame_of(dataset, regions, np.concatenate([points.x for points in wanted]))
         links = [(dataset.graph.labels[a], dataset.graph.labels[b]) for a, b in dataset.graph.pairs]

@@ -6,17 +6,22 @@ from typing import Any
 
 from bsmmr.errors import InputError
 from bsmmr.families import FAMILIES
+from bsmmr.families.pareto import LOWEST_SHAPE
 from bsmmr.model.settings import check_choice, check_number, check_whole
 
 RIVALS = ("omega_zero", "gvc", "average")
 MOST_ROWS = 10_000_000
 MOST_GRID_REGIONS = 10_000
+MOST_CENSORED = 0.6
 USUAL_NOISE = {
     "dispersion": 5.0,
     "shape": 5.0,
     "degrees_of_freedom": 4.0,
     "power": 1.5,
     "relative_variance": 0.5,
+    "zero_share": 0.3,
+    "tail_shape": 0.2,
+    **dict.fromkeys(FAMILIES["ordinal"].noise_names, 1.0),
 }
 
 
@@ -71,12 +76,19 @@ class SimulationSettings:
     covariates: int = 2
     family: str = "gaussian"
     trials: int = 1
+    censored: float = 0.0  # the share of the rows whose response is only a lower limit
     noise: dict[str, float] = field(default_factory=lambda: dict(USUAL_NOISE))
 
     def __post_init__(self) -> None:
         check_choice("study.simulation.family", self.family, tuple(FAMILIES))
         check_whole("study.simulation.trials", self.trials, 1)
         check_whole("study.simulation.covariates", self.covariates, 1)
+        check_number("study.simulation.censored", self.censored, least=0)
+        if self.censored > (0 if self.generator else MOST_CENSORED):
+            raise InputError(
+                f"study.simulation.censored is {self.censored}; it is a share of at most {MOST_CENSORED}. "
+                "A generator marks its own rows, in a column called censored."
+            )
         sources = [name for name in ("regions", "grid", "neighbour_file", "generator") if getattr(self, name)]
         if len(sources) != 1:
             raise InputError(
@@ -96,7 +108,13 @@ class SimulationSettings:
         known = tuple(dict.fromkeys(name for family in FAMILIES.values() for name in family.noise_names))
         for name, value in self.noise.items():
             check_choice("A key of study.simulation.noise", name, known)
-            check_number(f"study.simulation.noise.{name}", value, above=0)
+            check_number(
+                f"study.simulation.noise.{name}", value, above=LOWEST_SHAPE * (name == "tail_shape") or 0
+            )
+        if self.noise.get("zero_share", 0) >= 1:
+            raise InputError(
+                f"study.simulation.noise.zero_share is {self.noise['zero_share']}; it must be below 1."
+            )
         if not 1 < self.noise.get("power", 1.5) < 2:
             raise InputError(
                 f"study.simulation.noise.power is {self.noise['power']}; it must lie between 1 and 2."

@@ -1,13 +1,14 @@
 """Data simulated from known surfaces on the unit cube, and the errors of estimates against them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bsmmr.errors import InputError
-from bsmmr.families import FAMILIES, Noise
+from bsmmr.families import FAMILIES, Noise, intervals
 from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.studies.formula import evaluate, point
 from bsmmr.studies.places import make_map
@@ -16,6 +17,7 @@ from bsmmr.studies.settings import MOST_ROWS, RegionSettings, SimulationSettings
 
 UNIT = [0.0, 1.0]
 HIGHEST_LOG_RATE = 30
+LIMIT_DRAWS = 4  # further responses of a row, the least of which is where it may be censored
 SCORED_POINTS = 200  # in each region, where a grid of GRID x GRID would be too much
 PICTURED_REGIONS, PICTURE_GRID = 4, 25
 
@@ -104,9 +106,8 @@ class Simulation:
             rng = np.random.default_rng([seed, index])
             x = region.draw_covariates(rng)
             x = x[np.argsort(x[:, 0])]
-            tables.append(
-                np.column_stack([np.full(len(x), index), x, region.draw_response(settings, x, rng)])
-            )
+            y, *others = (region.draw_response(settings, x, rng) for _ in range(1 + LIMIT_DRAWS))
+            tables.append(np.column_stack([np.full(len(x), index), x, np.min(others, axis=0), y]))
         table = np.concatenate(tables)
         trials = "trials" if FAMILIES[settings.family].size_role == "trials" else None
         names = tuple(f"x{number + 1}" for number in range(covariates))
@@ -114,11 +115,14 @@ class Simulation:
             columns=Columns("y", "region", names, family=settings.family, trials=trials),
             graph=graph,
             region=table[:, 0].astype(np.int64),
-            x=table[:, 1:-1].copy(),
+            x=table[:, 1:-2].copy(),
             y=table[:, -1].copy(),
             size=np.full(len(table), float(settings.trials if trials else 1)),
             z=np.empty((len(table), 0)),
         )
+        if settings.censored:
+            rng = np.random.default_rng([seed, len(self.regions)])
+            self.dataset = _censored(self.dataset, table[:, -2], settings.censored, rng)
 
     def answers(self) -> Any:
         """What estimates are scored against, where the study's settings do not say it all."""
@@ -170,6 +174,15 @@ class Simulation:
             pictured += [values.predictor[view]] if len(view) else []
         result.images = self._images(pictured)
         return result
+
+
+def _censored(dataset: Dataset, limit: np.ndarray, share: float, rng: np.random.Generator) -> Dataset:
+    """Rows are picked at random, and those of them that lie above their limit are known only to do so."""
+    family, least = dataset.family, intervals.least_above(dataset.family, limit)
+    above = (dataset.y > limit) & (least < family.highest(dataset.size))
+    rows = above & (rng.random(len(above)) * above.mean() < share)
+    y = np.where(rows, least, dataset.y)
+    return replace(dataset, y=y, bounds=np.column_stack([y, np.where(rows, np.inf, y)]))
 
 
 def _regions(settings: SimulationSettings, places: np.ndarray) -> Iterator[Region]:

@@ -56,6 +56,12 @@ def search_space(
     return Space(tuple(axes), start)
 
 
+def criterion_of(dataset: Dataset, model: ModelSettings, tuning: TuningSettings) -> str:
+    """An interval has no deviance, but it has a probability."""
+    own = dataset.family.criterion if dataset.bounds is None else "log_density"
+    return tuning.criterion or own or model.traits.criterion
+
+
 def model_with(model: ModelSettings, setting: Setting) -> ModelSettings:
     changes: dict[str, Any] = {name: value for name, value in setting.items() if name != "omega"}
     return replace(model, **changes)
@@ -73,7 +79,7 @@ class CrossValidation:
 
     def __post_init__(self) -> None:
         tuning = self.tuning
-        self.criterion = tuning.criterion or self.model.traits.criterion
+        self.criterion = criterion_of(self.dataset, self.model, tuning)
         self.folds = fold_count(self.dataset, tuning.folds)
         self.schedule: Schedule = engine_of(self.model).fold_schedule(
             self.dataset, self.model, tuning.iterations, tuning.burn_in, tuning.thin, tuning.effort

@@ -152,7 +152,9 @@ def test_quantiles_means_and_scores_within_an_interval_are_those_of_the_draws_th
         ]
     )
     assert ((low <= found) & (found <= high)).all()
-    assert holds(y, np.matmul(*intervals.possible(family, bounds, rate, *rest)), slack=0.2 * family.whole + 0.03)
+    assert holds(
+        y, np.matmul(*intervals.possible(family, bounds, rate, *rest)), slack=0.2 * family.whole + 0.03
+    )
     variance = family.variance(rate, *rest)
     slope = rest[0] * family.link.slope(family.link.of(rate))
     exact = family.score(y, rate, *rest) or ((y - rate * rest[0]) * slope / variance, slope**2 / variance)

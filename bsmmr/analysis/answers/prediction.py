@@ -58,7 +58,10 @@ class Question:
         if family is None:
             return names
         rate = np.full((1, 1), 0.5)
-        return [*names, *self.summaries(family, rate, family.noise(family.first_theta(1)[None], 0, rate, 1.0))]
+        return [
+            *names,
+            *self.summaries(family, rate, family.noise(family.first_theta(1)[None], 0, rate, 1.0)),
+        ]
 
     def summaries(self, family: Family, rate: np.ndarray, noise: Noise) -> dict[str, np.ndarray]:
         """What the family adds, such as a median. Each has a band, unless there is one for every level."""
@@ -194,7 +197,10 @@ def _answer(
     rate = family.link.inverse(predictor)
     plain = question.of_rate or not (question.observation or family.rate_name or family.coupled)
     noise = {} if plain else posterior.noise(region, predictor)
-    ordered, further = in_order(rate if plain else family.mean(rate, noise)), question.summaries(family, rate, noise)
+    ordered, further = (
+        in_order(rate if plain else family.mean(rate, noise)),
+        question.summaries(family, rate, noise),
+    )
     if not question.observation:
         return _of_expected(ordered, size, question) | further
     predictive = Predictive(family, rate, size, weight, noise)

@@ -20,7 +20,7 @@ from bsmmr.families import Family, intervals
 from bsmmr.families.means import mean_of, shown
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.new_rows import NewRows
-from bsmmr.inputs.sampling_weights import relative
+from bsmmr.inputs.survey_weights import relative
 from bsmmr.sampling.posterior import Posterior
 
 FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
@@ -108,7 +108,11 @@ def score(
         )
     rows = dataset if test is None else test
     assert rows.y is not None
-    chosen = np.arange(len(rows.y)) if test is None else np.flatnonzero(test.valid)
+    chosen = (
+        np.arange(len(rows.y))
+        if test is None
+        else np.flatnonzero(test.valid & (test.frequency * test.survey_weight > 0))
+    )
     if not len(chosen):
         raise InputError("No row of the test table can be scored; `bsmmr predict` says why for each.")
     if test is None:
@@ -119,12 +123,16 @@ def score(
     efficiency, power = (relative_efficiency(posterior), posterior.power) if test is None else (None, None)
     for block in blocks(posterior, rows, chosen):
         densities = np.maximum(block.log_likelihood(family, rows), -1e300)
-        left_out = None if efficiency is None or power is None else _leave_out(power[block.at] * densities, efficiency)
+        left_out = (
+            None
+            if efficiency is None or power is None
+            else _leave_out(power[block.at] * densities, efficiency)
+        )
         found[:, block.at] = _score_block(family, block, rows, densities, (1 - interval) / 2, left_out)
     place = dataset.lines if test is None else np.arange(len(rows.y))
     chosen = chosen[np.lexsort((rows.y[chosen], place[chosen]))]
     if test is not None:
-        chosen = np.repeat(chosen, test.frequency[chosen].astype(np.int64))
+        chosen = test.written_out(chosen)
     log_density, deviance, covered, _, expected, observed = found[:, chosen]
     y, within = rows.y[chosen], intervals.are_intervals(rows.bounds, len(rows.y))[chosen]
     return Scores(
@@ -147,7 +155,9 @@ def score(
 
 def comparisons(scores: Mapping[str, Scores]) -> Iterator[str]:
     """Each fit against the best. Rows are paired, which is far sharper than the separate standard errors."""
-    leader = max(scores, key=lambda name: np.average(scores[name].log_density, weights=scores[name].survey_weight))
+    leader = max(
+        scores, key=lambda name: np.average(scores[name].log_density, weights=scores[name].survey_weight)
+    )
     best = scores[leader]
     for name, other in scores.items():
         if name == leader:

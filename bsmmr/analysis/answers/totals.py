@@ -114,7 +114,7 @@ class _Sums:
         if rng is None:
             counts = counts * self.rows.frequency
         else:  # equal rows have noise of their own
-            chosen = np.repeat(chosen, self.rows.frequency[chosen].astype(np.int64))
+            chosen = self.rows.written_out(chosen)
         for block in blocks(self.posterior, self.rows, chosen):
             groups, starts = np.unique(self.group[block.at] - first, return_index=True)
             values = block.means(family)

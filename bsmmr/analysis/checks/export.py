@@ -33,7 +33,9 @@ def to_arviz(posterior: Posterior) -> Any:
     if response in (*found, "chain", "draw", "row", *along.values()):
         response += " (response)"
     densities, replicates = _by_row(posterior, rows)
-    limits = {} if dataset.bounds is None else dict(zip(("least", "most"), dataset.bounds[rows].T, strict=True))
+    limits = (
+        {} if dataset.bounds is None else dict(zip(("least", "most"), dataset.bounds[rows].T, strict=True))
+    )
     return import_arviz().from_dict(
         posterior={name: by_chain(posterior, values) for name, values in found.items()},
         sample_stats={name: by_chain(posterior, values) for name, values in totals.items()} or None,
@@ -47,7 +49,8 @@ def to_arviz(posterior: Posterior) -> Any:
             "probe": [f"{trace.region}: {trace.at}" for trace in probes],
             "row": dataset.lines[rows] if dataset.lines.all() else rows,
         },
-        dims={name: [axis] for name, axis in along.items() if name in found} | {name: ["row"] for name in (response, *limits)},
+        dims={name: [axis] for name, axis in along.items() if name in found}
+        | {name: ["row"] for name in (response, *limits)},
     )
 
 

@@ -1,8 +1,8 @@
 """The fitted rows beside data that the posterior replicates.
 
 Rows are always held against one draw at a time. If the model is right, they are then distributed just as that
-draw's replicate is; against the posterior mean, which has moved towards them, they would not be. A row that is
-an interval is first given a response from within it, under one draw (Gelman and others, 2005).
+draw's replicate is; against the posterior mean, which has moved towards them, they would not be. A row that
+is an interval is first given a response from within it, under one draw (Gelman and others, 2005).
 """
 
 from __future__ import annotations
@@ -62,14 +62,11 @@ def _as_the_population(dataset: Dataset, rng: np.random.Generator) -> np.ndarray
 def _completed(posterior: Posterior, rows: Dataset, rng: np.random.Generator) -> Dataset:
     if rows.bounds is None:
         return rows
-    within = np.flatnonzero(intervals.are_intervals(rows.bounds, len(rows.y)))
-    y, part = rows.y.copy(), rows.take(within)
-    if len(within):
-        predictor = posterior.thinned(1).predictor_of(part)
-        noise = {name: values[0] for name, values in posterior.thinned(1).noise(part.region, predictor).items()}
-        given = rows.family.link.inverse(predictor[0]), part.size, part.weight, noise
-        y[within] = intervals.quantile_within(rows.family, rng.random(len(within)), rows.bounds[within], *given)
-    return replace(rows, y=y, bounds=None)
+    posterior = posterior.thinned(1)
+    predictor = posterior.predictor_of(rows)
+    noise = {name: values[0] for name, values in posterior.noise(rows.region, predictor).items()}
+    given = rows.family.link.inverse(predictor[0]), rows.size, rows.weight, noise
+    return replace(rows, y=intervals.completed(rows.family, rng, rows.y, rows.bounds, *given), bounds=None)
 
 
 class Replication:

@@ -34,7 +34,8 @@ def find_warnings(
     """All that apply. `table` spares working out `diagnostics` again."""
     misfit = misfit_of(posterior)
     table = diagnostics(posterior) if table is None else table
-    return [*data_warnings(misfit), *chain_warnings(posterior, misfit, table, summary or {})]
+    caveats = (FitWarning("no mean", caveat) for caveat in posterior.caveats())
+    return [*data_warnings(misfit), *caveats, *chain_warnings(posterior, misfit, table, summary or {})]
 
 
 def data_warnings(misfit: Misfit) -> Iterator[FitWarning]:

@@ -55,7 +55,7 @@ class Amount:
 
 def read_amount(text: str) -> Amount | None:
     """The parts of a cell such as ($1,400.00), 54 %, 12 kg or €1.2m; None if it is not one number."""
-    found = _AMOUNT.fullmatch(_plain(text))
+    found = _AMOUNT.fullmatch(plain(text))
     if found is None:
         return None
     rest, opened = found["rest"], bool(found["open"] or found["open2"])
@@ -105,7 +105,7 @@ def is_measure(text: str) -> bool:
 def vagueness(text: str) -> str | None:
     """What a cell is that has digits but no one value: "a limit", "a range" or "an estimate"."""
     kinds = {"a limit": _LIMIT, "a range": _RANGE, "an estimate": _ABOUT}
-    return next((kind for kind, pattern in kinds.items() if pattern.fullmatch(_plain(text)[:80])), None)
+    return next((kind for kind, pattern in kinds.items() if pattern.fullmatch(plain(text)[:80])), None)
 
 
 def _is_capital(gap: str, word: str) -> bool:
@@ -121,7 +121,8 @@ def _unit(text: str) -> str:
     return _SAME.get(text.lower().removesuffix("s"), _SAME.get(text.lower(), text))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """Without typeset signs and digits, and without what spreadsheets add."""
     if not text.isascii():
         text = text.translate(_PLAIN_SIGNS)
         text = re.sub(r"[\uff01-\uff5e\uffe1\uffe5]", lambda c: unicodedata.normalize("NFKC", c[0]), text)

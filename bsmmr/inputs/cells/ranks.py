@@ -1,13 +1,19 @@
 """Labels that stand for 0, 1, 2 and so on: ordered categories, and the two outcomes of a response."""
 
+import re
+import shlex
+
 import numpy as np
 import pandas as pd
 
 from bsmmr.errors import InputError
+from bsmmr.families import FAMILIES
+from bsmmr.families.ordinal import MOST_LEVELS
 from bsmmr.inputs.cells.numeric import holds_numbers
 from bsmmr.inputs.cells.spellings import Spellings
+from bsmmr.inputs.checks.counts import whole
 from bsmmr.inputs.dataset import Columns, Rule
-from bsmmr.inputs.labels import in_order, listed, name_key, shown, to_label, value_key
+from bsmmr.inputs.labels import counted, flag, in_order, listed, name_key, shown, to_label, value_key
 from bsmmr.inputs.options import ReadOptions
 from bsmmr.inputs.table import Table
 
@@ -22,6 +28,9 @@ def ranked_labels(table: Table, name: str, columns: Columns, options: ReadOption
     """A column's labels from low to high, if --order, --event or its type in a frame gives them."""
     if name == columns.response and columns.event is not None:
         return _outcomes(table, name, columns.event, options)
+    if name == columns.response and FAMILIES[columns.family].ordered:
+        labels = _stated_levels(table, columns)
+        return () if _rising_numbers(labels) else labels
     if labels := declared_order(name, columns):
         return labels
     kind = table.column(name).dtype
@@ -35,6 +44,42 @@ def ranked_labels(table: Table, name: str, columns: Columns, options: ReadOption
         labels = tuple(map(to_label, kind.categories))
         return () if holds_numbers(pd.Series(labels, dtype=object), options) else labels
     return ()
+
+
+def response_levels(table: Table, columns: Columns, y: np.ndarray, rule: Rule) -> tuple[float, ...]:
+    """The numbers that stand for the levels of an ordinal response: its own, or the ranks of its labels."""
+    if not FAMILIES[columns.family].ordered:
+        return ()
+    name = columns.response
+    levels = (*range(len(rule.labels)),) or _rising_numbers(_stated_levels(table, columns))
+    levels = levels or tuple(np.unique(whole(y[~np.isnan(y)])).tolist())
+    if not 2 <= len(levels) <= MOST_LEVELS:
+        raise InputError(
+            f"{table.name}: {name} has {counted(len(levels), 'level')}, and an ordinal response has 2 to "
+            f"{MOST_LEVELS}. "
+            + ("Merge some, or change --family." if len(levels) > 2 else order_advice(name))
+        )
+    if any(level % 1 for level in levels):
+        order = flag("--order", f"{name}={','.join(map(to_label, levels))}")
+        raise InputError(
+            f"{table.name}: the levels of {name} are not all whole numbers. List them, with {order}."
+        )
+    return tuple(map(float, levels))
+
+
+def order_advice(name: str) -> str:
+    return f"List its levels from low to high with --order {shlex.quote(name)}=LOWEST,...,HIGHEST."
+
+
+def _stated_levels(table: Table, columns: Columns) -> tuple[str, ...]:
+    kind = table.column(columns.response).dtype
+    own = kind.categories if isinstance(kind, pd.CategoricalDtype) and kind.ordered else ()
+    return declared_order(columns.response, columns) or tuple(map(to_label, own))
+
+
+def _rising_numbers(labels: tuple[str, ...]) -> tuple[int, ...]:
+    numbers = [int(label) for label in labels if re.fullmatch(r"-?[0-9]{1,15}", label)]
+    return tuple(numbers) if len(numbers) == len(labels) and numbers == sorted(set(numbers)) else ()
 
 
 def read_ranks(table: Table, name: str, rule: Rule, options: ReadOptions, advice: str) -> np.ndarray:

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from bsmmr.errors import InputError
+from bsmmr.families import Family
 from bsmmr.inputs.cells.amounts import Amount, is_money, read_amount, unit_key, vagueness
 from bsmmr.inputs.cells.flags import footnote_advice
 from bsmmr.inputs.cells.numeric import Cells
 from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.cells.workbook import Percentage
-from bsmmr.inputs.checks.hidden import advice_for_count
+from bsmmr.inputs.checks.hidden import advice_for_count, advice_for_limit
 from bsmmr.inputs.dataset import Rule
-from bsmmr.inputs.labels import shown
+from bsmmr.inputs.labels import flag, shown
 from bsmmr.inputs.table import Table
 
 FRACTION = "fraction"  # the unit of a workbook's percentages, which it stores as 0.54
@@ -41,19 +42,19 @@ def percentage_rows(table: Table, name: str) -> np.ndarray:
 
 
 def strip_units(
-    spellings: Spellings, cells: Cells, fitted: Rule | None, advice: str, counts: bool
+    spellings: Spellings, cells: Cells, fitted: Rule | None, advice: str, family: Family | None
 ) -> Stripped:
     """Take the unit off the text cells. A column has one unit, and new rows have the fit's or none.
 
-    `counts` says that the column is a response of counts.
+    `family` is given if the column is the response.
     """
     rows = cells.rows[spellings.codes[cells.rows] >= 0]
     is_text = np.zeros(len(spellings.texts), bool)
     is_text[spellings.codes[rows]] = True
     found = [read_amount(t) if text else Amount(t) for t, text in zip(spellings.texts, is_text, strict=True)]
-    _refuse_unread(spellings, found, advice, counts)
+    _refuse_unread(spellings, found, advice, family)
     amounts = [amount for amount in found if amount is not None]
-    _refuse_bottom_code(spellings, amounts)
+    _refuse_bottom_code(spellings, amounts, family is not None)
     unit = _one_unit(spellings, amounts, fitted, advice)
 
     scales = [a.scale / 100 if unit == FRACTION and a.unit else a.scale for a in amounts]
@@ -72,7 +73,9 @@ def _custom(spellings: Spellings, unit: str) -> str | None:
     return "either" if is_money(unit) else None
 
 
-def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str, counts: bool) -> None:
+def _refuse_unread(
+    spellings: Spellings, found: list[Amount | None], advice: str, family: Family | None
+) -> None:
     unread = [amount is None for amount in found]
     if not any(unread):
         return
@@ -85,8 +88,10 @@ def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str
     kind = vagueness(text)
     if footnote := footnote_advice(text):
         way_out = footnote
-    elif counts:
+    elif family and family.whole and not family.ordered:
         way_out = advice_for_count(spellings, text)
+    elif family and (limit := advice_for_limit(text)):
+        way_out = limit
     elif kind:
         way_out = "Put one number in its place."
     else:
@@ -96,7 +101,7 @@ def _refuse_unread(spellings: Spellings, found: list[Amount | None], advice: str
     )
 
 
-def _refuse_bottom_code(spellings: Spellings, amounts: list[Amount]) -> None:
+def _refuse_bottom_code(spellings: Spellings, amounts: list[Amount], response: bool) -> None:
     """A minus behind a number makes it negative in accounts, but means "or less" in a census."""
     trailing = [a.number[0] == "-" and t.endswith("-") for a, t in zip(amounts, spellings.texts, strict=True)]
     if sum(trailing) != 1:
@@ -109,10 +114,16 @@ def _refuse_bottom_code(spellings: Spellings, amounts: list[Amount]) -> None:
     limit = -size(amounts[trailing.index(True)])
     others = [size(amount) for amount, behind in zip(amounts, trailing, strict=True) if not behind]
     if len(others) >= _FEWEST_ABOVE and 0 < limit <= min(others):
+        code = flag("--interval-code", f"{spellings.texts[trailing.index(True)]}=<={limit:.15g}")
         spellings.refuse(
             trailing,
             'which is a limit, not a value: all other values are above it, so the minus means "or less". '
-            "Put one number in its place, with the minus in front if it is negative.",
+            + (
+                f"Add {code}, or put the minus in front"
+                if response
+                else "Put one number in its place, with the minus in front"
+            )
+            + " if it is negative.",
         )
 
 

@@ -13,7 +13,7 @@ from bsmmr.inputs.cells import periods, units
 from bsmmr.inputs.cells.amounts import read_amount
 from bsmmr.inputs.cells.flags import without_flags
 from bsmmr.inputs.cells.numeric import LETTERS, WORDS, Cells, split, to_numbers
-from bsmmr.inputs.cells.ranks import rank_notice, ranked_labels, read_ranks
+from bsmmr.inputs.cells.ranks import order_advice, rank_notice, ranked_labels, read_ranks
 from bsmmr.inputs.cells.spellings import Spellings
 from bsmmr.inputs.cells.times import (
     bare_period,
@@ -143,8 +143,10 @@ class _Reader:
             own = units.FRACTION if in_percent.any() else ""
             found = units.Stripped(self.cells, own if self.fitted is None else self.fitted.unit)
         else:
-            counts = self.name == self.columns.response and FAMILIES[self.columns.family].whole
-            found = units.strip_units(self.spellings, self.cells, self.fitted, self._advice(), counts)
+            family = FAMILIES[self.columns.family] if self.name == self.columns.response else None
+            if family and family.ordered and self.fitted is None:
+                self._refuse_unordered()
+            found = units.strip_units(self.spellings, self.cells, self.fitted, self._advice(), family)
         if found.unit == "%":
             found.scale = np.where(in_percent, 100.0, found.scale)
         return found
@@ -166,6 +168,14 @@ class _Reader:
         known = np.abs(values[~np.isnan(values)])
         typical = float(np.median(known)) if stripped.unit == "%" and known.size else 0.0
         return values, replace(rule, unit=stripped.unit, typical=typical)
+
+    def _refuse_unordered(self) -> None:
+        self.spellings.refuse(
+            [read_amount(text) is None for text in self.spellings.texts],
+            f"but the order of an ordinal response must be known. It holds "
+            f"{listed(in_order(self.spellings.texts))}. {order_advice(self.name)} Give an answer that has no "
+            "place in that order to --missing.",
+        )
 
     def _expects_dates(self) -> bool:
         if self.fitted is not None:

@@ -1,5 +1,6 @@
 """Regions whose measured response never varies."""
 
+from bsmmr.families.intervals import are_intervals
 from bsmmr.families.location import LocationFamily, constant_regions
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.labels import listed
@@ -8,7 +9,10 @@ from bsmmr.inputs.labels import listed
 def doubt_constants(dataset: Dataset) -> list[str]:
     if not isinstance(dataset.family, LocationFamily) or dataset.columns.region is None:
         return []
-    labels = [dataset.graph.labels[region] for region in constant_regions(dataset.region, dataset.y)]
+    limited = dataset.region[are_intervals(dataset.bounds, len(dataset.y))]
+    labels = [
+        dataset.graph.labels[k] for k in constant_regions(dataset.region, dataset.y) if k not in limited
+    ]
     if not labels:
         return []
     return [

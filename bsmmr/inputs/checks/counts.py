@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsmmr.errors import InputError
-from bsmmr.families import FAMILIES
+from bsmmr.families import FAMILIES, Family
 from bsmmr.inputs.dataset import Columns
 from bsmmr.inputs.table import Table
 
@@ -15,7 +15,7 @@ _LARGEST_OFFSET = 50.0
 def checked_sizes(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
     """The trials or exposure of each row, or else ones. A count's offset multiplies its exposure."""
     if columns.trials is not None:
-        size = _whole(numbers[columns.trials])
+        size = whole(numbers[columns.trials])
         rule = "Trials must be whole numbers of at least 0; check --trials."
         _refuse(table, columns.trials, size, (size < 0) | (size % 1 > 0), rule)
     elif columns.exposure is not None:
@@ -40,8 +40,9 @@ def checked_frequencies(table: Table, columns: Columns, numbers: dict[str, np.nd
     """For how many equal rows each one stands."""
     if columns.frequency is None or columns.frequency not in numbers:
         return np.ones(len(table.frame))
-    times = _whole(numbers[columns.frequency])
-    rule = "A frequency counts equal rows, and is a whole number of at least 0. A sampling weight is none."
+    times = whole(numbers[columns.frequency])
+    rule = "A frequency counts equal rows, and is a whole number of at least 0. "
+    rule += "Give a sampling weight as --survey-weight."
     _refuse(table, columns.frequency, times, (times < 0) | (times % 1 > 0), rule)
     return times
 
@@ -56,16 +57,35 @@ def checked_weights(table: Table, columns: Columns, numbers: dict[str, np.ndarra
     return weight
 
 
+def checked_survey_weights(table: Table, columns: Columns, numbers: dict[str, np.ndarray]) -> np.ndarray:
+    if columns.survey_weight is None or columns.survey_weight not in numbers:
+        return np.ones(len(table.frame))
+    weight = numbers[columns.survey_weight]
+    rule = (
+        "A survey weight cannot be negative; check --survey-weight, or give a code for no value to --missing."
+    )
+    _refuse(table, columns.survey_weight, weight, weight < 0, rule)
+    return weight
+
+
 def checked_response(
-    table: Table, columns: Columns, numbers: dict[str, np.ndarray], size: np.ndarray
+    table: Table,
+    columns: Columns,
+    family: Family,
+    y: np.ndarray,
+    size: np.ndarray,
+    censored: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    family, name, size_name = FAMILIES[columns.family], columns.response, columns.trials or columns.exposure
-    y = _whole(numbers[name]) if family.whole else numbers[name]
+    """A lower limit may lie at the edge of the support, as a time of 0 does."""
+    name, size_name = columns.response, columns.trials or columns.exposure
+    y = whole(y) if family.whole else y
 
     def beside_size(wrong: np.ndarray) -> str:
         return f", but {size_name} is {size[wrong.argmax()]:.15g}"
 
-    for fault in family.faults(y, size if size_name else None):
+    for fault in family.faults(
+        np.where((censored == 1) & (y == family.lowest), np.nan, y), size if size_name else None
+    ):
         reason = fault.reason
         if (
             family.size_role == "trials"
@@ -81,7 +101,7 @@ def checked_response(
     return y
 
 
-def _whole(values: np.ndarray) -> np.ndarray:
+def whole(values: np.ndarray) -> np.ndarray:
     """Counts that were computed, such as 7.000000000000001, as the whole numbers that they stand for."""
     nearest = np.round(values) + 0.0
     slack = np.clip(_ROUNDING * np.abs(nearest), 1e-12, _MOST_ROUNDING)

@@ -21,10 +21,27 @@ _HIDDEN = re.compile(
 )
 LIMITS = (3, 30)  # offices hide counts below a limit from about here to there
 NEAR_ZERO = 0.05  # of the mean: a column that comes so low could well be 0
-_BIAS = (
-    "Offices hide small counts, and without those rows the rates come out too high and the effects too weak. "
-    "Use a table that is summed over more years or larger regions, so that few counts are hidden."
-)
+_UNDETECTED = re.compile(r"n\.?d\.?|b[dq]l|bl[dq]|l?lo[dq]|trace|.*detect.*", re.IGNORECASE)
+
+
+def _way_out(words: list[str], counts: np.ndarray) -> str:
+    """The interval runs up to the lowest count that is shown, and from 1 if zeros are shown."""
+    least = min(counts[counts > 0], default=np.inf)
+    span = f"{int(0 in counts)}-{least - 1:.0f}" if LIMITS[0] <= least <= LIMITS[1] else "LOW-HIGH"
+    return (
+        "Offices hide small counts, and without those rows the rates come out too high and the effects too "
+        "weak. Look up which counts this office hides, and say so as in "
+        f"{' '.join(flag('--interval-code', f'{word}={span}') for word in words)}."
+    )
+
+
+def advice_for_limit(text: str) -> str:
+    """The way out for a cell of a measured response that seems to stand for an interval, if it does."""
+    if vagueness(text) not in ("a limit", "a range") and not (
+        _UNDETECTED.fullmatch(text) or _HIDDEN.search(text)
+    ):
+        return ""
+    return f"If it stands for an interval, say which with {flag('--interval-code', f'{text}=LOW-HIGH')}."
 
 
 def advice_for_count(cells: Spellings, text: str) -> str:
@@ -35,7 +52,7 @@ def advice_for_count(cells: Spellings, text: str) -> str:
     if kind == "an estimate":
         return "Put one number in its place."
     if kind or _HIDDEN.search(text) or (LIMITS[0] <= least <= LIMITS[1] and sum(map(str.isdigit, text)) == 0):
-        return f"It seems to stand for a hidden count. {_BIAS}"
+        return f"It seems to stand for a hidden count. {_way_out([text], np.array(counts))}"
     return (
         f"Correct it, or add {flag('--zero', f'{cells.name}={text}')} if it means 0. Give it to --missing "
         "only if it says nothing of the count's size."
@@ -55,7 +72,10 @@ def doubt_gaps(
         gaps = np.isnan(values)
         if rules[name].kind != "number" or not gaps.any() or gaps.all() or (values < 0).any():
             continue
-        is_count, known = name == columns.response and FAMILIES[columns.family].whole, values[~gaps]
+        family, known = FAMILIES[columns.family], values[~gaps]
+        if name == columns.response and family.ordered:
+            continue
+        is_count = name == columns.response and family.whole
         if not is_count and known.min() > max(float(not (known % 1).any()), NEAR_ZERO * known.mean()):
             continue
         codes, texts = table.distinct(name)
@@ -74,7 +94,7 @@ def doubt_gaps(
         if hidden:
             notices.append(
                 f"{table.places(np.flatnonzero(gaps))}: {name} is {listed(signs)}, which was taken as "
-                f"missing, and no count above 0 is below {known[known > 0].min():g}. {_BIAS}"
+                f"missing, and no count above 0 is below {known[known > 0].min():g}. {_way_out(signs, known)}"
             )
     return notices
 

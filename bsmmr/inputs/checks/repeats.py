@@ -55,7 +55,9 @@ def _changes(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:
     changed = np.zeros(len(dataset.y) - 1, bool)
     for column in (dataset.region, dataset.size, *dataset.x.T, *dataset.z.T, *dataset.context.T):
         changed |= column[1:] != column[:-1]
-    answered = (np.diff(dataset.y) != 0) | (np.diff(dataset.weight) != 0)
+    answered = np.zeros_like(changed)
+    for column in (dataset.y, dataset.weight, dataset.survey_weight, *dataset.ends):
+        answered |= column[1:] != column[:-1]
     return np.append(True, changed), np.append(True, changed | answered)
 
 

@@ -83,8 +83,8 @@ def _sampling_weights(dataset: Dataset) -> Iterator[str]:
         yield (
             f"Rows with a large {name} vary as much as those with a small one, so they seem not to be "
             "means of that many observations, as --weight says. Bands for a new observation would be wrong. "
-            "If it is a survey's sampling weight, leave --weight out; if it counts equal rows, give "
-            f"{flag('--frequency', name)} instead."
+            f"If it is a survey's sampling weight, give {flag('--survey-weight', name)} instead; if it "
+            f"counts equal rows, {flag('--frequency', name)}."
         )
 
 

@@ -54,8 +54,8 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
     cell[order] = np.argsort(mixed)[np.cumsum(fresh) - 1]
     region = dataset.region[first]
     start = np.searchsorted(region, np.arange(len(dataset.graph.labels) + 1))
-    scales = scaling.centre, scaling.spread, model.noise_shape, model.noise_scale
-    merged = base.Cells(*response, cell, start, *scales, scaling.power * dataset.power)
+    noise, power = (model.noise_shape, model.noise_scale), scaling.power * dataset.power
+    merged = base.Cells(*response, cell, start, scaling.centre, scaling.spread, *noise, power)
     wrapped = None if dataset.bounds is None else intervals.Intervals(family, merged, dataset.bounds)
     likelihood, observed = (wrapped, wrapped.observe()) if wrapped else (family, family.observe(*merged))
     rows = rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first])

@@ -57,7 +57,7 @@ class Sampler:
         additive: Additive,
         surcharge: float = 0.0,
     ) -> None:
-        self.family, self.cells, self.additive = dataset.family, cells, additive
+        self.family, self.cells, self.additive = cells.family, cells, additive
         self.regions, self.size = additive.parameters.regions, additive.parameters.size
         self.scales = slice(self.size, self.size + len(additive.parameters.scale_sds))
         self.theta = slice(self.scales.stop, None)

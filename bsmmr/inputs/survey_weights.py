@@ -5,7 +5,7 @@ import numpy as np
 
 def relative(weights: np.ndarray) -> np.ndarray:
     """With mean 1, and in single precision, so that their unit leaves no trace in the last digits."""
-    return (weights / weights.mean()).astype(np.float32).astype(float)
+    return np.maximum(weights / (weights.mean() or 1.0), 1e-30).astype(np.float32).astype(float)
 
 
 def powers(weights: np.ndarray, region: np.ndarray) -> np.ndarray:
@@ -16,6 +16,7 @@ def powers(weights: np.ndarray, region: np.ndarray) -> np.ndarray:
     """
     if not len(weights) or np.ptp(weights) == 0:
         return np.ones(len(weights))
+    weights = relative(weights)
     region, logs = np.unique(region, return_inverse=True)[1], np.log(weights)
     rows = np.bincount(region)
     means = np.bincount(region, logs) / rows
