@@ -4,6 +4,8 @@ A draw from the prior is a draw from the posterior of the rows that it generates
 however slowly they mix, so every statistic of state and rows has the same distribution before and after.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bsmmr.kernel.additive.bend_moves import change_bends
@@ -53,20 +55,25 @@ def bends(sampler, rng, move=change_bends):
 
 
 class Replicates:
-    def __init__(self, problem, number):
+    def __init__(self, problem, number, coarsen=None):
+        """`coarsen` turns a replicate's responses into the bounds that are all that the sampler sees."""
         rng = np.random.default_rng(0)
         self.problem, self.states = problem, draw_prior(problem, rng, number)
         self.y = problem.responses(self.states, rng)
-        self.observed = [self._observed(y) for y in self.y]
+        self.bounds = None if coarsen is None else [coarsen(y) for y in self.y]
+        self.observed = [
+            self._observed(*each) for each in zip(self.y, self.bounds or [None] * number, strict=True)
+        ]
         self.before = self.statistics(self.states)
 
-    def _observed(self, y):
+    def _observed(self, y, bounds):
         """The problem's rows must be distinct, so that its cells do not depend on y."""
-        problem = self.problem.given(y)
-        return merge(problem.dataset, problem.scaling, problem.model).observed
+        return merge(
+            replace(self.problem.dataset, y=y, bounds=bounds), self.problem.scaling, self.problem.model
+        ).observed
 
     def statistics(self, states):
-        log_likelihood = self.problem.log_likelihood(states, self.y)
+        log_likelihood = self.problem.log_likelihood(states, self.y, self.bounds)
         return statistics(self.problem, states) | {"log likelihood": log_likelihood}
 
     def sampler(self):

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from bsmmr.families import FAMILIES
+from bsmmr.families import FAMILIES, intervals
 from bsmmr.inputs.dataset import Columns, Dataset, Graph, Term
 from bsmmr.inputs.prepare import prepare
 from bsmmr.model.additive import Additive, rows_of
@@ -101,13 +101,19 @@ class Problem:
         rows = data.region, self.predictor(states), data.size, data.weight
         return simulate(data.columns.family, rng, theta, *rows, scaling.centre, scaling.spread)
 
-    def log_likelihood(self, states, y):
+    def log_likelihood(self, states, y, bounds=None):
         """(states,), row by row and without the kernel."""
         data, scaling, h = self.dataset, self.scaling, self.predictor(states)
         theta = np.array([state.others[self.scales :] for state in states])
         rate = data.family.link.inverse(scaling.centre + scaling.spread * h)
         noise = data.family.noise(theta, data.region, h, scaling.spread)
-        return data.family.log_density(y, rate, data.size, data.weight, noise).sum(axis=1)
+        if bounds is None:
+            return data.family.log_density(y, rate, data.size, data.weight, noise).sum(axis=1)
+        given = (
+            (y[k], bounds[k], rate[k], data.size, data.weight, {name: v[k] for name, v in noise.items()})
+            for k in range(len(states))
+        )
+        return np.array([intervals.log_likelihood(data.family, *each).sum() for each in given])
 
 
 def states_of(finished):
@@ -172,7 +178,8 @@ def with_arms(
 ):
     """Series with a gap, an offset and missing cells. Beside the `plain` covariates, one falls over `lags`.
 
-    `turning` adds a U shape with lags and a peak without, and `modified` a numeric and a categorical modifier.
+    `turning` adds a U shape with lags and a peak without, and `modified` a numeric and a categorical
+    modifier.
     """
     rng, traits, length = np.random.default_rng(0), FAMILIES[family], periods + 2 * lags + 1
     names, rows = tuple(f"x{j}" for j in range(plain)), regions * length

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -83,6 +84,43 @@ def test_whole_cycles_with_every_term(family, number):
     watched = [name for name in before if name.startswith(("theta", "scale"))]
     for name in watched:  # a sampler that stood still would pass too
         assert np.mean(before[name] != after[name]) > 0.6, name
+
+
+def coarsened(family, number, shift=0.0):
+    """Each row has two cuts of its own. It is exact, or hidden below the first, above the last, or always."""
+    case = problem(family, rows=24, max_points=3)
+    traits, data, kind = FAMILIES[family], case.dataset, np.arange(24) % 4
+    first, last = np.sort(
+        np.random.default_rng(0).choice(data.y[data.y < traits.highest(data.size)], (2, 24)), axis=0
+    )
+    first = np.maximum(first, traits.lowest + 0.1 * (not traits.whole))
+    last = np.maximum(first, last)
+
+    def coarsen(y):
+        low = np.select([y <= first, y <= last], [-np.inf, first + traits.whole], last + traits.whole)
+        high = np.select([y <= first, y <= last], [first, last], np.inf)
+        hidden = np.choose(kind, [False, y <= first, y > last, True])
+        return np.where(hidden[:, None], np.column_stack([low, high]) + shift, y[:, None])
+
+    return Replicates(replace(case, dataset=replace(data, bounds=coarsen(data.y))), number, coarsen)
+
+
+@pytest.mark.parametrize(
+    ("family", "number"),
+    [("weibull", 300), *(pytest.param(name, 1200, marks=pytest.mark.slow) for name in FAMILIES)],
+)
+def test_whole_cycles_with_intervals(family, number):
+    replicates = coarsened(family, number)
+    before, after = replicates.before, replicates.moved(replicates.sampler(), cycles)
+    assert not failures(paired_scores(before, after))
+    for name in (name for name in before if name.startswith(("theta", "scale"))):
+        assert np.mean(before[name] != after[name]) > 0.6, name
+
+
+@pytest.mark.slow
+def test_limits_that_are_off_by_one_count_are_found():
+    replicates = coarsened("poisson", 1200, shift=1.0)
+    assert failures(replicates.scores(replicates.sampler(), cycles))
 
 
 @functools.cache

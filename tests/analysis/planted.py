@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, gamma
 
 import bsmmr
 
@@ -14,6 +15,7 @@ SHORT = bsmmr.SamplerSettings(iterations=4000, burn_in=4000, chains=2, thin=20)
 SIZES = {
     **dict.fromkeys(("binomial", "beta-binomial"), "trials"),
     **dict.fromkeys(("poisson", "negative-binomial", "tweedie"), "exposure"),
+    **dict.fromkeys(("zero-inflated-poisson", "zero-inflated-negative-binomial"), "exposure"),
 }
 PARAMETERS = {
     "gaussian": {"noise_sd": 0.5},
@@ -24,7 +26,13 @@ PARAMETERS = {
     "negative-binomial": {"dispersion": 4.0},
     "gamma": {"shape": 3.0},
     "tweedie": {"power": 1.4},
+    "zero-inflated-poisson": {"zero_share": 0.25},
+    "zero-inflated-negative-binomial": {"dispersion": 4.0, "zero_share": 0.25},
+    "ordinal": {"cutpoint 3|4": 1.0, "cutpoint 4|5": 1.8},
+    "weibull": {"shape": 1.7},
+    "pareto": {"tail_shape": 0.2},
 }
+CUTPOINTS = np.array([-1.2, 0.0, 1.0, 1.8])
 
 
 def planted(family, rows, seed, weighted=False, bend=1.0):
@@ -47,13 +55,26 @@ def planted(family, rows, seed, weighted=False, bend=1.0):
             "poisson": lambda: rng.poisson(mean),
             "negative-binomial": lambda: rng.negative_binomial(4, 4 / (4 + mean)),
             "gamma": lambda: rng.gamma(3 * w, mean / (3 * w)),
+            "zero-inflated-poisson": lambda: rng.poisson(mean / 0.75) * (rng.random(rows) < 0.75),
+            "zero-inflated-negative-binomial": lambda: (
+                rng.negative_binomial(4, 4 / (4 + mean / 0.75)) * (rng.random(rows) < 0.75)
+            ),
+            "ordinal": lambda: 1 + np.searchsorted(CUTPOINTS, rng.logistic(_predictor(frame, bend))),
+            "weibull": lambda: mean / gamma(1 + 1 / 1.7) * rng.weibull(1.7, rows),
+            "pareto": lambda: stats.genpareto.rvs(0.2, scale=0.8 * mean, random_state=rng),
         }[family]()
     return frame.assign(y=y, truth=mean)
 
 
-def expectation(family, frame, bend=1.0):
+def _predictor(frame, bend):
     level = frame["region"].map({"a": -1.3, "b": -1.0, "c": -0.8}).to_numpy(float)
-    predictor = level + 1.5 * np.sin(frame["x"].to_numpy() / 100 * np.pi / 2) ** bend
+    return level + 1.5 * np.sin(frame["x"].to_numpy() / 100 * np.pi / 2) ** bend
+
+
+def expectation(family, frame, bend=1.0):
+    predictor = _predictor(frame, bend)
+    if family == "ordinal":
+        return 1 + expit(predictor[:, None] - CUTPOINTS).sum(axis=1)
     if family in ("gaussian", "student-t"):
         return predictor
     return frame["n"].to_numpy() * (expit if SIZES.get(family) == "trials" else np.exp)(predictor)

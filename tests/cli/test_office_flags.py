@@ -34,8 +34,9 @@ def test_from_fit_to_total_and_score(tmp_path, monkeypatch, bsmmr_command):
     fit = bsmmr.load("fit")
     assert fit.summary["rows"] == 2 * len(clean)
     total = first_row("total fit data.csv")
-    assert total["rows"] == len(clean) and total["total"] == pytest.approx(clean["deaths"].sum(), rel=0.15)
-    assert first_row("total fit data.csv --skip year=2010 --skip year=2011")["rows"] == len(clean) - 8
+    assert total["rows"] == 2 * len(clean)
+    assert total["total"] == pytest.approx(2 * clean["deaths"].sum(), rel=0.15)
+    assert first_row("total fit data.csv --skip year=2010 --skip year=2011")["rows"] == 2 * (len(clean) - 8)
     tallied, written_out = (first_row(f"score fit --data {name}.csv")[1:] for name in ("data", "twice"))
     assert tallied.tolist() == pytest.approx(written_out.tolist())
     dataset = fit._posterior.dataset

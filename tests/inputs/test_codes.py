@@ -96,10 +96,15 @@ def hidden(word):
     return SMALL.assign(deaths=SMALL["deaths"].astype(str).mask(SMALL["deaths"] < 10, word))
 
 
-@pytest.mark.parametrize("word", ["Suppressed", "*", "(D)", "<10", "1-9", "ukryte", ".."])
+@pytest.mark.parametrize("word", ["Suppressed", "*", "(D)", "ukryte", ".."])
 def test_hidden_counts_are_never_sent_to_missing(word, refusal):
     message = refusal(read, hidden(word))
     assert "hidden count" in message and "--missing" not in message and "one number" not in message
+    assert offered(message, "--interval-code") == [f"{word}=0-9"]
+
+
+@pytest.mark.parametrize("word", ["Suppressed", "*", "(D)", "<10", "1-9", "ukryte", ".."])
+def test_dropping_hidden_counts_is_warned_of(word):
     assert "rates come out too high" in read(hidden(word), missing=word).notices[1]
 
 
@@ -179,7 +184,7 @@ def test_a_frequency_table_is_its_rows_written_out(refusal):
     assert_same_rows(dataset, read(PEOPLE, ILL))
     assert dataset.notices == ("Dropped 1 row with 0 frequency.",)
     assert prepare_new(PEOPLE, dataset).valid.all()
-    assert "counts each line once" in prepare_new(TALLY, dataset).notices[0]
+    assert prepare_new(TALLY, dataset, summed=True).frequency.sum() == len(PEOPLE)
 
 
 @pytest.mark.parametrize(
@@ -208,4 +213,4 @@ def test_sampling_weights_are_told_from_the_sizes_of_means(family, are_means):
     noise = rng.normal(0, 12, len(PEOPLE)) / np.sqrt(weight if are_means else 1)
     table = PEOPLE.assign(w=weight, pressure=110 + 4 * PEOPLE["age"] + noise)
     notices = read(table, Columns("pressure", "county", ("age",), family=family, weight="w")).notices
-    assert ["leave --weight out" in notice for notice in notices] == ([] if are_means else [True])
+    assert ["--survey-weight w" in notice for notice in notices] == ([] if are_means else [True])

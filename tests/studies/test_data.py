@@ -125,12 +125,22 @@ def test_every_family_is_drawn_around_a_surface_that_depends_on_the_place(name):
     data = Simulation(on_a_map(family=name, trials=7, covariates=3, surface=surface, noise=noise), 1).dataset
     (x1, x2, x3), (row, column) = data.x.T, np.divmod(data.region, 3)
     rate = data.family.link.inverse(x1 + column / 2 * x2 + 0.5 * x3 - row)
-    residual = (data.y - rate * data.size) / np.sqrt(
+    residual = (data.y - data.family.mean(rate, noise) * data.size) / np.sqrt(
         data.family.variance(rate, data.size, data.weight, noise)
     )
     for moment in (residual, residual * column, residual**2 - 1):
         assert abs(moment.mean()) < 4 * moment.std() / np.sqrt(3000)
     assert data.graph.pairs.tolist() == [[0, 1], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [4, 5]]
+
+
+@pytest.mark.parametrize("name", ["weibull", "poisson", "tweedie"])
+def test_censoring_hides_a_share_of_the_same_responses(name):
+    exact, limited = (Simulation(on_a_map(family=name, censored=share), 1).dataset for share in (0.0, 0.4))
+    hidden = np.isinf(limited.bounds[:, 1])
+    assert hidden.mean() == pytest.approx(0.4, abs=4 * np.sqrt(0.24 / len(hidden)))
+    assert (limited.y[~hidden] == exact.y[~hidden]).all() and (limited.y <= exact.y).all()
+    with pytest.raises(InputError, match="share of at most"):
+        on_a_map(family=name, censored=40)
 
 
 def test_a_surface_that_falls_in_one_place_is_refused():

@@ -74,7 +74,7 @@ def test_a_dropped_setting_returns_if_the_leader_fails():
     assert rounds.scores.best.setting == {"omega": 1.0}
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [name for name in FAMILIES if not FAMILIES[name].criterion])
 def test_each_familys_loss_is_least_at_the_observed_rate(name):
     family, rates = FAMILIES[name], np.array([0.2, 0.3, 0.4, 0.5, 0.6])
     size = np.full(5, 10.0 if family.size_role else 1.0)

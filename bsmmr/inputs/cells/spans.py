@@ -22,7 +22,7 @@ _LIMITS = (
     (r"(?:>|over|above|(?:more|greater) than) ?(.+)", False, True),
 )
 _BRACKETS = re.compile(r"([(\[])(.+?)(?:, |; ?|,(?!.*[,;]))(.+)([)\]])")
-_THROUGH = re.compile(r" ?(?:[-\u2010\u2014]|\.\.|(?<= )to(?= )) ?", re.IGNORECASE)
+_THROUGH = re.compile(r" ?(?:[-\u2010\u2014]|(?<= )to(?= )) ?", re.IGNORECASE)
 
 
 class Span(NamedTuple):
