@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bsmmr.analysis.lookup import by_region
-from bsmmr.families import Family, Noise, intervals
+from bsmmr.families import Noise, intervals
+from bsmmr.families.working import TINY, working
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.sampling.posterior import Posterior
 
-TINY = 1e-12
 BLOCK = 20_000
-FAR = 6.0  # standard deviations, beyond which a robust family takes no notice of a row
 
 
 class Residuals(NamedTuple):
@@ -68,28 +67,14 @@ def residuals(posterior: Posterior, region: int, rows: np.ndarray) -> Residuals:
 def residuals_from(dataset: Dataset, rows: np.ndarray, fit: Fitted) -> Residuals:
     family, y = dataset.family, dataset.y[rows]
     given = fit.rate, dataset.size[rows], dataset.weight[rows], fit.noise
-    if (found := family.score(y, *given)) is None:
-        working, weight = _by_moments(family, y, *given)
-    else:
-        weight = np.maximum(found[1], TINY)
-        working = found[0] / weight
+    residual, weight = working(family, y, *given)
     if dataset.bounds is not None:
-        within = intervals.are_intervals(dataset.bounds[rows], len(rows))
+        within, score = intervals.are_intervals(dataset.bounds[rows], len(rows)), residual * weight
         bounds, exact = dataset.bounds[rows[within]], weight[within]
-        score, information = intervals.score_within(family, bounds, exact, *intervals.some(within, *given))
+        score[within], information = intervals.score_within(
+            family, bounds, exact, *intervals.some(within, *given)
+        )
+        weight = weight * intervals.exact_share(family, *intervals.some(~within, fit.power, y, *given))
         weight[within] = np.maximum(information, TINY * exact)
-        working[within] = score / weight[within]
-    return Residuals(working, weight * fit.power, fit.rate * dataset.size[rows])
-
-
-def _by_moments(
-    family: Family, y: np.ndarray, rate: np.ndarray, size: np.ndarray, weight: np.ndarray, noise: Noise
-) -> tuple[np.ndarray, np.ndarray]:
-    with np.errstate(divide="ignore"):
-        slope = np.maximum(size * family.link.slope(family.link.of(rate)), TINY)
-    variance = family.variance(rate, size, weight, noise)
-    variance = np.where(slope > TINY, variance, np.maximum(variance, TINY))
-    error = y - rate * size
-    if family.robust == family.name:
-        error = np.clip(error, -FAR * np.sqrt(variance), FAR * np.sqrt(variance))
-    return error / slope, slope**2 / variance
+        residual = score / weight
+    return Residuals(residual, weight * fit.power, fit.rate * dataset.size[rows])

@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray as Array
 
-from bsmmr.families.base import Cells, Family
+from bsmmr.families.base import Cells, Family, Noise
+from bsmmr.families.working import working
 
 if TYPE_CHECKING:
     from bsmmr.kernel.families.interface import Observed
 
 STEP = 0.05  # of a difference quotient, in standard errors of one exact row's predictor
 JUST_ABOVE = 1e-30
+FARTHEST_SHARE = 4.0  # far from the fit, or among few rows, a curvature can be anything
 HALVINGS, NODES = 40, 12  # in the search for a quantile; quantiles that make up a mean
 
 
@@ -149,6 +151,21 @@ def score_within(family: Family, bounds: Array, exact: Array, *given: Any) -> tu
     return slope, np.maximum(curvature, np.minimum(slope**2, exact))
 
 
+def exact_share(family: Family, power: Array, y: Array, *given: Any) -> float:
+    """The curvature of the exact rows' log likelihood, over the information that the family expects of them.
+
+    Those rows are no fair sample. Where the long times are censored, the short ones that are left each say
+    less than an average time. Under a canonical link the share is 1.
+    """
+    (rate, size, weight, noise), expected = given, working(family, y, *given)[1]
+    step, scores = np.minimum(STEP / np.sqrt(expected), STEP if family.link.ratio_of else np.inf) / 100, []
+    for sign in (-1, 1):
+        moved_rate, moved_noise = family.moved(rate, noise, sign * step)
+        scores.append(np.multiply(*working(family, y, moved_rate, size, weight, moved_noise)))
+    share = power @ ((scores[0] - scores[1]) / (2 * step)) / (power @ expected) if len(y) else 1.0
+    return float(np.clip(np.nan_to_num(share, nan=1.0), 1 / FARTHEST_SHARE, FARTHEST_SHARE))
+
+
 class Intervals:
     """A family with some rows as intervals, as the sampler sees it. A cell's rows share their bounds."""
 
@@ -157,7 +174,7 @@ class Intervals:
         self.shared_parameters, self.parameter_names = family.shared_parameters, family.parameter_names
         self._exact = family.observe(*rows._replace(power=rows.power * ~within))
         self._as_if_exact = family.observe(*rows)
-        self._counts = rows.total(within)
+        self._counts, self._exact_rows = rows.total(within), np.flatnonzero(~within)
         self._cells, first = np.unique(rows.cell[within], return_index=True)
         self._bounds, self._size, self._weight = (
             each[within][first] for each in (bounds, rows.size, rows.weight)
@@ -193,9 +210,18 @@ class Intervals:
         family, rows, at = self.family, self.rows, self._cells
         result = family.information(self._exact._replace(columns=observed.columns[:-1]), h, theta)
         exact = family.information(self._as_if_exact, h, theta)[at] / (self._counts[at] * rows.spread**2)
-        noise = family.noise(theta, np.searchsorted(rows.start, at, "right") - 1, h[at], rows.spread)
-        rate = family.link.inverse(rows.centre + rows.spread * h[at])
         with np.errstate(all="ignore"):
+            y, size, weight, power = (
+                each[self._exact_rows] for each in (rows.y, rows.size, rows.weight, rows.power)
+            )
+            rate, noise = self._at(rows.cell[self._exact_rows], h, theta)
+            result *= exact_share(family, power, y, rate, size, weight, noise)
+            rate, noise = self._at(at, h, theta)
             each = score_within(family, self._bounds, exact, rate, self._size, self._weight, noise)[1]
         result[at] += observed.columns[-1, at] * rows.spread**2 * np.where(np.isfinite(each), each, exact)
         return result
+
+    def _at(self, cells: Array, h: Array, theta: Array) -> tuple[Array, Noise]:
+        rows, region = self.rows, np.searchsorted(self.rows.start, cells, "right") - 1
+        rate = self.family.link.inverse(rows.centre + rows.spread * h[cells])
+        return rate, self.family.noise(theta, region, h[cells], rows.spread)

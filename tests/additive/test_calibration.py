@@ -29,6 +29,7 @@ from tests.additive.calibration import (
 )
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of, with_arms
+from tests.families.marks import EVERY_FAMILY
 
 STEP_MOVES = {
     trajectories: ("gradient",),
@@ -75,7 +76,7 @@ def test_each_kind_of_move_alone(moves, number):
 
 
 @pytest.mark.parametrize("number", [300, pytest.param(1200, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_whole_cycles_with_every_term(family, number):
     case = problem(family, pairs=[(0, 1)], context=True, omega=1.0, eta=3.0, max_points=3)
     replicates = Replicates(case, number)

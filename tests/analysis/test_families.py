@@ -8,15 +8,24 @@ import pytest
 
 from bsmmr.families import FAMILIES
 from tests.analysis.planted import HARD, PARAMETERS, SHORT, covered, fit_of, planted
+from tests.families.marks import EVERY_FAMILY
 
-CASES = [(name, False) for name in FAMILIES] + [
+ROWS = {"ordinal": 8100, "pareto": 3800}  # that hold as much information as 900 of the gamma's
+LUMPY = (
+    "ordinal",
+    "zero-inflated-poisson",
+    "zero-inflated-negative-binomial",
+)  # a band's end holds many rows
+CASES = [pytest.param(*each.values, False, marks=each.marks) for each in EVERY_FAMILY] + [
     (name, True) for name in FAMILIES if FAMILIES[name].takes_weight
 ]
 
 
 @pytest.mark.parametrize(("family", "weighted"), CASES)
 def test_the_truth_is_recovered_and_new_rows_are_covered(family, weighted):
-    fit = fit_of(planted(family, 900, 0, weighted), family, **({"weight": "w"} if weighted else {}))
+    fit = fit_of(
+        planted(family, ROWS.get(family, 900), 0, weighted), family, **({"weight": "w"} if weighted else {})
+    )
     found = fit.parameters(interval=0.998).drop_duplicates("parameter").set_index("parameter")
     for name, value in PARAMETERS[family].items():
         assert found.at[name, "lower"] < value < found.at[name, "upper"] < 3 * value
@@ -24,7 +33,8 @@ def test_the_truth_is_recovered_and_new_rows_are_covered(family, weighted):
     table = fit.predict(new, observation=True)
     error = np.abs(table["prediction"] - table["truth"]) / new["n"]
     assert error.mean() < 0.15 * (new["truth"] / new["n"]).std()
-    assert 0.84 <= covered(table).mean() <= 0.96
+    inside = table["y"].between(table["lower"], table["upper"], "neither" if family in LUMPY else "both")
+    assert covered(table).mean() >= 0.84 and inside.mean() <= 0.96
     assert fit.score(new)["coverage"][0] == pytest.approx(covered(table).mean(), abs=0.005)
     if weighted:
         assert 0.84 <= covered(table[new["w"] < 10]).mean() <= 0.96
@@ -60,7 +70,7 @@ def test_the_noise_of_very_many_rows(share):
     np.testing.assert_allclose(found, sd, rtol=0.02)
 
 
-@pytest.mark.parametrize("family", PARAMETERS)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_far_beyond_skewed_rows_a_prediction_stays_in_its_band(family):
     frame = planted(family, 600, 0)
     frame = frame.assign(x=np.exp(frame["x"] / 50 + (frame["x"] / 100) ** 30), v=frame.index % 17 * 1.0)

@@ -159,7 +159,7 @@ def test_the_search_the_checks_and_the_report_take_intervals_and_survey_weights(
     assert not {warning.kind for warning in fit._warnings} & {"outlier", "direction", "overdispersion"}
     assert covered(fit.predict(frame, interval=0.999), "truth").mean() > 0.95
     score = fit.score().iloc[0]
-    assert 0.82 < score["coverage"] and score["observed"] == pytest.approx(
+    assert score["coverage"] > 0.82 and score["observed"] == pytest.approx(
         score["expected"], rel=0.05, abs=10
     )
     assert fit.to_arviz().constant_data["most"].size == 400

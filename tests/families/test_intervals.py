@@ -159,3 +159,18 @@ def test_quantiles_means_and_scores_within_an_interval_are_those_of_the_draws_th
     slope = rest[0] * family.link.slope(family.link.of(rate))
     exact = family.score(y, rate, *rest) or ((y - rate * rest[0]) * slope / variance, slope**2 / variance)
     assert holds(exact[0], intervals.score_within(family, bounds, exact[1], rate, *rest)[0], slack=0.01)
+
+
+@pytest.mark.parametrize("name", ["weibull", pytest.param("gamma", marks=pytest.mark.slow)])
+def test_with_censoring_the_information_is_still_the_variance_of_the_score(name):
+    case = Bracketed(name, 20_000)
+    given = case.given(case.h, case.theta)
+    y, end = (case.family.draw(case.rng, *given) for _ in range(2))
+    case.y, case.bounds = (
+        np.minimum(y, end),
+        np.column_stack([np.minimum(y, end), np.where(y > end, np.inf, y)]),
+    )
+    wrapped, h = case.wrapped(), case.h[case.site]
+    squares = log_posterior(wrapped, wrapped.observe(), h, case.theta)[1] ** 2
+    information = wrapped.information(wrapped.observe(), h, case.theta)
+    assert information.mean() == pytest.approx(squares.mean(), abs=4 * stats.sem(squares - information))

@@ -8,6 +8,7 @@ from bsmmr.families import FAMILIES
 from bsmmr.report.checks import Check
 from bsmmr.report.view import View
 from tests.analysis.planted import SIZES, planted
+from tests.families.marks import EVERY_FAMILY
 from tests.analysis.simulated import dataset_of, sample
 
 
@@ -18,7 +19,7 @@ def check_of(frame, family, **roles):
     return Check(View(posterior, 60), Replication(posterior))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_the_true_family_reproduces_its_data(family):
     weighted = FAMILIES[family].takes_weight
     frame = planted(family, 600, seed=4, weighted=weighted)
