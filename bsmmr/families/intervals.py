@@ -117,7 +117,9 @@ def quantile_within(family: Family, share: Array, bounds: Array, *given: Any) ->
         middle = np.ceil((low + high) / 2) if family.whole else (low + high) / 2
         beyond = reached(middle)
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return high
+    if family.whole or np.isinf(family.lowest):
+        return high
+    return np.where((least == family.lowest) & reached(least), least, high)  # as a Tweedie's zeros are
 
 
 def completed(family: Family, rng: np.random.Generator, y: Array, bounds: Array | None, *given: Any) -> Array:

@@ -174,3 +174,12 @@ def test_with_censoring_the_information_is_still_the_variance_of_the_score(name)
     squares = log_posterior(wrapped, wrapped.observe(), h, case.theta)[1] ** 2
     information = wrapped.information(wrapped.observe(), h, case.theta)
     assert information.mean() == pytest.approx(squares.mean(), abs=4 * stats.sem(squares - information))
+
+
+def test_an_amount_below_a_limit_may_be_exactly_zero():
+    family, rng, ones = FAMILIES["tweedie"], np.random.default_rng(0), np.ones(1000)
+    given = ones, ones, ones, {"power": np.array(1.5), "relative_variance": np.array(2.0)}
+    y = intervals.completed(family, rng, ones, np.outer(ones, [-np.inf, 1.0]), *given)
+    assert np.mean(y == 0) == pytest.approx(
+        np.exp(-1) / family.cdf(ones, *given)[0], abs=4 * np.sqrt(0.25 / 1000)
+    )

@@ -8,8 +8,8 @@ from bsmmr.families import FAMILIES
 from bsmmr.report.checks import Check
 from bsmmr.report.view import View
 from tests.analysis.planted import SIZES, planted
-from tests.families.marks import EVERY_FAMILY
 from tests.analysis.simulated import dataset_of, sample
+from tests.families.marks import EVERY_FAMILY
 
 
 def check_of(frame, family, **roles):

@@ -223,7 +223,9 @@ def _score_block(
     given = mean(block.rate), block.size, block.weight, {name: mean(v) for name, v in block.noise.items()}
     deviance, means = family.deviance(y, *given), block.means(family)
     if rows.bounds is not None and (within := intervals.are_intervals(rows.bounds[block.at], len(y))).any():
-        bounds, given = rows.bounds[block.at[within]], intervals.some(within, *given)
+        # What intervals hide, the data may leave open, and then the mean of a parameter is far from typical.
+        noise = {name: np.median(values, axis=0) for name, values in block.noise.items()}
+        bounds, given = rows.bounds[block.at[within]], intervals.some(within, *given[:3], noise)
         shares, possible = intervals.possible(family, bounds, *given)
         y[within], deviance[within] = shares @ possible, shares @ family.deviance(possible, *given)
         below, up_to = intervals.ranks(family, bounds, *given)

@@ -76,7 +76,8 @@ class Replication:
         posterior, dataset = posterior.thinned(DRAWS), posterior.dataset
         self.family, self.power, rng = dataset.family, posterior.scaling.power, np.random.default_rng(0)
         kept = _as_the_population(dataset, rng)
-        self.rows = rows = _completed(posterior, dataset.take(kept[spaced(len(kept), MOST_ROWS)]), rng)
+        seen = dataset.take(kept[spaced(len(kept), MOST_ROWS)])
+        self.rows = rows = _completed(posterior, seen, rng)
         self.rate, self.replicates = np.empty((2, len(posterior.draws), len(rows.y)))
         self.gauges = np.broadcast_to(rows.y, self.rate.shape), self.replicates
         if self.family.rate_name:
@@ -93,19 +94,25 @@ class Replication:
                 noise[name][:, block.at] = values[ranked]
         at = spaced(len(rows.y), MOST_RANKED)
         given = self.rate[ranked][:, at], rows.size[at], rows.weight[at]
-        self.ranks = self._ranks(rng, rows.y[at], *given, {name: v[:, at] for name, v in noise.items()})
+        self.ranks = self._ranks(rng, seen.take(at), *given, {name: v[:, at] for name, v in noise.items()})
 
     @property
     def binary(self) -> bool:
         """Then the mean says all, and only the calibration can be wrong."""
         return self.family.highest(self.rows.size).max() - self.family.lowest <= 1
 
-    def _ranks(self, rng: np.random.Generator, y: np.ndarray, *given: object) -> np.ndarray:
-        """(draws, rows): where each row lies in its own distribution, with ties broken at random."""
+    def _ranks(self, rng: np.random.Generator, rows: Dataset, *given: object) -> np.ndarray:
+        """(draws, rows): where each row lies in its own distribution, at random within a tie or an interval."""
         cdf: Callable[..., np.ndarray] = self.family.cdf
+        y = rows.y
         upto = cdf(y, *given)
         below = cdf(y - 1, *given) if self.family.whole else upto
         below = np.where(y <= self.family.lowest, 0.0, below)
+        if rows.bounds is not None:
+            within = intervals.are_intervals(rows.bounds, len(y))
+            below[:, within], upto[:, within] = intervals.ranks(
+                self.family, rows.bounds[within], *intervals.some(within, *given)
+            )
         return np.clip(below + rng.random(upto.shape) * (upto - below), FARTHEST, 1 - FARTHEST)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray]:
