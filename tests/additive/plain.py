@@ -161,9 +161,11 @@ def _draw_offsets(problem, rng, number):
     return values.reshape(number, fields, problem.regions + 1)
 
 
-def _draw_bends(problem, rng):
-    """(slots, 2) for one curve."""
+def _draw_bends(problem, rng, turns):
+    """(slots, 2) for one curve. One that turns has none."""
     slots, margin = problem.additive.layout.bends, constants.BEND_MARGIN
+    if turns:
+        return np.zeros((slots, 2))
     while True:
         filled = rng.random(slots) < sampler.BEND_ODDS / (1 + sampler.BEND_ODDS)
         place = rng.uniform(margin, 1 - margin, slots)
@@ -271,7 +273,7 @@ def draw_prior(problem, rng, number):
             x,
             np.append(log_scales, draw_theta(data.columns.family, rng, regions, weight)),
             np.vstack([_draw_steps(problem, rng, shared) for shared in kinds]),
-            np.array([_draw_bends(problem, rng) for _ in range(data.x.shape[1])]),
+            np.array([_draw_bends(problem, rng, turns) for turns in data.columns.turns]),
             offsets,
         )
         for x, log_scales, offsets in zip(

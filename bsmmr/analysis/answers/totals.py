@@ -5,7 +5,7 @@ Rows share parameters, so the band of a sum comes from summing draw by draw, nev
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from bsmmr.analysis.answers.products import Factor
 from bsmmr.analysis.blocks import block_length, blocks, generator
 from bsmmr.analysis.lookup import check_share
 from bsmmr.families.means import mean_of, shown
+from bsmmr.inputs.columns import Columns
 from bsmmr.inputs.labels import in_order
 from bsmmr.inputs.new_rows import NewRows
 from bsmmr.inputs.table import Table, recode
@@ -47,7 +48,7 @@ def totals(
     keys, groups = groups_of(tables, by)
     own, *others = (_Sums(posterior, *parts) for parts in zip(tables, groups, times, strict=False))
     names = TOTAL if against is None else TOTAL + DIFFERENCE + FRACTION
-    bar = RESOLVED * (against is not None and _monotone_scenario(rows, against))
+    bar = RESOLVED * (against is not None and _monotone_scenario(posterior.dataset.columns, rows, against))
     values, length = np.empty((len(names), len(keys)), float), block_length(posterior)
     for first in range(0, len(keys), length):
         end = min(first + length, len(keys))
@@ -84,12 +85,18 @@ def restricted(rows: NewRows, other: NewRows, place: np.ndarray) -> NewRows:
     return replace(rows, valid=rows.valid & other.valid[place], reason=reason)
 
 
-def _monotone_scenario(rows: NewRows, other: NewRows) -> bool:
+def _monotone_scenario(columns: Columns, rows: NewRows, other: NewRows) -> bool:
     """Then the prior fixes the sign of the difference, and only its size can be evidence."""
-    place = paired(rows, other)
+    place, turning = paired(rows, other), np.flatnonzero(columns.turns)
+
+    def others(table: NewRows) -> Iterator[np.ndarray]:
+        yield from (table.region, table.size, table.z, table.frequency, table.survey_weight)
+        yield table.x[:, turning]
+        yield table.context[:, [*range(len(columns.context)), *columns.gaps.values()]]
+
     return place is not None and all(
-        np.array_equal(getattr(rows, name)[rows.valid], getattr(other, name)[place][rows.valid])
-        for name in ("region", "size", "z", "context", "frequency", "survey_weight")
+        np.array_equal(mine[rows.valid], theirs[place][rows.valid])
+        for mine, theirs in zip(others(rows), others(other), strict=True)
     )
 
 

@@ -26,7 +26,7 @@ class Arms(NamedTuple):
     basis: np.ndarray  # (arms, modes, most lags + 1) of the log weights
     modes: np.ndarray  # (arms,)
     start: np.ndarray  # (arms, regions + 1) each region's first site
-    along: np.ndarray  # (arms, most sites) float32, in segments
+    along: np.ndarray  # (arms, most sites) in segments
     profile: np.ndarray  # like `along`, uint32
     site: np.ndarray  # (arms, cells) uint32
     design: np.ndarray  # (modifiers' columns, profiles)

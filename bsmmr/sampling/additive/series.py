@@ -36,13 +36,13 @@ def arms_of(additive: Additive, cells: Cells) -> Arms:
         times = [cells.rows.context[:, additive.time]] if arm.lags and cells.rows.context is not None else []
         order = np.lexsort([*times, cells.region])
         position, cell, sites[order] = _series(term.positions(arm, cells.rows)[order], keys[order])
-        along.append(np.clip(position, 0, 1) * segments)
+        along.append(np.clip(position, 0, 1, dtype=float) * segments)
         owner.append(order[cell])
     count, lags = len(term.arms), 1 + max([0, *(arm.lags for arm in term.arms)])
     basis = np.zeros((count, max([1, *(len(arm.basis) for arm in term.arms)]), lags))
     for target, arm in zip(basis, term.arms, strict=True):
         target[: len(arm.basis), : arm.lags + 1] = arm.basis
-    positions = _stacked(along, np.float32, lags)
+    positions = _stacked(along, float, lags)
     return Arms(
         inner=term.inner,
         covariate=np.array([arm.covariate for arm in term.arms], np.int64),
