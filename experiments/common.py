@@ -16,6 +16,7 @@ from bsmmr.inputs.dataset import Columns, Dataset
 from bsmmr.inputs.prepare import prepare
 
 DATA = Path(__file__).parent / "data"
+QUIET: dict[str, Any] = {"executor": "serial", "progress": False}
 Rows = Iterator[tuple[object, ...]]
 
 logging.getLogger("bsmmr").setLevel(logging.ERROR)  # warnings would break up the tables
@@ -31,7 +32,7 @@ def frame_of(region: Any, x: np.ndarray, y: Any = 0.0) -> pd.DataFrame:
 
 def fitted(frame: pd.DataFrame, neighbours: Any = None, preset: str = "default", **settings: Any) -> Fit:
     model = Model(response="y", region="region", increasing=covariates_of(frame), settings=preset)
-    return model.fit(frame, neighbours, executor="serial", progress=False, **settings)
+    return model.fit(frame, neighbours, **QUIET, **settings)
 
 
 def workload(name: str) -> tuple[Dataset, ModelSettings, float]:
@@ -85,6 +86,11 @@ def selected(names: Iterable[str], wanted: Sequence[str]) -> list[str]:
 def geometric_mean(values: Iterable[float]) -> float:
     logarithms = np.log(list(values))
     return float(np.exp(logarithms.mean())) if len(logarithms) else np.nan
+
+
+def percent(shares: Sequence[float]) -> str:
+    """The mean over maps, with its standard error."""
+    return f"{np.mean(shares):.1%} ± {100 * np.std(shares, ddof=1) / np.sqrt(len(shares)):.1f}"
 
 
 def show(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from cases import Case
-from common import Convergence, Rows, convergence, parser_for, selected, show
+from common import QUIET, Convergence, Rows, convergence, parser_for, percent, selected, show
 
 from bsmmr import ExecutorSettings, Fit, Model, SamplerSettings, TrackingSettings
 from bsmmr.families import FAMILIES
@@ -27,7 +27,6 @@ from bsmmr.studies.settings import USUAL_NOISE, SimulationSettings
 from bsmmr.studies.simulation import Simulation
 
 SURFACE = "0.4 * (u - v) + 2 * max(x1 - 0.3 - 0.3 * u, 0) + (0.5 + 0.5 * v) * sqrt(x2)"  # that of study=map
-QUIET = {"executor": "serial", "progress": False}
 TWO_CHAINS = SamplerSettings(chains=2, iterations=6000, burn_in=4000, thin=20)
 REAL = {
     "leukaemia_survival": Model(
@@ -47,11 +46,6 @@ REAL = {
         linear=["race", "female"],
     ),
 }
-
-
-def percent(shares: list[float]) -> str:
-    """The mean over maps, with its standard error."""
-    return f"{np.mean(shares):.1%} ± {100 * np.std(shares, ddof=1) / np.sqrt(len(shares)):.1f}"
 
 
 def covered(family: str, censored: float, seed: int) -> tuple[float, float]:
