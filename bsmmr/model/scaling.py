@@ -106,8 +106,9 @@ def _drawn_in(distinct: np.ndarray) -> np.ndarray:
 
 def _knots(dataset: Dataset, x: np.ndarray, rank_like: bool) -> np.ndarray:
     knots = []
-    for name, column in zip(dataset.columns.covariates, x.T, strict=True):
-        distinct = np.unique(column)
+    for name, sign, column in zip(dataset.columns.covariates, dataset.columns.signs, x.T, strict=True):
+        history = sign * dataset.context[:, dataset.columns.histories.get(name, slice(0))]
+        distinct = np.union1d(column, history)
         if len(distinct) < 2:
             raise InputError(f"{name} has the same value in every row, so it cannot be a covariate.")
         knots.append(rank_like_knots(distinct) if rank_like else distinct[[0, -1]])

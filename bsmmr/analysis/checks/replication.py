@@ -102,7 +102,7 @@ class Replication:
         return self.family.highest(self.rows.size).max() - self.family.lowest <= 1
 
     def _ranks(self, rng: np.random.Generator, rows: Dataset, *given: object) -> np.ndarray:
-        """(draws, rows): where each row lies in its own distribution, at random within a tie or an interval."""
+        """(draws, rows): each row's place in its own distribution, at random within a tie or interval."""
         cdf: Callable[..., np.ndarray] = self.family.cdf
         y = rows.y
         upto = cdf(y, *given)

@@ -75,19 +75,17 @@ def tabulate(turns: Turns, curves: Curves, x: np.ndarray, arms: np.ndarray) -> N
                     low = high
             unit = total(shared) / dot(turns.gate[regions, t, side], shared)
             for k in range(regions):
-                size, curve, arm = (
-                    way * turns.sign[t] * unit,
-                    curves.table[k, j],
-                    arms[k, turns.arm[t] + side],
-                )
+                size, arm = way * turns.sign[t] * unit, arms[k, turns.arm[t] + side]
+                gate, share = turns.gate[k, t, side], curves.share[k, j]
                 if side:
                     level = max((x[first + 2] + (x[regional + k] if regional >= 0 else 0.0)) / KNEE, -200.0)
                     height = HEIGHT * KNEE * softplus(level)
                     turns.height_rate[k, t] = HEIGHT / ((1.0 + exp(-level)) * height)
                     size *= height / curves.height[j, k]
                 turns.size[k, t, side], arm[0] = size, 0.0
+                size *= curves.table[k, j, segments] - curves.table[k, j, 0]
                 for i in range(segments):
-                    arm[i + 1] = arm[i] + size * turns.gate[k, t, side, i] * (curve[i + 1] - curve[i])
+                    arm[i + 1] = arm[i] + size * gate[i] * share[i]
                 mean = dot(arm, curves.weight[j])
                 for i in range(segments + 1):
                     arm[i] -= mean
