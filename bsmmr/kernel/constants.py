@@ -2,10 +2,10 @@
 
 HEIGHT, KNEE = 1.5, 0.15  # a curve rises by HEIGHT * KNEE * softplus(a / KNEE)
 SHIFT = 0.25  # of the unit scale, for a shift's parameter of 1
-TURN, TURN_RANGE = 0.8, 0.45  # the shared turning point lies at 0.5 + TURN_RANGE * tanh(TURN * tau)
+TURN = 0.8  # with it, tanh(TURN * tau) of a standard normal tau is nearly uniform
 TURN_WIDTH = 0.07  # of its rounding, typically, beyond the least
 LEAST_WIDTH = 0.7  # in segments; a sharper turn would cling to the knots
-STEEPENING = 2.0  # over an arm, its log slope grows by STEEPENING * (exp(kappa) - 1)
+STEEPENING = 4.0  # over the whole scale, an arm's log slope grows by STEEPENING * (exp(kappa) - 1)
 BEND_MODE = 2.5  # the likeliest change of log slope
 BEND_MARGIN, BEND_GAP = 0.05, 0.15  # from an end, and from another bend: two close ones would draw a jump
 SOFTENING = 0.1  # of the warp, where a factor of its product would reach zero

@@ -31,7 +31,7 @@ class Additive:
         self.baselines = Baselines(parameters, layout.baselines)
         self.linear = Linear(parameters, len(dataset.terms))
         self.curves = Curves(
-            parameters, names, position, layout.segments, layout.own_modes, layout.shifts, layout.end_share
+            parameters, columns, position, layout.segments, layout.own_modes, layout.shifts, layout.end_share
         )
         self.pairs = Pairs(
             parameters, names, position, self.curves, members, layout.pair_modes, layout.own_pair_modes

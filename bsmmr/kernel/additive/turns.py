@@ -11,7 +11,7 @@ import numpy as np
 
 from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.vectors import add, dot, total
-from bsmmr.kernel.constants import HEIGHT, KNEE, LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_RANGE, TURN_WIDTH
+from bsmmr.kernel.constants import HEIGHT, KNEE, LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_WIDTH
 from bsmmr.kernel.jit import inline, loop
 from bsmmr.kernel.special import exp, softplus
 
@@ -20,14 +20,13 @@ class Turns(NamedTuple):
     covariate: np.ndarray  # (turns,)
     arm: np.ndarray  # (turns,) the one below the turning point; the next lies above it
     sign: np.ndarray  # (turns,) 1 for a U, and -1 for a peak
-    at: (
-        np.ndarray
-    )  # (turns, 2): place, log width, upper height and two steepenings; regions' upper heights or -1
+    span: np.ndarray  # (turns, 2): the middle and half the length of the stretch in which the turn lies
+    at: np.ndarray  # (turns, 2): the five shared parameters; the regions' upper heights or -1
     gate: np.ndarray  # (regions + 1, turns, 2, segments): each arm's part of a slope; the last is unshifted
     gate_rate: np.ndarray  # (regions + 1, turns, 2, 3, segments): by the place, log width and steepening
     size: np.ndarray  # (regions, turns, 2): from the gated curve to each arm
     height_rate: np.ndarray  # (regions, turns) of the logarithm of the upper arm's height
-    rates: np.ndarray  # (turns, 4) of two steepenings in the place; of that and the log width in their own
+    rates: np.ndarray  # (turns, 2) of the place and the log width in their parameters
     work: np.ndarray  # (2, segments)
 
 
@@ -47,19 +46,18 @@ def tabulate(turns: Turns, curves: Curves, x: np.ndarray, arms: np.ndarray) -> N
         j, first, regional = turns.covariate[t], turns.at[t, 0], turns.at[t, 1]
         lean, beyond = math.tanh(TURN * x[first]), TURN_WIDTH * segments * math.exp(x[first + 1])
         width = LEAST_WIDTH + beyond
-        centre = segments * (0.5 + TURN_RANGE * lean)
-        turns.rates[t, 2], turns.rates[t, 3] = (
-            segments * TURN_RANGE * TURN * (1.0 - lean * lean),
+        middle, half = turns.span[t, 0], turns.span[t, 1]
+        centre = segments * (middle + half * lean)
+        turns.rates[t, 0], turns.rates[t, 1] = (
+            segments * half * TURN * (1.0 - lean * lean),
             beyond / width,
         )
         shared = curves.slopes[j][segments + 1 : 2 * segments + 1]
         for side in range(2):
             way, growth = 2.0 * side - 1.0, math.exp(x[first + 3 + side])
             steeper, by_steepening = turns.work[0], turns.work[1]
-            reach = segments - centre if side else centre
-            turns.rates[t, side] = way * (1.0 - 1.0 / growth) / reach
             for i in range(segments):
-                inward = STEEPENING * (segments - 1 - i if side else i) / reach
+                inward = STEEPENING * (segments - 1 - i if side else i) / segments
                 steeper[i], by_steepening[i] = math.exp((1.0 - growth) * inward), -growth * inward
             for k in range(regions + 1):
                 gate, rate = turns.gate[k, t, side], turns.gate_rate[k, t, side]
@@ -138,6 +136,5 @@ def differentiate(turns: Turns, curves: Curves, arm_slope: np.ndarray, gradient:
                 for mode in range(len(curves.basis)):
                     gradient[curves.at[j, 0] + 1 + mode] += by_log_slope * curves.basis[mode, i]
             gradient[first + 3 + side] += by_steepening
-            by_centre += by_steepening * turns.rates[t, side]
-        gradient[first] += by_centre * turns.rates[t, 2]
-        gradient[first + 1] += by_width * turns.rates[t, 3]
+        gradient[first] += by_centre * turns.rates[t, 0]
+        gradient[first + 1] += by_width * turns.rates[t, 1]

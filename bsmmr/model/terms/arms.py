@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsmmr.inputs.columns import Columns
-from bsmmr.kernel.constants import LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_RANGE, TURN_WIDTH
+from bsmmr.kernel.constants import LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_WIDTH
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.terms.base import Region, Rows, Sample, Term, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
@@ -13,6 +13,7 @@ from bsmmr.model.terms.curves import DECAY, OWN_SD, Curves, height_at
 from bsmmr.model.terms.modifier import Modifiers
 
 TURN_SDS = (1.0,) * 5  # of the place, the log width, the upper arm's height, and each arm's steepening
+ARM_SHARE, ARM_LENGTH = 0.025, 0.05  # at least, of the rows and of the scale
 FADE_SD, LAG_SD, LAG_SHAPE = 4.0, 1.0, 2.0  # of the log weights' fall over all lags, and their modes' scale
 
 
@@ -74,9 +75,17 @@ class Arms(Term):
                 heights = modifiers.claim(parameters, f"heights of {what}")
                 self.arms.append(Arm(j, side, way, history, basis, (weights, heights, shifts)))
 
+    def span(self, covariate: int) -> tuple[float, float]:
+        """The middle and half the length of the stretch for the shared turn, which leaves each arm some rows."""
+        below = np.cumsum(self.curves.weight[covariate]) - self.curves.weight[covariate] / 2
+        ends = np.interp([ARM_SHARE, 1 - ARM_SHARE], below, np.linspace(0, 1, len(below)))
+        low, high = np.clip(ends, ARM_LENGTH, 1 - ARM_LENGTH) if below.any() else (ARM_LENGTH, 1 - ARM_LENGTH)
+        return (high + low) / 2, (high - low) / 2
+
     def place(self, sample: Sample, covariate: int, region: int | None) -> np.ndarray:
         """Of the turning point, on the unit scale or beyond it."""
-        shared = 0.5 + TURN_RANGE * np.tanh(TURN * sample.x[self.turn_at[covariate][0]])
+        middle, half = self.span(covariate)
+        shared = middle + half * np.tanh(TURN * sample.x[self.turn_at[covariate][0]])
         return shared + self.curves.shift(sample, covariate, region)
 
     def weights(self, sample: Sample, arm: Arm) -> np.ndarray:
@@ -114,8 +123,7 @@ class Arms(Term):
         width = LEAST_WIDTH / segments + TURN_WIDTH * np.exp(sample.x[first + 1])
         past = np.maximum(arm.side * (knots - self.place(sample, j, region)), 0)
         slopes = arm.side * segments * np.diff(past**2 / (np.hypot(past, width) + width), axis=0)
-        reach = np.abs((arm.side > 0) - self.place(sample, j, None))
-        rate = STEEPENING * np.expm1(sample.x[first + 3 + (arm.side > 0)]) / reach
+        rate = STEEPENING * np.expm1(sample.x[first + 3 + (arm.side > 0)])
         return slopes * np.exp(-rate * knots[:-1][:: -arm.side])
 
     def positions(self, arm: Arm, rows: Rows) -> np.ndarray:

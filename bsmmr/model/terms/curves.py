@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from bsmmr.inputs.columns import Columns
 from bsmmr.kernel.constants import HEIGHT, KNEE, SHIFT
 from bsmmr.model.scaling import END
 from bsmmr.model.terms.base import Sample, cosines, interpolation
 from bsmmr.model.terms.blocks import Parameters
 
 ROUGHNESS_SD, OWN_SD, SHIFT_SD = 1.0, 0.5, 0.3  # the second is of regions' heights and modes
+ARM_ROUGHNESS_SD = 0.2  # a turning curve has most of its shape from its turn and its arms' steepening
 ROUGHNESS_SHAPE = 2.0  # no curve is taken for exactly straight
 DECAY = 1.25  # of a mode's standard deviation with its frequency
 
@@ -23,7 +25,7 @@ class Curves:
     def __init__(
         self,
         parameters: Parameters,
-        names: tuple[str, ...],
+        columns: Columns,
         position: np.ndarray,
         segments: int,
         own_modes: int,
@@ -33,12 +35,13 @@ class Curves:
         self.segments, self.own_modes, self.regions = segments, own_modes, parameters.regions
         modes = np.arange(1, segments)
         self.basis = np.ascontiguousarray(cosines((np.arange(segments) + 0.5) / segments, len(modes)).T)
+        names = columns.covariates
         self.at = np.full((len(names), 4), -1)
-        for at, name in zip(self.at, names, strict=True):
+        for at, name, turns in zip(self.at, names, columns.turns, strict=True):
+            roughness = ARM_ROUGHNESS_SD if turns else ROUGHNESS_SD
             at[0] = parameters.singles([1.0]).start
             parameters.singles(
-                modes**-DECAY,
-                parameters.scale(f"roughness of {name}", ROUGHNESS_SD, ROUGHNESS_SHAPE),
+                modes**-DECAY, parameters.scale(f"roughness of {name}", roughness, ROUGHNESS_SHAPE)
             )
             if self.regions > 1:
                 at[1] = parameters.fields([1.0], parameters.scale(f"heights of {name}", OWN_SD)).start

@@ -77,11 +77,12 @@ def turns_of(additive: Additive) -> Turns:
         covariate=np.array(list(term.turn_at), np.int64),
         arm=np.array([a for a, arm in enumerate(term.arms) if arm.side < 0], np.int64),
         sign=np.array([term.signs[j] for j in term.turn_at], float),
+        span=np.array([term.span(j) for j in term.turn_at]).reshape(-1, 2),
         at=np.array(list(term.turn_at.values()), np.int64).reshape(-1, 2),
         gate=np.zeros((regions + 1, count, 2, segments)),
         gate_rate=np.zeros((regions + 1, count, 2, 3, segments)),
         size=np.zeros((regions, count, 2)),
         height_rate=np.zeros((regions, count)),
-        rates=np.zeros((count, 4)),
+        rates=np.zeros((count, 2)),
         work=np.zeros((2, segments)),
     )
