@@ -126,7 +126,7 @@ def test_limits_that_are_off_by_one_count_are_found():
 
 @functools.cache
 def armed(number):
-    return Replicates(with_arms("binomial", regions=2, plain=1, max_points=3), number)
+    return Replicates(with_arms("binomial", regions=2, plain=1, eta=3.0, max_points=3), number)
 
 
 @pytest.mark.parametrize("number", [300, pytest.param(3000, marks=pytest.mark.slow)])

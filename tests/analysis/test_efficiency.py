@@ -26,6 +26,7 @@ def posterior_with(correlation):
         ),
         draws=Draws(level),
         linear_predictor=lambda region, x, *rest: np.tile(level[:, None], len(x)),
+        power=np.ones(3),
         noise=lambda *_: {},
     )
 

@@ -165,9 +165,7 @@ def test_offset_is_not_offered_where_it_would_be_wrong(refusal):
     assert "give --exposure a column" in notice and "as --offset" not in notice
     assert not read(ROWS.assign(people=ROWS["people"] / 1e4)).notices
     assert "themselves as --exposure" in refusal(read, ROWS, replace(DEATHS, exposure=None, offset="people"))
-    assert "--offset needs --family" in refusal(
-        read, ROWS, Columns("deaths", None, ("poverty",), offset="people")
-    )
+    assert not read(ROWS, Columns("deaths", None, ("poverty",), offset="people")).notices  # a Gaussian's
 
 
 PEOPLE = pd.DataFrame(

@@ -36,7 +36,10 @@ def test_missing_values_are_dropped_and_counted_by_column(write):
     path = write("region,x,y,unused\na,1,1,\na,,2,\na,NA,,\n,4,4,\na,-999,5,\na,6,6,\nb,n/a,7,\n")
     dataset = prepare(path, None, PLAIN, read=ReadOptions(missing=("-999.0",)))
     assert dataset.y.tolist() == [1, 6]
-    assert dataset.notices[0] == "Dropped 5 of 7 rows for missing values (y: 1, x: 4, region: 1)."
+    assert dataset.notices[0] == (
+        "Dropped 5 of 7 rows for missing values (y: 1, x: 4, region: 1). "
+        "--keep-missing fits rows that lack only a covariate."
+    )
     assert dataset.graph.labels == ("a", "b")
 
 
@@ -122,7 +125,7 @@ def test_rows_without_trials_are_dropped():
         ({"weight": "n", "family": "poisson"}, "the family is poisson, which takes --exposure"),
         ({"family": "poison"}, "Did you mean 'poisson'"),
         ({"decreasing": ("x",)}, "both --increasing and --decreasing"),
-        ({"linear": ("X",)}, "the same column"),
+        ({"linear": ("X",)}, "'X' is given to both --increasing and --linear"),
     ],
 )
 def test_roles(refusal, roles, words):

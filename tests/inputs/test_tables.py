@@ -165,7 +165,7 @@ def test_another_column_settles_the_mark_and_says_so(write):
         (CLEAN.replace("0.25", "-Inf"), ["line 3: rain today", "infinite"]),
         (CLEAN.replace("0.25", "1e999"), ["line 3: rain today", "infinite"]),
         (CLEAN.replace("0.25", "5%"), ["line 3: rain today", "percent"]),
-        ("Title\n\n" + CLEAN.replace("09001", '"a\nb"').replace("4.5", "<5"), ["line 7: y is '<5'"]),
+        ("Title\n\n" + CLEAN.replace("09001", '"a\nb"').replace("4.5", "~5"), ["line 7: y is '~5'"]),
         (CLEAN.replace(",", ":"), ["--separator"]),
         (CLEAN.replace("NA", "N\0A"), ["line 4", "zero byte"]),
         (CLEAN.encode().replace(b"NA", b"\xc3\xa6 \xc3\xb8 \xff"), ["line 4", "--encoding"]),

@@ -1,10 +1,16 @@
 """Times that would spoil the terms of --time: strays, and more periods than can each have a shock."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
 from bsmmr.inputs.labels import counted, shown, to_label
-from bsmmr.inputs.table import Table
+
+if TYPE_CHECKING:  # workers need no pandas
+    from bsmmr.inputs.table import Table
 
 FEWEST_TIMES = 6  # among which one can be told to be far off
 STRAY_SHARE, STRAY_GAP = 0.05, 2.0  # of the rows at most; and at least this many times the span of the rest
@@ -30,7 +36,7 @@ def stray_times(table: Table, name: str, times: np.ndarray, usable: np.ndarray) 
         ends = (int(np.argmax(usable & (times == end))) for end in (first, last))
         value, *span = (shown(to_label(table.column(name).iloc[row])) for row in (rows[0], *ends))
         table.notices.append(
-            f"{table.places(rows)}: {name} is {value}{' or as far off' * (np.ptp(times[rows]) > 0)}, while "
+            f"{table.places(rows)}: {name} is {value}{' or as far off' * bool(np.ptp(times[rows]))}, while "
             f"all others lie from {span[0]} to {span[1]}. Dropped {counted(len(rows), 'row')}, since the "
             f"trend would have to span the gap. Correct {name} or, if it is right, give it as --group."
         )

@@ -76,7 +76,7 @@ class Arms(Term):
                 self.arms.append(Arm(j, side, way, history, basis, (weights, heights, shifts)))
 
     def span(self, covariate: int) -> tuple[float, float]:
-        """The middle and half the length of the stretch for the shared turn, which leaves each arm some rows."""
+        """The middle and half the length of the shared turn's range, which leaves each arm some rows."""
         below = np.cumsum(self.curves.weight[covariate]) - self.curves.weight[covariate] / 2
         ends = np.interp([ARM_SHARE, 1 - ARM_SHARE], below, np.linspace(0, 1, len(below)))
         low, high = np.clip(ends, ARM_LENGTH, 1 - ARM_LENGTH) if below.any() else (ARM_LENGTH, 1 - ARM_LENGTH)
