@@ -188,7 +188,7 @@ def with_arms(
     table["week"] = np.tile(np.arange(length) + (np.arange(length) > length // 2), regions)
     table["age"], table["kind"] = table["week"] // 3, rng.choice(list("abc"), rows)
     table["z"] = np.where(rng.random(rows) < 0.3, np.nan, rng.random(rows))
-    table["size"] = 4.0 if traits.size_role else 1.0
+    table["size"], table["known"] = 4.0 if traits.size_role else 1.0, 3 * table["known"] - 1.5
     region, ones = np.arange(rows) // length, np.ones(rows)
     h = (table["known"] - table["late"]).to_numpy()
     table["y"] = simulate(family, rng, traits.first_theta(regions), region, h, table["size"].to_numpy(), ones)

@@ -82,12 +82,12 @@ def test_the_scenario_is_the_one_that_the_tutorial_quotes(tutorial):
 
 def test_the_worked_cases_find_what_they_planted(tutorial):
     names = follow("docs/families.md")
-    weeks, cost = names["weeks"], names["rate"] * names["years"] @ names["mean"]
+    days, cost = names["days"], names["rate"] * names["years"] @ names["mean"]
     assert pd.read_csv("results/costs.csv").total.sum() == pytest.approx(cost, rel=0.15)
     rating = bsmmr.load("results/counts").effects({"level": 0}, {"level": 22})
     assert rating.effect[0] == pytest.approx(1.05**22, rel=0.3)
-    due_to_heat = 640_000 * weeks.rate @ (1 - np.exp(-0.08 * (weeks.heat - 20).clip(lower=0)))
-    assert pd.read_csv("results/heat.csv").difference[0] == pytest.approx(due_to_heat, rel=0.35)
+    assert names["attributable"].difference[0] == pytest.approx(days.due_to_heat.sum(), rel=0.35)
+    assert names["turns"]["at"][["North", "Centre", "South"]].tolist() == pytest.approx([16, 18, 20], abs=3)
     cars = pd.DataFrame({"town": "Centre", "power": [41, 159], "age": 50, "make": 1})
     weak, strong = bsmmr.load("results/sizes").predict(cars).prediction
     assert strong / weak == pytest.approx((159 / 41) ** 0.5, rel=0.2)
