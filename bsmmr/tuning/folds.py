@@ -7,6 +7,7 @@ import numpy as np
 from bsmmr.inputs.dataset import Dataset
 
 LONG_PAUSE = 0.75  # of the longest: months of any length count as equal
+FEWEST_SITES, SITES_A_REGION = 50, 3
 
 
 class Fold(NamedTuple):
@@ -21,7 +22,35 @@ class Fold(NamedTuple):
         split = (self.folds, self.seed, self.repetition)
         if _periods(dataset) > 1:
             return assign_periods(dataset.times, dataset.y / dataset.size, *split) == self.number
-        return assign_folds(dataset.region, *split) == self.number
+        site = sites(dataset)
+        return (
+            assign_folds(dataset.region[np.unique(site, return_index=True)[1]], *split)[site] == self.number
+        )
+
+
+def sites(dataset: Dataset) -> np.ndarray:
+    """Each row's site, from 0, such as a tree's plot. Where the table shows none, each row is its own.
+
+    A covariate that was measured by site gives it away: rows with one value of it come from one region.
+    """
+    region, rows = dataset.region, len(dataset.region)
+    found, by_chance = np.arange(rows), _pairs(region) / max(1, rows * (rows - 1))
+    for column in dataset.x.T:
+        value = np.unique(column, return_inverse=True)[1]
+        site = np.unique(region * rows + value, return_inverse=True)[1]
+        fewest = max(FEWEST_SITES, SITES_A_REGION * len(np.unique(region)))
+        if (
+            fewest <= site.max() + 1 <= min(rows / 2, found.max())
+            and _pairs(site) > _pairs(value) * (1 + by_chance) / 2
+        ):
+            found = site
+    return found
+
+
+def _pairs(label: np.ndarray) -> float:
+    """Ordered pairs of rows with the same label."""
+    counts = np.bincount(label).astype(float)
+    return float(counts @ (counts - 1))
 
 
 def _periods(dataset: Dataset) -> int:
@@ -30,7 +59,7 @@ def _periods(dataset: Dataset) -> int:
 
 def fold_count(dataset: Dataset, wanted: int) -> int:
     periods = _periods(dataset)
-    return min(wanted, periods if periods > 1 else len(dataset.y))
+    return min(wanted, periods if periods > 1 else int(sites(dataset).max()) + 1)
 
 
 def chain_seed(seed: int, *, repetition: int = 0, fold: int = 0, chain: int = 0) -> tuple[int, ...]:

@@ -6,7 +6,6 @@ import subprocess
 from contextlib import nullcontext
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 

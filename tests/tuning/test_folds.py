@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.inputs.prepare import prepare
 from bsmmr.tuning.folds import Fold, assign_folds, assign_periods, fold_count
 
 SIZES = [103, 1, 0, 2, 17, 1, 1, 5]
@@ -74,3 +75,15 @@ def test_repetitions_cut_time_elsewhere():
     time, rate = np.arange(300.0), np.random.default_rng(0).random(300)
     cuts = {tuple(np.diff(assign_periods(time, rate, 6, 1, repetition)) != 0) for repetition in (1, 2, 3)}
     assert len(cuts) > 1
+
+
+@pytest.mark.parametrize("by_plot", [True, False])
+def test_folds_keep_the_rows_of_a_site_together_where_a_covariate_shows_it(by_plot):
+    """Rounding alone makes ties too, but those run across the regions."""
+    rng, plot = np.random.default_rng(0), np.repeat(np.arange(100), 10)
+    density = rng.uniform(0, 300, 100).round(1)[plot] if by_plot else rng.integers(20, size=1000)
+    table = {"region": plot % 5, "size": rng.random(1000), "density": density, "y": rng.random(1000)}
+    dataset = prepare(table, None, Columns("y", "region", ("size", "density")))
+    fold = sum(number * Fold(1, 1, number, 5).held_out(dataset) for number in range(1, 6))
+    apart = np.unique(np.column_stack([dataset.region, dataset.x[:, 1], fold]), axis=0)
+    assert (len(apart) <= 100) == by_plot and np.bincount(fold)[1:].min() >= 180

@@ -9,7 +9,6 @@ import numpy as np
 
 from bsmmr.analysis.columns import Setting, columns_of
 from bsmmr.inputs.labels import to_label
-from bsmmr.kernel.constants import SHIFT
 from bsmmr.model.terms.base import Rows
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.posterior import Posterior
@@ -51,9 +50,9 @@ def modifications(posterior: Posterior) -> Iterator[Modification]:
                 )
             }
             if arm.side >= 0:
-                profile, shifts = term.modifiers.sums(sample, arm.at[2], rows)
+                profile, shifts = term.shifts(sample, arm, rows)
                 middle, knots = posterior.scaling.of(j, setting.x[:1, j]), posterior.scaling.knots[j]
-                moved = np.interp(middle + SHIFT * shifts[profile], np.linspace(0, 1, len(knots)), knots)
+                moved = np.interp(middle + shifts[profile], np.linspace(0, 1, len(knots)), knots)
                 found["shift", covariate] = moved * posterior.scaling.signs[j] - setting.x[0, j]
             for (kind, curve), draws in found.items():
                 yield from (

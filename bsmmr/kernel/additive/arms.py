@@ -59,9 +59,10 @@ def tabulate(arms: Arms, curves: Curves, x: np.ndarray) -> None:
         fill(shift, 0.0)
         for c in range(len(arms.design)):
             add(stretch, x[arms.at[a, 1] + c], arms.design[c])
-            add(shift, SHIFT * curves.basis.shape[1] * x[arms.at[a, 2] + c], arms.design[c])
+            add(shift, x[arms.at[a, 2] + c], arms.design[c])
         for p in range(uint64(len(stretch))):
             stretch[p] = exp(stretch[p])
+            shift[p] = SHIFT * curves.basis.shape[1] * math.tanh(shift[p])  # lest rows leave the scale
 
 
 @inline
@@ -126,6 +127,8 @@ def backward(arms: Arms, curves: Curves, inner: np.ndarray, outer: np.ndarray, g
                     by_shift[profile[s]] -= part * (table[i + uint64(1)] - table[i])
             if arms.whole[a]:
                 add(curves.table_slope[k, arms.covariate[a]], 1.0, sums)
+        for p in range(len(by_shift)):
+            by_shift[p] *= SHIFT * segments - shift[p] ** 2 / (SHIFT * segments)
         for c in range(len(arms.design)):
             gradient[arms.at[a, 1] + c] += dot(by_stretch, arms.design[c])
-            gradient[arms.at[a, 2] + c] += SHIFT * segments * dot(by_shift, arms.design[c])
+            gradient[arms.at[a, 2] + c] += dot(by_shift, arms.design[c])

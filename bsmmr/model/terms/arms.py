@@ -144,9 +144,9 @@ class Arms(Term):
             design = interpolation(nodes.reshape(len(position), -1), shares, len(table) * len(weights))
             return design @ (weights[:, None] * table).reshape(-1, len(sample))
         # The shift differs by draw. Lags repeat a series' values, so each is read once.
-        profile, shifts = self.modifiers.sums(sample, arm.at[2], rows)
+        profile, shifts = self.shifts(sample, arm, rows)
         sites, site = np.unique(position + 1j * profile[:, None], return_inverse=True)
-        along = (sites.real[:, None] - SHIFT * shifts[sites.imag.astype(int)]) * self.curves.segments
+        along = (sites.real[:, None] - shifts[sites.imag.astype(int)]) * self.curves.segments
         segment = np.clip(along, 0, self.curves.segments - 1).astype(int)
         low, rise = (np.take_along_axis(part, segment, axis=0) for part in (table, np.diff(table, axis=0)))
         values = low + (along - segment) * rise
@@ -154,6 +154,11 @@ class Arms(Term):
             values[at] * weight for at, weight in zip(site.reshape(position.shape).T, weights, strict=True)
         )
         return summed * self.stretch(sample, arm, rows)
+
+    def shifts(self, sample: Sample, arm: Arm, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's profile, and (profiles, draws) of the modifiers' shifts on the unit scale."""
+        profile, sums = self.modifiers.sums(sample, arm.at[2], rows)
+        return profile, SHIFT * np.tanh(sums)
 
     def beyond(self, sample: Sample, arm: Arm, table: np.ndarray, rows: Rows) -> np.ndarray | float:
         """What it adds past the fitted rows, at the slope of the nearest stretch."""
