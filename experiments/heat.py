@@ -20,6 +20,7 @@ from common import QUIET, Convergence, Rows, convergence, parser_for, percent, s
 from bsmmr import Fit, Model
 
 TEMPERATURES, REFERENCE = np.array([-5.0, 0, 5, 10, 24, 28]), 18.0
+HEAT_WAVE = "1995-07-13", "1995-07-19"
 
 
 class Cities:
@@ -123,13 +124,15 @@ def chicago(data: Path) -> Rows:
         return f"{middle} ({low} to {high})"
 
     roles = {"u_shaped": "temperature", "lags": {"temperature": 21}, "time": "date", "linear": "weekday"}
-    for family in ("poisson", "negative-binomial"):
+    table = pd.read_csv(data)
+    calm = table.assign(deaths=table["deaths"].mask(table["date"].between(*HEAT_WAVE)))
+    for name, days in {"all": table, "without the heat wave": calm}.items():
         started = time.process_time()
-        fit = Model(response="deaths", family=family, **roles).fit(data, **QUIET)
+        fit = Model(response="deaths", family="poisson", **roles).fit(days, **QUIET)
         seconds, weights = time.process_time() - started, fit.lag_weights()
         risks = fit.effects({"temperature": 20}, {"temperature": [-15, 28]}).query("column == 'temperature'")
         yield (
-            family,
+            name,
             band(turns(fit).iloc[0], "at", "at_", 1),
             *(band(row, "effect") for _, row in risks.iterrows()),
             *weights["lag"][weights.groupby("arm")["weight"].idxmax()],
@@ -160,7 +163,7 @@ def main() -> None:
         header = "Map", "Joint", "Alone", "Ratio", *Convergence.HEADER
         show("Error of the turning points", header, cities(given.maps or 3))
     elif given.what == "chicago":
-        header = "Family", "Least risk", "Risk at -15", "Risk at 28", "Top lag of cold", "Top lag of heat"
+        header = "Days", "Least risk", "Risk at -15", "Risk at 28", "Top lag of cold", "Top lag of heat"
         show("Chicago", (*header, *Convergence.HEADER, "Seconds"), chicago(Path(given.names[0])))
     else:
         header = "Modifier", "Test loss", *Convergence.HEADER, "Seconds"

@@ -5,7 +5,7 @@
     python experiments/responses.py shuffled FOLDER    a case, as cases.py describes it
     python experiments/responses.py real FOLDER        which holds leukaemia_survival and us_ideology
 
-docs/families.md has the results.
+docs/accuracy.md has the results.
 """
 
 import time
