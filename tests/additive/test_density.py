@@ -149,3 +149,11 @@ def test_stored_draws_predict_what_the_chain_saw():
     assert np.ptp(total - posterior.draws.log_likelihood) < 1e-3
     for block in case.additive.parameters.blocks:
         assert block.size == 1 or np.abs(posterior.draws.x[:, block.span].sum(axis=1)).max() < 1e-5
+
+
+def test_a_predictor_that_overflows_is_impossible():
+    """A gamma's log likelihood falls with exp(-h), which is bounded, and rises with -h, which is not."""
+    sampler = problem("gamma").sampler()
+    sampler.now.q[0] = -1e306 / sampler.width_at(sampler.now.q[sampler.size :])[0]
+    sampler.refresh()
+    assert sampler.now.value[1] == -np.inf

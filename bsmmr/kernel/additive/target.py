@@ -12,6 +12,8 @@ from bsmmr.kernel.families.interface import Observed, call_cells, call_rest
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.special import exp
 
+OVERFLOW = 1e250  # no log likelihood is so high, but for a predictor that has outgrown the range of `exp`
+
 
 class Terms(NamedTuple):
     """The map from parameters to the cells' predictor. It remembers the last parameters that it mapped."""
@@ -111,7 +113,7 @@ def _likelihood(target: Target, point: Point) -> None:
     regions = len(terms.factor)
     value = call_cells(family.cells, family.observed, 0, regions, point.h, theta, point.slope, theta_slope)
     value += call_rest(family.rest, family.observed, theta, theta_slope)
-    point.value[1] = value
+    point.value[1] = value if value < OVERFLOW else -np.inf
 
 
 @routine
