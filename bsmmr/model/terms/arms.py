@@ -60,7 +60,7 @@ class Arms(Term):
                     scale = parameters.scale(f"upper heights of {name}", OWN_SD)
                     regional = parameters.fields([1.0], scale).start
                 self.turn_at[j] = first, regional
-            shifts = modifiers.claim(parameters, f"shifts of {name}")
+            shifts = modifiers.claim(parameters, f"shifts of {name}", late=True)  # or they mimic the heights
             basis, history = (
                 lag_basis(columns.lags_of(name), lag_modes),
                 columns.histories.get(name, slice(0)),

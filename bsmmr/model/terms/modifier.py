@@ -55,10 +55,12 @@ class Modifiers:
     def __bool__(self) -> bool:
         return bool(self.each)
 
-    def claim(self, parameters: Parameters, what: str) -> int:
-        """A coefficient for each column of the design. Returns where they begin."""
+    def claim(self, parameters: Parameters, what: str, late: bool = False) -> int:
+        """A coefficient for each column of the design; returns the first. `late` ones wait in burn-in."""
         first = parameters.size
-        self._scales[first] = [parameters.scale(f"{what} by {each.name}", MODIFIER_SD) for each in self.each]
+        self._scales[first] = [
+            parameters.scale(f"{what} by {each.name}", MODIFIER_SD, interaction=late) for each in self.each
+        ]
         for mean, scale in zip(self.means, self._scales[first], strict=True):
             parameters.singles([1.0] * len(mean), scale)
         return first
