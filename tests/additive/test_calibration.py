@@ -89,7 +89,7 @@ def test_whole_cycles_with_every_term(family, number):
 
 def coarsened(family, number, shift=0.0):
     """Each row has two cuts of its own. It is exact, or hidden below the first, above the last, or always."""
-    case = problem(family, rows=24, max_points=3)
+    case = problem(family, rows=24, eta=3.0, max_points=3)
     traits, data, kind = FAMILIES[family], case.dataset, np.arange(24) % 4
     first, last = np.sort(
         np.random.default_rng(0).choice(data.y[data.y < traits.highest(data.size)], (2, 24)), axis=0
