@@ -149,11 +149,12 @@ def offset_negated(arms, linear):
     linear.known[:] *= -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [lags_reversed, modifiers_doubled, offset_negated])
 def test_a_wrong_predictor_is_found(fault):
-    sampler = armed(300).sampler()
+    sampler = armed(3000).sampler()
     fault(sampler.target.terms.arms, sampler.target.terms.linear)
-    assert failures(armed(300).scores(sampler, cycles))
+    assert failures(armed(3000).scores(sampler, cycles))
 
 
 def odds_too_high(sampler):
