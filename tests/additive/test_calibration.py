@@ -13,7 +13,7 @@ from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import JOIN, MOVES, PART
-from bsmmr.kernel.jit import _OPTIONS, routine
+from bsmmr.kernel.jit import _OPTIONS, _Sealing, routine
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
@@ -242,7 +242,11 @@ def biased(module, name):
     """
     source = inspect.getsource(module).replace("@entry", "@uncached").replace(" accepts(", " biased_accepts(")
     source = source.replace("- log_place_proposal", "- log_place_proposal * (state.capped[1] >= 0)")
-    space = {"__name__": __name__, "uncached": numba.njit(**_OPTIONS), "biased_accepts": biased_accepts}
+    space = {
+        "__name__": __name__,
+        "uncached": numba.njit(pipeline_class=_Sealing, **_OPTIONS),
+        "biased_accepts": biased_accepts,
+    }
     exec(source, space)
     return space[name]
 

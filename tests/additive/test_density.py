@@ -7,7 +7,7 @@ import pytest
 from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
 from bsmmr.kernel.constants import OWNER, SHARED, SIZE, STEP_WIDTH
-from bsmmr.kernel.jit import _OPTIONS
+from bsmmr.kernel.jit import _OPTIONS, _Sealing
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.additive.sampler import seeded
@@ -118,7 +118,7 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
         assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
 
 
-@numba.njit(**_OPTIONS)
+@numba.njit(pipeline_class=_Sealing, **_OPTIONS)
 def compiled_discrepancy(steps, owner):
     return discrepancy(steps, owner)
 
