@@ -126,7 +126,9 @@ def test_an_interrupted_search_carries_on_and_repeats_only_what_warm_starts_need
             model().fit(towns(), LINKS, **options)
     resumed = model().fit(towns(), LINKS, **options)
     evaluations = fit.summary["evaluations"]
-    assert len(set(calls)) == sum(row["folds"] for row in evaluations)
+    # The first omega runs in every fold, even if it is dropped, since the others start from its states.
+    tasks = FAST["tuning"].folds * FAST["tuning"].repetitions
+    assert len(set(calls)) == tasks + sum(row["folds"] for row in evaluations[1:])
     # Only the first omega's chains run again, for the states from which the others start.
     assert {omega for omega, fold in calls if calls.count((omega, fold)) > 1} == {evaluations[0]["omega"]}
     assert resumed.summary == fit.summary
