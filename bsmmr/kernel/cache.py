@@ -7,22 +7,36 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 logger = logging.getLogger("bsmmr")
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_take_turn: ContextVar[Callable[[], object]] = ContextVar("take_turn", default=lambda: None)
 
 
 @functools.cache
 def tell_once(notice: str) -> None:
     logger.warning(notice)
+
+
+@contextmanager
+def compiling_alone(lock: Path) -> Iterator[None]:
+    """One process compiles while the others wait for its files. One that finds all its files takes no lock."""
+    # numba's lock comes first, or two threads could each hold the lock that the other waits for.
+    with global_compiler_lock, ExitStack() as held:
+        token = _take_turn.set(functools.cache(lambda: held.enter_context(FileLock(lock))))
+        held.callback(_take_turn.reset, token)
+        yield
 
 
 class _Packing(CompileResultCacheImpl):
@@ -47,8 +61,15 @@ class CheckedCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        path = self._file(signature, context.codegen())
+        if (payload := self._read(path)) is None:
+            _take_turn.get()()
+            payload = self._read(path)
+        return None if payload is None else _Packing().rebuild(context, pickle.loads(payload))
+
+    def _read(self, path: Path) -> bytes | None:
         try:
-            content = self._file(signature, context.codegen()).read_bytes()
+            content = path.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError:
@@ -57,7 +78,7 @@ class CheckedCache(NullCache):
         if hashlib.sha256(payload).digest() != checksum:
             tell_once(f"The compiled code in {self._folder.parent} is damaged, and is compiled again.")
             return None
-        return _Packing().rebuild(context, pickle.loads(payload))
+        return payload
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process only

@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from llvmlite.binding import Linkage
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from bsmmr.kernel.cache import CheckedCache, tell_once
+from bsmmr.kernel.cache import CheckedCache, compiling_alone, tell_once
 
 KERNEL = Path(__file__).parent
 _IMPORT = re.compile(r"^ *(?:from|import) bsmmr\.kernel\.([\w.]+)", re.MULTILINE)
@@ -146,7 +145,7 @@ def address_of(function: Callable[..., Any], signature: Any) -> int:
     options = {"error_model": "numpy", "fastmath": _FAST}
     compiled = CFunc(function, (signature.args, signature.return_type), {}, options, _Sealing)
     compiled._cache = _cache_of(function)
-    with FileLock(CACHE_FOLDER / f"{function.__module__}.lock"):
+    with compiling_alone(CACHE_FOLDER / f"{function.__module__}.lock"):
         compiled.compile()
     _ALIVE.append(compiled)
     return compiled.address

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numba
 import pytest
+from filelock import FileLock, Timeout
 from packaging.requirements import Requirement
 
 from bsmmr.kernel import cache, jit
@@ -96,3 +97,32 @@ def test_numba_is_bounded_at_the_release_that_was_checked():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     (allowed,) = (r.specifier for r in map(Requirement, project["dependencies"]) if r.name == "numba")
     assert numba.__version__ in allowed and "0.99" not in allowed
+
+
+def test_only_a_process_that_misses_its_code_takes_the_lock(run, tmp_path):
+    def is_held():
+        try:
+            with FileLock(tmp_path / "lock", timeout=0):
+                return False
+        except Timeout:
+            return True
+
+    seen = []
+    for _ in range(2):
+        with cache.compiling_alone(tmp_path / "lock"):
+            seen.append((run(2)[1], run(1.5)[1], is_held()))
+    assert seen == [(False, False, True), (True, True, False)] and not is_held()
+
+
+def test_code_that_was_compiled_during_the_wait_is_loaded(run, tmp_path, monkeypatch):
+    run(2)
+    (tmp_path / "code").rename(tmp_path / "unfinished")
+
+    class Waiting(FileLock):
+        def __enter__(self):
+            (tmp_path / "unfinished").rename(tmp_path / "code")
+            return super().__enter__()
+
+    monkeypatch.setattr(cache, "FileLock", Waiting)
+    with cache.compiling_alone(tmp_path / "lock"):
+        assert run(2) == (4, True)

@@ -6,10 +6,10 @@ import time
 from dataclasses import astuple, replace
 
 import numpy as np
-from filelock import FileLock
 
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
 from bsmmr.kernel.additive.metric import Metric
+from bsmmr.kernel.cache import compiling_alone
 from bsmmr.kernel.jit import CACHE_FOLDER
 from bsmmr.model.additive import Additive
 from bsmmr.model.layout import Layout, choose_layout
@@ -188,10 +188,10 @@ class Chain:
 
 @functools.cache
 def warm_up() -> None:
-    """Compile or load the kernel. numba does not lock its cache, so only one process compiles."""
+    """Compile or load the kernel."""
     graph, two = Graph(("all",), np.zeros((0, 2), np.int64), np.zeros(0)), np.array([0.0, 1.0])
     columns = Columns("y", increasing=("x",))
     dataset = Dataset(columns, graph, np.zeros(2, np.int64), two[:, None], two, np.ones(2), np.zeros((2, 0)))
     model = ModelSettings()
-    with FileLock(CACHE_FOLDER / "compiling-additive.lock"):
+    with compiling_alone(CACHE_FOLDER / "compiling-additive.lock"):
         Chain(dataset, fit_scaling(dataset, model), model, 0.0, Schedule(1, 0, 1), (0,)).run()

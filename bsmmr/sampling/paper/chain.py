@@ -4,10 +4,10 @@ import functools
 import time
 
 import numpy as np
-from filelock import FileLock
 
 from bsmmr.errors import InputError
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
+from bsmmr.kernel.cache import compiling_alone
 from bsmmr.kernel.jit import CACHE_FOLDER
 from bsmmr.kernel.paper import structures as kernel
 from bsmmr.kernel.paper.sweep import sweep
@@ -150,7 +150,7 @@ class Chain(_Chain):
 
 @functools.cache
 def warm_up() -> None:
-    """Compile or load the kernel. numba does not lock its cache, so only one process compiles."""
+    """Compile or load the kernel."""
     graph = Graph(("all",), np.zeros((0, 2), np.int64), np.zeros(0))
     two = np.array([0.0, 1.0])
     dataset = Dataset(
@@ -164,7 +164,7 @@ def warm_up() -> None:
     )
     model = ModelSettings(preset="paper")
     scaling = fit_scaling(dataset, model)
-    with FileLock(CACHE_FOLDER / "compiling.lock"):
+    with compiling_alone(CACHE_FOLDER / "compiling.lock"):
         chain = _Chain(dataset, scaling, model, 0.0, Schedule(1, 0, 1), (0,))
         chain.run()
         LayersPosterior(dataset, scaling, model, 0.0, chain.draws()).expected(0, dataset.x)
