@@ -31,7 +31,7 @@ def tell_once(notice: str) -> None:
 
 @contextmanager
 def compiling_alone(lock: Path) -> Iterator[None]:
-    """One process compiles while the others wait for its files. One that finds all its files takes no lock."""
+    """One process compiles while others wait for its files. One that finds them all takes no lock."""
     # numba's lock comes first, or two threads could each hold the lock that the other waits for.
     with global_compiler_lock, ExitStack() as held:
         token = _take_turn.set(functools.cache(lambda: held.enter_context(FileLock(lock))))

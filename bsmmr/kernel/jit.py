@@ -11,12 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
 from numba.core.ccallback import CFunc
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 from bsmmr.kernel.cache import CheckedCache, compiling_alone, tell_once
+from bsmmr.kernel.linking import Part, Sealed
 
 KERNEL = Path(__file__).parent
 _IMPORT = re.compile(r"^ *(?:from|import) bsmmr\.kernel\.([\w.]+)", re.MULTILINE)
@@ -92,49 +90,29 @@ def _cache_of(function: Callable[..., Any]) -> CheckedCache:
 
 # Without numba's runtime nothing counts references, and code that allocates does not compile.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PART = {"no_cpython_wrapper": True, "pipeline_class": Part, **_OPTIONS}
 _FAST = {"reassoc", "nsz", "contract", "arcp"}
 
-inline = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+inline = numba.njit(forceinline=True, **_PART)
 """A piece of the hot loop, callable from compiled code only."""
 
-routine = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+routine = numba.njit(**_PART)
 """Like `inline`, for code that runs too seldom to be worth a copy at each call."""
 
-fused = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)
+fused = numba.njit(forceinline=True, fastmath={"contract"}, **_PART)
 """Like `inline`, for polynomials, which may fuse a multiplication with an addition."""
 
-summing = numba.njit(forceinline=True, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"}, **_OPTIONS)
+summing = numba.njit(forceinline=True, fastmath={"reassoc", "nsz"}, **_PART)
 """Like `inline`, for sums whose rounding cannot reach a result, and whose order is therefore free."""
 
 
-loop = numba.njit(no_cpython_wrapper=True, fastmath=_FAST, **_OPTIONS)
+loop = numba.njit(fastmath=_FAST, **_PART)
 """Like `routine`, for loops over arrays, whose sums may be reordered into vector instructions."""
-
-
-class _SealedLibrary(JITCodeLibrary):
-    """Calls its own copies of other functions.
-
-    Else it calls the first copy that the process has, whose sums may be in another order. A process that has
-    compiled the kernel would then draw other chains than one that has loaded it.
-    """
-
-    def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
-
-
-class _Sealing(Compiler):
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        self.state.library = _SealedLibrary(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls, cached on disk."""
-    dispatcher = numba.njit(nogil=True, pipeline_class=_Sealing, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=Sealed, **_OPTIONS)(function)
     dispatcher._cache = _cache_of(function)
     return dispatcher
 
@@ -143,7 +121,7 @@ def entry(function: Callable[..., Any]) -> Any:
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile or load a function that other compiled code calls through its address."""
     options = {"error_model": "numpy", "fastmath": _FAST}
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, _Sealing)
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, Sealed)
     compiled._cache = _cache_of(function)
     with compiling_alone(CACHE_FOLDER / f"{function.__module__}.lock"):
         compiled.compile()

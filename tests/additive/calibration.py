@@ -87,9 +87,9 @@ class Replicates:
         """The statistics after the moves."""
         rng, states = np.random.default_rng(1), []
         for state, observed in zip(self.states, self.observed, strict=True):
-            likelihood = sampler.target.likelihood._replace(observed=observed)
-            sampler.target = sampler.target._replace(likelihood=likelihood)
-            sampler.state = sampler.state._replace(likelihood=likelihood)
+            likelihood = replace(sampler.target.likelihood, observed=observed)
+            sampler.target = replace(sampler.target, likelihood=likelihood)
+            sampler.state = replace(sampler.state, likelihood=likelihood)
             sampler.go_to(state)
             moves(sampler, rng)
             sampler.refresh()

@@ -13,7 +13,7 @@ from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import JOIN, MOVES, PART
-from bsmmr.kernel.jit import _OPTIONS, _Sealing, routine
+from bsmmr.kernel.jit import _OPTIONS, Sealed, routine
 from bsmmr.model.terms import baselines, linear
 from bsmmr.sampling.additive import arrays, cells
 from bsmmr.sampling.additive import sampler as sampling
@@ -159,7 +159,7 @@ def test_a_wrong_predictor_is_found(fault):
 
 def odds_too_high(sampler):
     steps = sampler.state.steps
-    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.4))
+    sampler.state = replace(sampler.state, steps=replace(steps, log_odds=steps.log_odds + 0.4))
 
 
 def omega_too_high(sampler):
@@ -168,7 +168,7 @@ def omega_too_high(sampler):
 
 def higher_ceiling(sampler):
     steps = sampler.state.steps
-    sampler.state = sampler.state._replace(steps=steps._replace(largest=2 * steps.largest))
+    sampler.state = replace(sampler.state, steps=replace(steps, largest=2 * steps.largest))
 
 
 def any_rows(sampler):
@@ -184,7 +184,7 @@ def more_bends(sampler):
 
 
 def wider_offsets(sampler):
-    sampler.offsets = sampler.offsets._replace(scale_sd=2 * sampler.offsets.scale_sd)
+    sampler.offsets = replace(sampler.offsets, scale_sd=2 * sampler.offsets.scale_sd)
 
 
 def looser_offsets(sampler):
@@ -193,7 +193,7 @@ def looser_offsets(sampler):
 
 def lighter_tails(sampler):
     prior = sampler.target.prior
-    sampler.target = sampler.target._replace(prior=prior._replace(power=1.2 * prior.power))
+    sampler.target = replace(sampler.target, prior=replace(prior, power=1.2 * prior.power))
 
 
 @pytest.mark.parametrize(
@@ -244,7 +244,7 @@ def biased(module, name):
     source = source.replace("- log_place_proposal", "- log_place_proposal * (state.capped[1] >= 0)")
     space = {
         "__name__": __name__,
-        "uncached": numba.njit(pipeline_class=_Sealing, **_OPTIONS),
+        "uncached": numba.njit(pipeline_class=Sealed, **_OPTIONS),
         "biased_accepts": biased_accepts,
     }
     exec(source, space)
@@ -264,7 +264,7 @@ def test_a_wrong_ratio_in_any_one_move_is_found(move):
         kind = local_sizes if move == "resize" else followed_sizes
         moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))
     sampler = stepped(8000).sampler()
-    sampler.state = sampler.state._replace(capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
+    sampler.state = replace(sampler.state, capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
     assert failures(stepped(8000).scores(sampler, moves))
 
 

@@ -6,8 +6,9 @@ import pytest
 
 from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
+from bsmmr.kernel.additive.target import backward
 from bsmmr.kernel.constants import OWNER, SHARED, SIZE, STEP_WIDTH
-from bsmmr.kernel.jit import _OPTIONS, _Sealing
+from bsmmr.kernel.jit import _OPTIONS, Sealed
 from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.additive.sampler import seeded
@@ -118,7 +119,25 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
         assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
 
 
-@numba.njit(pipeline_class=_Sealing, **_OPTIONS)
+@numba.njit(pipeline_class=Sealed, **_OPTIONS)
+def compiled_backward(terms, slope, gradient, low, high):
+    backward(terms, slope, gradient, low, high)
+
+
+@pytest.mark.parametrize("name", ["no own modes", "regional pairs", "poisson", "every kind of arm"])
+def test_a_pass_over_one_region_is_the_whole_pass_with_zeros_elsewhere(name):
+    case = case_of(name)
+    sampler, (state,) = visited(case, 1)
+    sampler.go_to(state)
+    terms, (part, whole) = sampler.target.terms, np.zeros((2, sampler.size))
+    for region in range(case.regions):
+        slope = sampler.now.slope * (sampler.cells.region == region)
+        compiled_backward(terms, slope, part, region, region + 1)
+        compiled_backward(terms, slope, whole, 0, case.regions)
+        assert whole.any() and part == pytest.approx(whole, rel=1e-9, abs=1e-9 * np.abs(whole).max())
+
+
+@numba.njit(pipeline_class=Sealed, **_OPTIONS)
 def compiled_discrepancy(steps, owner):
     return discrepancy(steps, owner)
 

@@ -1,6 +1,7 @@
 """Where the rows say nothing, a whole chain, burn-in included, must reproduce the prior."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def test_wrong_ratios_are_found():
     chain = reference("omega")[0].chain(DRAWS, 200)
     sampler = chain.sampler
     steps, prior = sampler.state.steps, sampler.target.prior
-    sampler.state = sampler.state._replace(steps=steps._replace(log_odds=steps.log_odds + 0.3))
+    sampler.state = replace(sampler.state, steps=replace(steps, log_odds=steps.log_odds + 0.3))
     prior.omega[:] *= 4
     prior.scale_sd[sampler.additive.baselines.scale] *= 1.5
     found = failures(scores("omega", chain))

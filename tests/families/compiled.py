@@ -3,10 +3,10 @@
 import numpy as np
 
 from bsmmr.kernel.families.interface import call_cells, call_rest
-from bsmmr.kernel.jit import _OPTIONS, _Sealing, numba
+from bsmmr.kernel.jit import _OPTIONS, Sealed, numba
 
 
-@numba.njit(pipeline_class=_Sealing, **_OPTIONS)
+@numba.njit(pipeline_class=Sealed, **_OPTIONS)
 def _both(addresses, observed, h, theta, slope, theta_slope):
     total = call_rest(addresses[1], observed, theta, theta_slope)
     for first, end in ((0, 1), (1, len(observed.start) - 1)):

@@ -78,6 +78,6 @@ def never_inlined(n):
 @pytest.mark.parametrize("sealed", [False, True])
 def test_an_entry_shares_no_function_with_the_rest_of_the_process(sealed):
     """The process that compiled the kernel has other copies of them, which may round differently."""
-    compiled = numba.njit(**{"pipeline_class": jit._Sealing} if sealed else {})(lambda n: never_inlined(n))
+    compiled = numba.njit(**{"pipeline_class": jit.Sealed} if sealed else {})(lambda n: never_inlined(n))
     assert compiled(2) == np.sqrt(2)
     assert ("define linkonce_odr" not in compiled.inspect_llvm(compiled.signatures[0])) == sealed

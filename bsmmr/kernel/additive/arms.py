@@ -5,7 +5,7 @@ site's profile is its values of the modifiers, which stretch the arm and move it
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import uint64
@@ -14,10 +14,11 @@ from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill, total
 from bsmmr.kernel.constants import SHIFT
 from bsmmr.kernel.jit import inline, loop
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp
 
 
-class Arms(NamedTuple):
+class Arms(Record):
     inner: int  # the first so many lie inside the warp
     covariate: np.ndarray  # (arms,)
     whole: np.ndarray  # (arms,) bool: it is the covariate's curve, and no side of a turn

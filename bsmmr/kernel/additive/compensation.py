@@ -4,8 +4,6 @@ They may hold part of a jump, so a step seldom fits if it changes alone. The shi
 in the change, and is worked out at fixed anchors: the reverse move undoes it, with Jacobian 1.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
@@ -15,12 +13,13 @@ from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.target import Terms, backward
 from bsmmr.kernel.additive.vectors import add, dot, fill
 from bsmmr.kernel.jit import loop, routine
+from bsmmr.kernel.records import Record
 
 LEAST_PRECISION = 1.0  # of a size: about the prior's
 LEAST_LEFT = 0.01  # of its information, since the anchors are not where the chain is
 
 
-class Compensation(NamedTuple):
+class Compensation(Record):
     anchors: tuple[Terms, ...]  # copies that stay where the metric was made
     factor: np.ndarray  # (regions,) of the shared steps there
     precision: np.ndarray  # (parameters,) that the prior gave each where the metric was made
@@ -45,7 +44,7 @@ def weigh(state: State, compensation: Compensation, owner: int, follows: bool) -
     if follows:
         fill(compensation.shift, 0.0)
         for a in range(len(compensation.anchors)):
-            backward(compensation.anchors[a], change, compensation.whitened)
+            backward(compensation.anchors[a], change, compensation.whitened, low, high)
             add(compensation.shift, 1.0 / len(compensation.anchors), compensation.whitened)
         pull(compensation.metric, compensation.shift, compensation.whitened)
         push(compensation.metric, compensation.whitened, compensation.shift)

@@ -5,18 +5,18 @@ same rise differently.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.additive.vectors import add, copy, dot, fill, total
+from bsmmr.kernel.additive.vectors import add, add_two, copy, dot, fill, total
 from bsmmr.kernel.constants import HEIGHT, KNEE, SHIFT
 from bsmmr.kernel.jit import inline, loop, routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp, softplus
 
 
-class Curves(NamedTuple):
+class Curves(Record):
     segment: np.ndarray  # (covariates, cells) uint8, of the first few: those that have no arms
     fraction: np.ndarray  # like `segment`, float32: how far along its segment a cell lies
     basis: np.ndarray  # (modes, segments) of the log slope
@@ -130,24 +130,26 @@ def forward(curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
 
 
 @loop
-def backward(curves: Curves, start: np.ndarray, slope: np.ndarray) -> None:
+def backward(curves: Curves, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
     """Set the derivatives in the tables."""
     for j in range(len(curves.at)):
         fill(curves.height_slope[j], 0.0)
-        for k in range(len(start) - 1):
+        for k in range(low, high):
             fill(curves.table_slope[k, j], 0.0)
     for j in range(len(curves.segment)):
         segment, fraction = curves.segment[j], curves.fraction[j]
-        for k in range(len(start) - 1):
-            sums = curves.table_slope[k, j]
+        for k in range(low, high):
+            sums, moments = curves.table_slope[k, j], curves.work[0]
+            fill(moments, 0.0)
             for i in range(uint64(start[k]), uint64(start[k + 1])):
-                upper = slope[i] * fraction[i]
-                sums[uint64(segment[i])] += slope[i] - upper
-                sums[uint64(segment[i]) + uint64(1)] += upper
+                add_two(moments, uint64(2) * segment[i], slope[i], slope[i] * fraction[i])
+            for s in range(len(sums) - 1):
+                sums[s] += moments[2 * s] - moments[2 * s + 1]
+                sums[s + 1] += moments[2 * s + 1]
 
 
 @loop
-def differentiate(curves: Curves, gradient: np.ndarray) -> None:
+def differentiate(curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
     """Carry the derivatives in the tables and heights back to the parameters."""
     regions, segments = len(curves.table), curves.basis.shape[1]
     rise, by_slope = curves.work[0][:segments], curves.work[1]
@@ -157,7 +159,7 @@ def differentiate(curves: Curves, gradient: np.ndarray) -> None:
         shared, overall = slopes[segments + 1 : 2 * segments + 1], 0.0
         unmoved = total(shared)
         fill(by_slope, 0.0)
-        for k in range(regions):
+        for k in range(low, high):
             sums, share, moved, above = curves.table_slope[k, j], curves.share[k, j], curves.moved[k, j], 0.0
             in_view = total(moved)
             top = curves.height[j, k] * in_view / unmoved

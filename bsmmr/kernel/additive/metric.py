@@ -4,16 +4,15 @@ The precision's Cholesky factor is sparse among the regions and levels, and dens
 touch every cell. A projection keeps each block that sums to zero at zero.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
 from bsmmr.kernel.jit import entry, loop
+from bsmmr.kernel.records import Record
 
 
-class Metric(NamedTuple):
+class Metric(Record):
     order: np.ndarray  # (parameters,) the sparse ones, then the dense
     column_start: np.ndarray  # the sparse factor below its diagonal, by columns
     row: np.ndarray  # uint32

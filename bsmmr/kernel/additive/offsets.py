@@ -4,7 +4,6 @@ A sharp jump has no gradient in its place, so the fields take Metropolis moves a
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -14,10 +13,11 @@ from bsmmr.kernel.additive.state import State, accepts, log_likelihood
 from bsmmr.kernel.additive.vectors import add, copy
 from bsmmr.kernel.constants import COVARIATE, OFFSET, ORDER, OWNER, RESCALE, SHARED, SIZE, TAIL
 from bsmmr.kernel.jit import entry, loop, routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.variates import normal, uniform
 
 
-class Offsets(NamedTuple):
+class Offsets(Record):
     values: np.ndarray  # (covariates, regions + 1) on the unit scale; the last is the log of their scale
     start: np.ndarray  # (regions + 1,) each region's first link
     other: np.ndarray  # (links,) from both ends

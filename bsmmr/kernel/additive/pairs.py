@@ -1,17 +1,16 @@
 """Smooth interactions. A pair's table is what the least monotone surface above (curves + waves) adds
 to the curves alone."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.vectors import add, dot, fill, total
 from bsmmr.kernel.jit import loop
+from bsmmr.kernel.records import Record
 
 
-class Pairs(NamedTuple):
+class Pairs(Record):
     members: np.ndarray  # (pairs, 2) covariates
     split: np.ndarray  # (covariates,) the share of a curve that each of its pairs may cancel
     basis: np.ndarray  # (modes, knots)
@@ -102,31 +101,31 @@ def forward(pairs: Pairs, curves: Curves, start: np.ndarray, h: np.ndarray) -> N
 
 
 @loop
-def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray) -> None:
+def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
     knots, next_ = uint64(pairs.basis.shape[1]), uint64(1)
     for p in range(len(pairs.members)):
         row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
         down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
-        for k in range(len(start) - 1):
+        for k in range(low, high):
             sums = pairs.table_slope[k, p]
             fill(sums, 0.0)
             for i in range(uint64(start[k]), uint64(start[k + 1])):
                 node = uint64(row[i]) * knots + uint64(column[i])
-                high = slope[i] * down[i]
-                for corner, part in ((node, slope[i] - high), (node + knots, high)):
+                upper = slope[i] * down[i]
+                for corner, part in ((node, slope[i] - upper), (node + knots, upper)):
                     right = part * across[i]
                     sums[corner] += part - right
                     sums[corner + next_] += right
 
 
 @loop
-def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray) -> None:
+def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
     """Carry the derivatives in the tables back to the modes, and to the curves' tables."""
-    knots, tables = pairs.basis.shape[1], len(pairs.table)
+    knots = pairs.basis.shape[1]
     fill(pairs.waves, 0.0)
     for p in range(len(pairs.members)):
         one, two = pairs.members[p, 0], pairs.members[p, 1]
-        for t in range(tables):
+        for t in range(low, high):
             sums, source = pairs.table_slope[t, p], pairs.source[t, p]
             down, across = curves.table_slope[t, one], curves.table_slope[t, two]
             add(sums, -total(sums), pairs.weight[p])
@@ -138,5 +137,5 @@ def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray) -> None:
                     down[node // uint64(knots)] -= pairs.split[one] * sums[node]
                     across[origin % uint64(knots)] += pairs.split[two] * sums[node]
                     across[node % uint64(knots)] -= pairs.split[two] * sums[node]
-            if t == tables - 1 or pairs.own_modes:
+            if t == high - 1 or pairs.own_modes:
                 _contract(pairs, gradient, p, t)

@@ -6,7 +6,6 @@ data determine it and non-centred where they do not, and no funnel opens between
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -14,9 +13,10 @@ from numpy import uint64
 from bsmmr.kernel.additive.vectors import fill
 from bsmmr.kernel.constants import TAIL
 from bsmmr.kernel.jit import entry, loop
+from bsmmr.kernel.records import Record
 
 
-class Prior(NamedTuple):
+class Prior(Record):
     start: np.ndarray  # (blocks + 1,)
     scale: np.ndarray  # (blocks,) which learned scale multiplies its standard deviation, or -1
     precision: np.ndarray  # (blocks,) at a scale of 1

@@ -1,7 +1,6 @@
 """The steps' sizes as coordinates of a trajectory. The smooth terms follow them; they bounce off bounds."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -13,13 +12,14 @@ from bsmmr.kernel.additive.target import Point
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
 from bsmmr.kernel.constants import OWNER, SHARED, SIZE
 from bsmmr.kernel.jit import routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.variates import pick
 
 MOST_BOUNCES, NUDGE = 1000, 1e-7
 NEAREST = 0.1  # to zero, in standard deviations of a size, that the push of its prior is taken
 
 
-class Sizes(NamedTuple):
+class Sizes(Record):
     """Of the first steps in the list, as many as there is room for."""
 
     shape: np.ndarray  # (room, cells)

@@ -1,7 +1,6 @@
 """All that a move of the steps works with."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +8,11 @@ from bsmmr.kernel.additive.steps import Steps, reach
 from bsmmr.kernel.additive.target import Likelihood, Point
 from bsmmr.kernel.families.interface import call_cells
 from bsmmr.kernel.jit import routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.variates import uniform
 
 
-class State(NamedTuple):
+class State(Record):
     steps: Steps
     likelihood: Likelihood
     now: Point

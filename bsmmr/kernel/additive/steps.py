@@ -1,7 +1,6 @@
 """Steps: where each one is raised, their prior, and the discrepancy between neighbours' own steps."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -20,13 +19,14 @@ from bsmmr.kernel.constants import (
     SIZE,
 )
 from bsmmr.kernel.jit import entry, loop, routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.variates import pick, uniform
 
 SIZE_MODES = (0.25, 0.9)  # an even mixture of two Rayleigh densities
 CORNER_ODDS = 0.5  # of one more corner
 
 
-class Neighbours(NamedTuple):
+class Neighbours(Record):
     start: np.ndarray  # (regions + 1,)
     other: np.ndarray  # (links,)
     weight: np.ndarray  # (links,) omega * d / nodes
@@ -37,7 +37,7 @@ class Neighbours(NamedTuple):
     work: np.ndarray  # (3, nodes)
 
 
-class Steps(NamedTuple):
+class Steps(Record):
     rows: np.ndarray  # (room, STEP_WIDTH)
     number: np.ndarray  # (1,) of rows in use
     start: np.ndarray  # (regions + 1,) each region's first cell

@@ -1,7 +1,5 @@
 """The log posterior of the smooth parameters given the steps, and its gradient."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
@@ -10,12 +8,13 @@ from bsmmr.kernel.additive.vectors import add, copy, dot, fill
 from bsmmr.kernel.constants import MOST_STEP_FACTOR
 from bsmmr.kernel.families.interface import Observed, call_cells, call_rest
 from bsmmr.kernel.jit import entry, loop, routine
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp
 
 OVERFLOW = 1e250  # no log likelihood is so high, but for a predictor that has outgrown the range of `exp`
 
 
-class Terms(NamedTuple):
+class Terms(Record):
     """The map from parameters to the cells' predictor. It remembers the last parameters that it mapped."""
 
     start: np.ndarray  # (regions + 1,) each region's first cell
@@ -30,20 +29,20 @@ class Terms(NamedTuple):
     factor: np.ndarray  # (regions,)
 
 
-class Likelihood(NamedTuple):
+class Likelihood(Record):
     observed: Observed
     cells: int  # the addresses of the family's two functions
     rest: int
     at: int  # where its parameters are in q
 
 
-class Target(NamedTuple):
+class Target(Record):
     terms: Terms
     prior: prior.Prior
     likelihood: Likelihood
 
 
-class Point(NamedTuple):
+class Point(Record):
     """A position q and all that follows from it, as views of one array so that it is copied at once."""
 
     whole: np.ndarray
@@ -82,21 +81,24 @@ def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
 
 
 @loop
-def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray) -> None:
-    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `forward`."""
+def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray, low: int, high: int) -> None:
+    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `forward`.
+
+    The slope must be zero but in the regions from `low` up to `high`.
+    """
     start = terms.start
     fill(gradient, 0.0)
-    linear.backward(terms.linear, start, slope, gradient)
-    warp.backward(terms.warp, start, slope)
-    curves.backward(terms.curves, start, terms.warp.inner_slope)
-    pairs.backward(terms.pairs, terms.curves, start, terms.warp.inner_slope)
+    linear.backward(terms.linear, start, slope, gradient, low, high)
+    warp.backward(terms.warp, start, slope, low, high)
+    curves.backward(terms.curves, start, terms.warp.inner_slope, low, high)
+    pairs.backward(terms.pairs, terms.curves, start, terms.warp.inner_slope, low, high)
     arms.backward(terms.arms, terms.curves, terms.warp.inner_slope, slope, gradient)
     turns.differentiate(terms.turns, terms.curves, terms.arms.table_slope, gradient)
-    pairs.differentiate(terms.pairs, terms.curves, gradient)
-    warp.differentiate(terms.warp, terms.curves, gradient)
-    curves.differentiate(terms.curves, gradient)
+    pairs.differentiate(terms.pairs, terms.curves, gradient, low, high)
+    warp.differentiate(terms.warp, terms.curves, gradient, low, high)
+    curves.differentiate(terms.curves, gradient, low, high)
     if terms.step_factors >= 0:
-        for k in range(len(start) - 1):
+        for k in range(low, high):
             along = dot(slope[start[k] : start[k + 1]], terms.steps[0][start[k] :])
             rate = 2.0 * terms.factor[k] * (1.0 - terms.factor[k] / MOST_STEP_FACTOR)
             gradient[terms.step_factors + k] += along * rate
@@ -126,7 +128,7 @@ def _add_prior(target: Target, point: Point) -> None:
 def evaluate(target: Target, point: Point) -> None:
     """Fill in the point from its q."""
     _likelihood(target, point)
-    backward(target.terms, point.slope, point.gradient[: len(point.x)])
+    backward(target.terms, point.slope, point.gradient[: len(point.x)], np.int64(0), len(point.factor))
     _add_prior(target, point)
 
 
@@ -164,7 +166,7 @@ def probe(
             change[i] *= 1e6
             weighted[i] = change[i] * information[i]
         if d < len(products):
-            backward(terms, weighted, products[d])
+            backward(terms, weighted, products[d], np.int64(0), len(terms.factor))
     forward(terms, x, base)
 
 

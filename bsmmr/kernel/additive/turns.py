@@ -5,7 +5,6 @@ of the scale, so that a cliff there says nothing of where the turn lies.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,11 @@ from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.vectors import add, dot, total
 from bsmmr.kernel.constants import HEIGHT, KNEE, LEAST_WIDTH, SHIFT, STEEPENING, TURN, TURN_WIDTH
 from bsmmr.kernel.jit import inline, loop
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp, softplus
 
 
-class Turns(NamedTuple):
+class Turns(Record):
     covariate: np.ndarray  # (turns,)
     arm: np.ndarray  # (turns,) the one below the turning point; the next lies above it
     sign: np.ndarray  # (turns,) 1 for a U, and -1 for a peak

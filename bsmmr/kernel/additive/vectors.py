@@ -1,6 +1,11 @@
 """Loops over whole vectors. Unsigned indices spare the check for negative ones, so these vectorise."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy import uint64
 
 from bsmmr.kernel.jit import loop
@@ -38,3 +43,18 @@ def total(values: np.ndarray) -> float:
     for i in range(uint64(len(values))):
         result += values[i]
     return result
+
+
+@intrinsic
+def add_two(_: Any, target: Any, at: Any, first: Any, second: Any) -> Any:
+    """Add to target[at] and target[at + 1] with one load and one store, which bound a loop over bins."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), 2)
+        data, both = context.make_array(target)(context, builder, values[0]).data, kind(None)
+        for lane, value in enumerate(values[2:]):
+            both = builder.insert_element(both, value, ir.IntType(32)(lane))
+        place = builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+        builder.store(builder.fadd(builder.load(place, align=8), both), place, align=8)
+
+    return types.void(target, types.uint64, types.float64, types.float64), build

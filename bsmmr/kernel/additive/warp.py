@@ -5,21 +5,21 @@ others are typical, whatever a is, and need not change its shape when a moves.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.curves import Curves
-from bsmmr.kernel.additive.vectors import dot
+from bsmmr.kernel.additive.vectors import dot, fill
 from bsmmr.kernel.constants import SOFTENING
 from bsmmr.kernel.jit import loop
+from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp, log
 
 TINY = 1e-4  # a rate below which two terms of a series are more exact than the formula
 
 
-class Warp(NamedTuple):
+class Warp(Record):
     at: int  # where its parameter is, or -1
     covariates: int  # the first so many lie inside it
     size: np.ndarray  # (regions,) the root of 1 plus the sum of a region's squared heights
@@ -72,10 +72,12 @@ def forward(warp: Warp, start: np.ndarray, h: np.ndarray) -> None:
 
 
 @loop
-def backward(warp: Warp, start: np.ndarray, slope: np.ndarray) -> None:
+def backward(warp: Warp, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
     """Set the derivatives in s and in the rates."""
     inner, outer, inner_slope = warp.inner, warp.outer, warp.inner_slope
-    for k in range(len(start) - 1):
+    fill(inner_slope[: start[low]], 0.0)
+    fill(inner_slope[start[high] :], 0.0)
+    for k in range(low, high):
         a, along, squares = warp.rate[k], 0.0, 0.0
         for i in range(uint64(start[k]), uint64(start[k + 1])):
             inner_slope[i] = slope[i] * (1.0 + a * outer[i])
@@ -85,9 +87,9 @@ def backward(warp: Warp, start: np.ndarray, slope: np.ndarray) -> None:
 
 
 @loop
-def differentiate(warp: Warp, curves: Curves, gradient: np.ndarray) -> None:
+def differentiate(warp: Warp, curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
     """Carry the tables' derivatives back through the inverse, and the rates' to the parameter and heights."""
-    for k in range(len(warp.rate) * (warp.at >= 0)):
+    for k in range(low, high * (warp.at >= 0)):
         for j in range(warp.covariates):
             sums, by_curve = curves.table_slope[k, j], warp.by_curve[k, j]
             warp.rate_slope[k] += dot(sums, warp.by_rate[k, j])

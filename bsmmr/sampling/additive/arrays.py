@@ -6,7 +6,6 @@ from scipy.sparse.csgraph import laplacian
 
 from bsmmr.inputs.dataset import Graph
 from bsmmr.kernel.additive.curves import Curves
-from bsmmr.kernel.additive.linear import Linear
 from bsmmr.kernel.additive.offsets import Offsets
 from bsmmr.kernel.additive.pairs import Pairs
 from bsmmr.kernel.additive.prior import Prior
@@ -19,6 +18,7 @@ from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.blocks import TETHER
 from bsmmr.sampling.additive.cells import Cells
+from bsmmr.sampling.additive.design import linear_of
 from bsmmr.sampling.additive.series import arms_of, turns_of
 
 OFFSET_SD, OFFSET_SHAPE = 0.1, 0.5  # the chi prior of their scale, which often lets a step have one place
@@ -36,19 +36,6 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
         additive.curves,
         additive.pairs,
     )
-    columns = [each for term in additive.terms for each in term.columns(cells.rows)]
-    lookups = [each for term in additive.terms for each in term.lookups(cells.rows)]
-    places = [place for span, _ in columns for place in range(span.start, span.stop)]
-    known = np.zeros(number) + sum(term.known(cells.rows) for term in additive.terms)
-    linear = Linear(
-        baselines=additive.baselines.at,
-        known=known if known.any() else known[:0],
-        design=np.ascontiguousarray(
-            np.vstack([np.zeros((0, number))] + [c.T for _, c in columns]), np.float32
-        ),
-        design_at=np.array(places, np.int64),
-        lookup=np.array(lookups, np.uint32).reshape(len(lookups), number),
-    )
     (segment, fraction), covariates = (
         curves.locate(cells.rows.position.T[: additive.plain - additive.arms.inner]),
         len(curves.at),
@@ -56,7 +43,7 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
     by_knot, by_node = (regions, covariates, pairs.knots), (regions, *pairs.weight.shape)
     return Terms(
         start=cells.observed.start,
-        linear=linear,
+        linear=linear_of(additive, cells),
         curves=Curves(
             segment=np.ascontiguousarray(segment, np.uint8),
             fraction=np.ascontiguousarray(fraction, np.float32),

@@ -3,7 +3,7 @@
 import functools
 import math
 import time
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
 
 import numpy as np
 
@@ -152,7 +152,7 @@ class Chain:
             **counters,
             "log_likelihood": self._log_likelihood,
         }
-        values |= {f"metric_{name}": array for name, array in sampler.metric._asdict().items()}
+        values |= {f"metric_{name}": array for name, array in sampler.metric.as_dict().items()}
         values |= {f"anchors_{name}": array for name, array in sampler.anchors._asdict().items()}
         recent = self._burn_in.recent if self._cycle < self._burn else []
         states = pack(self._kept, "kept_") | pack(recent, "recent_")
@@ -166,7 +166,7 @@ class Chain:
         self._kept = unpack(snapshot, "kept_")[skip - 1 :: skip]
         self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
         self._burn_in.recent = unpack(snapshot, "recent_")
-        metric = Metric(*(np.array(snapshot[f"metric_{name}"], order="C") for name in Metric._fields))
+        metric = Metric(*(np.array(snapshot[f"metric_{each.name}"], order="C") for each in fields(Metric)))
         self.sampler.use(
             metric, Anchors(*(np.array(snapshot[f"anchors_{name}"]) for name in Anchors._fields))
         )

@@ -1,5 +1,6 @@
 """The Gauss-Newton approximation to the posterior's precision, and the sampler's metric made from it."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -127,7 +128,8 @@ class Geometry:
         )
         coupling = _pulled(metric, by_dense[:, self.sparse[order]])
         corner = by_dense[:, self.dense]
-        metric = metric._replace(
+        metric = replace(
+            metric,
             order=np.concatenate([self.sparse[order], self.dense]),
             coupling=coupling.astype(np.float32),
             inverse=inverse_root((corner + corner.T) / 2 - coupling @ coupling.T, np.diag(corner)),
@@ -135,7 +137,7 @@ class Geometry:
         metric = _thinned(metric)
         summed = [number for number, block in enumerate(self.blocks) if block.sums_to_zero]
         sums = _pulled(metric, np.equal.outer(summed, self.block_of) * self._counted)
-        return metric._replace(barred=np.ascontiguousarray(np.linalg.qr(sums.T)[0].T))
+        return replace(metric, barred=np.ascontiguousarray(np.linalg.qr(sums.T)[0].T))
 
     def information(self, curvature: Curvature, metric: Metric, stiffness: np.ndarray) -> np.ndarray:
         """For each block, the precision beyond its scale's: marginal if it is one parameter, else typical."""
@@ -173,4 +175,4 @@ def _thinned(metric: Metric) -> Metric:
     """Most of what the factor fills in on a large map is tiny. Any metric leaves the posterior as it is."""
     kept = np.abs(metric.value) * metric.inverse_diagonal[metric.row] > NEGLIGIBLE
     starts = np.append(0, np.cumsum(kept))[metric.column_start]
-    return metric._replace(column_start=starts, row=metric.row[kept], value=metric.value[kept])
+    return replace(metric, column_start=starts, row=metric.row[kept], value=metric.value[kept])

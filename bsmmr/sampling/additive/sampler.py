@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ class Sampler:
             np.zeros((MOST_SIZES, n))
             for n in (len(cells.region), self.size, self.size, MOST_SIZES, MOST_SIZES)
         ]
-        self._sizes = Sizes._make([*by_step, np.zeros(MOST_SIZES), np.zeros(MOST_SIZES), terms.steps])
+        self._sizes = Sizes(*[*by_step, np.zeros(MOST_SIZES), np.zeros(MOST_SIZES), terms.steps])
 
     @property
     def steps(self) -> np.ndarray:
@@ -171,7 +172,9 @@ class Sampler:
         A `surcharge` lowers the log odds of every step, and so changes the posterior.
         """
         own, steps = self.regions > 1, self.state.steps
-        state = self.state._replace(steps=steps._replace(log_odds=steps.log_odds - surcharge))
+        state = self.state
+        if surcharge:
+            state = replace(state, steps=replace(steps, log_odds=steps.log_odds - surcharge))
         local = own * min(self.regions, 16 + self.regions // 8)
         if self.additive.plain:
             followed = SHARED_JUMPS, own * min(OWN_JUMPS, self.regions)
