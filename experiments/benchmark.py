@@ -5,6 +5,7 @@
 release    whole tuned fits of real cases: the released code, mgcv and the present code in turn (needs --data)
 profile    where the time of such a fit goes (needs --data)
 growth     more rows and more regions: time, memory, convergence and the size of the saved fit
+large      a portfolio of 100,000 and of a million rows, beside mgcv's bam (needs --portfolio)
 samples    effective samples a second
 workers    two Ray workers against one
 compiling  the kernel, against the released code
@@ -19,6 +20,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmark_fits import growth, samples, waits, workers
+from benchmark_large import large
 from benchmark_peer import workloads
 from benchmark_profile import profile
 from benchmark_release import compiling, release
@@ -27,15 +29,17 @@ from common import Rows, parser_for, show
 
 # Each part yields its header, then its rows.
 PARTS: dict[str, Callable[..., Rows]] = {
-    part.__name__: part for part in (release, profile, growth, samples, workers, compiling, waits, workloads)
+    part.__name__: part
+    for part in (release, profile, growth, large, samples, workers, compiling, waits, workloads)
 }
-NEED_DATA = {"release", "profile"}
+NEEDS = {"release": "data", "profile": "data", "large": "portfolio"}
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all that can run")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="the real cases")
+    parser.add_argument("--portfolio", type=Path, metavar="FOLDER", help="large: its make.py and mgcv.R")
     parser.add_argument(
         "--cases", nargs="+", default=[], metavar="NAME", help="those whose name holds a NAME"
     )
@@ -52,11 +56,12 @@ def main() -> None:
         parser.error(f"choose parts from {', '.join(PARTS)}")
     if options.repeats < 1 or min(options.rows, options.iterations) < 1000:
         parser.error("--repeats must be at least 1, and --rows and --iterations at least 1000")
-    if NEED_DATA & set(options.parts) and not options.data:
-        parser.error("release and profile need --data")
+    lacking = [part for part, folder in NEEDS.items() if not getattr(options, folder)]
+    for part in set(lacking) & set(options.parts):
+        parser.error(f"{part} needs --{NEEDS[part]}")
     if options.authors and not os.access(options.authors, os.X_OK):
         parser.error(f"{options.authors} is not an executable")
-    for part in options.parts or [part for part in PARTS if options.data or part not in NEED_DATA]:
+    for part in options.parts or [part for part in PARTS if part not in lacking]:
         try:
             rows = PARTS[part](options)
             show(part, map(str, next(rows)), rows)

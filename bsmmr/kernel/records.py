@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 
+_TYPES: dict[tuple[Any, ...], Any] = {}
+
 
 @dataclass_transform(frozen_default=True)
 class Record:
@@ -35,7 +37,11 @@ class Record:
     @functools.cached_property
     def _numba_type_(self) -> "_RecordType":
         values = self.as_dict()
-        return _type_of(type(self).__name__, tuple(values), tuple(map(numba.typeof, values.values())))
+        members = tuple(map(_type_of, values.values()))
+        key = (type(self), *(member.name for member in members))
+        if key not in _TYPES:
+            _TYPES[key] = _RecordType(type(self).__name__, tuple(values), members)
+        return _TYPES[key]
 
     @functools.cached_property
     def _memory(self) -> np.ndarray:
@@ -44,6 +50,16 @@ class Record:
     @functools.cached_property
     def _address(self) -> int:
         return self._memory.ctypes.data
+
+
+def _type_of(value: Any) -> types.Type:
+    """numba takes long over an array, and burn-in makes many records."""
+    if not isinstance(value, np.ndarray):
+        return numba.typeof(value)
+    key = value.dtype, value.ndim, value.flags.num
+    if key not in _TYPES:
+        _TYPES[key] = numba.typeof(value)
+    return _TYPES[key]
 
 
 def _words(value: Any) -> list[int]:
@@ -65,9 +81,6 @@ class _RecordType(types.Type):
     def __init__(self, name: str, names: tuple[str, ...], members: tuple[types.Type, ...]) -> None:
         self.names, self.members = names, types.Tuple(members)
         super().__init__(f"{name}_{hashlib.sha256(repr((names, members)).encode()).hexdigest()[:16]}")
-
-
-_type_of = functools.cache(_RecordType)
 
 
 @register_model(_RecordType)

@@ -119,4 +119,5 @@ def waves(position: np.ndarray, modes: int) -> np.ndarray:
 
 def cosines(position: np.ndarray, modes: int) -> np.ndarray:
     """(positions, modes) on [0, 1]. With standard deviations 1 / mode, they make a random walk."""
-    return np.sqrt(2) * np.cos(np.pi * np.outer(position, np.arange(1, modes + 1)))
+    distinct, which = np.unique(position, return_inverse=True)
+    return (np.sqrt(2) * np.cos(np.pi * np.outer(distinct, np.arange(1, modes + 1))))[which]

@@ -21,7 +21,8 @@ class Smooth(Term):
         self.mean = self._basis(values).sum(axis=0) / max(1, len(values))
 
     def _basis(self, values: np.ndarray) -> np.ndarray:
-        return waves(np.interp(values, self.knots, np.linspace(0, 1, len(self.knots))), self.modes)
+        distinct, which = np.unique(values, return_inverse=True)
+        return waves(np.interp(distinct, self.knots, np.linspace(0, 1, len(self.knots))), self.modes)[which]
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
         return (
