@@ -30,7 +30,7 @@ ROLES = (
 
 def large(options: Namespace) -> Rows:
     """In the portfolio's folder, `make.py OUT ROWS` writes the table and its map, and mgcv.R fits them."""
-    yield "Rows", "bsmmr, s", "bam, s", "Ratio", "bsmmr, MB", "bam, MB", "Worst R-hat", "Converged"
+    yield "Rows", "bsmmr, s", "bam, s", "Ratio", "bsmmr, MB", "bam, MB", "Effective draws", "Converged"
     tiny_fit(family="poisson")
     scripts = options.portfolio.resolve()
     for name in selected(SIZES, options.cases):
