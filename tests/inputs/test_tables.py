@@ -62,7 +62,7 @@ SAVED = {
     "joined files": CLEAN.replace("NA,", "region,rain today,y\nNA,"),
     "R row numbers": '"region" "rain today" "y"\n"1" "Bærum" 1200.5 1\n"2" "09001" .25 -2\n"3" "NA" 3 4.5\n',
     "huge cell": CLEAN.replace(",y\n", ",y,shape\n").replace(",1\n", ",1," + "x" * 200_000 + "\n"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -171,7 +171,7 @@ def test_another_column_settles_the_mark_and_says_so(write):
         (CLEAN.encode().replace(b"NA", b"\xc3\xa6 \xc3\xb8 \xff"), ["line 4", "--encoding"]),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", ["not a text file"]),
         (b"\xd0\xcf\x11\xe0 an old workbook", [".xls"]),
-        (gzip.compress(CLEAN.encode())[:-9], ["cannot be read"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["cannot be read"]),
     ],
 )
 def test_refusals_name_the_cause(write, refusal, content, words):
@@ -214,7 +214,7 @@ def test_limits(write, refusal, monkeypatch, limit, value, word):
 def test_files_beyond_the_limit_are_refused_packed_or_not(write, refusal, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
     content = CLEAN.encode() + b"NA,1,1\n" * 200_000
-    for form in (content, gzip.compress(content)):
+    for form in (content, gzip.compress(content, mtime=0)):
         assert "more than 1 MiB" in refusal(prepare, write(form), None, COLUMNS)
 
 
