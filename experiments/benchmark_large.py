@@ -5,27 +5,13 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from commands import run, timed_fit, tiny_fit
+from commands import ROLES, run, timed_fit, tiny_fit
 from common import Rows, convergence, selected
 
 import bsmmr
 
 SIZES = {"tenth": 100_000, "million": 1_000_000}
-ROLES = (
-    *("--region", "region", "--response", "y", "--family", "poisson", "--exposure", "years"),
-    *(
-        "--increasing",
-        "x1",
-        "--increasing",
-        "x2",
-        "--increasing",
-        "x3",
-        "--smooth",
-        "age",
-        "--linear",
-        "kind",
-    ),
-)
+FURTHER = "--increasing x3 --smooth age --linear kind --family poisson --exposure years"
 
 
 def large(options: Namespace) -> Rows:
@@ -38,7 +24,7 @@ def large(options: Namespace) -> Rows:
             work = Path(folder)
             run([sys.executable, scripts / "make.py", work, SIZES[name]])
             rival = run(["Rscript", scripts / "mgcv.R", work])
-            arguments = [work / "data.csv", "--neighbours", work / "neighbours.csv", *ROLES]
+            arguments = [work / "data.csv", "--neighbours", work / "neighbours.csv", *ROLES, *FURTHER.split()]
             ours = timed_fit(arguments, work / "fit", options.set)
             chains = convergence(bsmmr.load(work / "fit"))
         times = ours.seconds, rival.seconds, ours.seconds / rival.seconds
