@@ -1,6 +1,7 @@
 """What the default's kernel shares with the code that reads its draws, which runs without numba."""
 
 HEIGHT, KNEE = 1.5, 0.15  # a curve rises by HEIGHT * KNEE * softplus(a / KNEE)
+SEGMENTS = 24  # of a curve, at most; a multiple of 8, for the processor's vectors
 SHIFT = 0.25  # of the unit scale, for a shift's parameter of 1
 TURN = 0.8  # with it, tanh(TURN * tau) of a standard normal tau is nearly uniform
 TURN_WIDTH = 0.07  # of its rounding, typically, beyond the least

@@ -117,6 +117,15 @@ def entry(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def entry_address(function: Any, *arguments: Any) -> int:
+    """Compile or load an entry for arguments of these types, so that `linking.call` can reach it."""
+    kinds = tuple(map(numba.typeof, arguments))
+    with compiling_alone(CACHE_FOLDER / f"{function.__module__}.lock"):
+        function.compile(kinds)
+    compiled = function.overloads[kinds]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
 @functools.cache
 def address_of(function: Callable[..., Any], signature: Any) -> int:
     """Compile or load a function that other compiled code calls through its address."""

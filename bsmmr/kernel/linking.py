@@ -1,11 +1,13 @@
-"""Two ways to turn a function into machine code: as an entry that stands alone, or as a part of entries."""
+"""How functions become machine code: as entries, which may call each other by address, or as their parts."""
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.extending import intrinsic
 
 
 class _SealedLibrary(JITCodeLibrary):
@@ -56,3 +58,20 @@ class Sealed(Compiler):
 
 class Part(Sealed):
     library_type = _PartLibrary
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the entry at an address from `entry_address`, with a tuple of arguments. It must return nothing.
+
+    A call by name would compile the entry into its caller once more, and whether or not the fit needs it.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds, convention = tuple(arguments), context.call_conv
+        function = builder.inttoptr(values[0], convention.get_function_type(types.none, kinds).as_pointer())
+        given = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        convention.call_function(builder, function, types.none, kinds, given)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, arguments), build

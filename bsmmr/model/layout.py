@@ -9,10 +9,11 @@ from types import ModuleType
 
 from bsmmr.inputs.checks.times import shock_stretch
 from bsmmr.inputs.dataset import Dataset
+from bsmmr.kernel.constants import SEGMENTS
 from bsmmr.model.settings import ModelSettings
 from bsmmr.model.terms.base import Source
 
-SEGMENTS, PAIR_MODES, BENDS, LAG_MODES = 24, 8, 3, 6  # at most
+PAIR_MODES, BENDS, LAG_MODES = 8, 3, 6  # at most
 OWN_MODES, OWN_PAIR_MODES = 96, 16  # shared out among the regions
 PAIR_NODES = 10_000  # in all regions' tables together, and one more for each row
 END_SHARE = 0.05

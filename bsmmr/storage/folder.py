@@ -36,7 +36,7 @@ log = logging.getLogger("bsmmr")
 
 _JOB, _JOURNAL, _LOCK = "job.json", "tasks.log", "lock"
 _MOST_NAMED = 6
-_WORK_FORMAT = 3  # of the journal and the checkpoints
+_WORK_FORMAT = 4  # of the journal and the checkpoints
 
 
 class Folder:

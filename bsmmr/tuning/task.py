@@ -28,7 +28,7 @@ def score_fold(
     start: State | None = None,
     keep_state: bool = False,
 ) -> tuple[dict[str, Any], State | None]:
-    """The held-out rows' count and summed scores, or the cause of a failure; and the chain's last state.
+    """The held-out rows' count and summed scores, or the cause of a failure; and a state after burn-in.
 
     `start` must come from a chain of the same fold, as any other has seen the held-out rows.
     """
@@ -40,6 +40,8 @@ def score_fold(
     engine = engine_of(model)
     engine.warm_up()
     try:
+        if keep_state:  # This setting starts from the state too, so that the others have no advantage.
+            start = engine.chain(train, scaling, model, omega, schedule, seed, start).warm_state()
         chain = engine.chain(train, scaling, model, omega, schedule, seed, start)
         chain.run()
         sums = engine.posterior(train, scaling, model, omega, chain.draws()).score(test)
@@ -51,4 +53,4 @@ def score_fold(
     scores = dict(zip(CRITERIA, map(float, sums), strict=True))
     if not math.isfinite(scores[criterion]):
         return {"failure": f"the {criterion} of the held-out rows is {scores[criterion]}"}, None
-    return {"rows": len(test.y), **scores}, chain.warm_state() if keep_state else None
+    return {"rows": len(test.y), **scores}, start if keep_state else None

@@ -6,10 +6,10 @@ import pytest
 
 from bsmmr.families import FAMILIES
 from bsmmr.kernel.additive.steps import discrepancy
-from bsmmr.kernel.additive.target import backward
+from bsmmr.kernel.additive.terms import backward
 from bsmmr.kernel.constants import OWNER, SHARED, SIZE, STEP_WIDTH
 from bsmmr.kernel.jit import _OPTIONS, Sealed
-from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.adaptation import adapt, measure
 from bsmmr.sampling.additive.posterior import AdditivePosterior
 from bsmmr.sampling.additive.sampler import seeded
 from tests.additive.plain import draw_prior, draw_step, log_smooth_prior, step_penalty
@@ -109,19 +109,14 @@ def test_the_force_on_the_sizes_of_steps_is_the_gradient(settings):
     sampler, states = visited(case, 3)
     for state in states:
         state.steps[:, SIZE] += 0.5  # clear of the bounce at zero
-        adapt(sampler, [state], hold_scales=False)
+        adapt(sampler, [state], measure(sampler, [state]), hold_scales=False)
         errors = []
         for step in (4e-3, 1e-3):
             sampler.go_to(state)
-            sampler.state.rng[:] = seeded((0,))
+            sampler.state.rng[:], sampler.state.velocity[:] = seeded((0,)), 0
             errors.append(sampler.trajectory(step, 0.016))
             assert not np.isin(sampler.steps[:, SIZE], state.steps[:, SIZE]).any()
         assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
-
-
-@numba.njit(pipeline_class=Sealed, **_OPTIONS)
-def compiled_backward(terms, slope, gradient, low, high):
-    backward(terms, slope, gradient, low, high)
 
 
 @pytest.mark.parametrize("name", ["no own modes", "regional pairs", "poisson", "every kind of arm"])
@@ -132,8 +127,8 @@ def test_a_pass_over_one_region_is_the_whole_pass_with_zeros_elsewhere(name):
     terms, (part, whole) = sampler.target.terms, np.zeros((2, sampler.size))
     for region in range(case.regions):
         slope = sampler.now.slope * (sampler.cells.region == region)
-        compiled_backward(terms, slope, part, region, region + 1)
-        compiled_backward(terms, slope, whole, 0, case.regions)
+        backward(terms, slope, part, region, region + 1)
+        backward(terms, slope, whole, 0, case.regions)
         assert whole.any() and part == pytest.approx(whole, rel=1e-9, abs=1e-9 * np.abs(whole).max())
 
 

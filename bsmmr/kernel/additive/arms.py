@@ -63,7 +63,7 @@ def tabulate(arms: Arms, curves: Curves, x: np.ndarray) -> None:
             add(shift, x[arms.at[a, 2] + c], arms.design[c])
         for p in range(uint64(len(stretch))):
             stretch[p] = exp(stretch[p])
-            shift[p] = SHIFT * curves.basis.shape[1] * math.tanh(shift[p])  # lest rows leave the scale
+            shift[p] = SHIFT * curves.segments * math.tanh(shift[p])  # lest rows leave the scale
 
 
 @inline
@@ -127,7 +127,7 @@ def backward(arms: Arms, curves: Curves, inner: np.ndarray, outer: np.ndarray, g
                     by_stretch[profile[s]] += by_value[s] * value[s]
                     by_shift[profile[s]] -= part * (table[i + uint64(1)] - table[i])
             if arms.whole[a]:
-                add(curves.table_slope[k, arms.covariate[a]], 1.0, sums)
+                add(curves.table_slope[k, arms.covariate[a]][: segments + 1], 1.0, sums)
         for p in range(len(by_shift)):
             by_shift[p] *= SHIFT * segments - shift[p] ** 2 / (SHIFT * segments)
         for c in range(len(arms.design)):

@@ -12,11 +12,13 @@ from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.curves import bend
 from bsmmr.kernel.additive.metric import pull, push
 from bsmmr.kernel.additive.state import State, accepts
-from bsmmr.kernel.additive.target import Target, assess
-from bsmmr.kernel.additive.vectors import copy, dot, fill
+from bsmmr.kernel.additive.target import Target, evaluate
+from bsmmr.kernel.additive.vectors import copy, dot, fill, total
 from bsmmr.kernel.constants import BEND, BEND_GAP, BEND_MARGIN, BEND_MODE, BEND_WALK, STRAIGHTEN
 from bsmmr.kernel.jit import entry, routine
 from bsmmr.kernel.variates import between, normal, pick, uniform
+
+SHORTEST_WALK = 0.06  # as a share of the longest
 
 
 @routine
@@ -66,7 +68,7 @@ def _try(
     push(compensation.metric, compensation.whitened, compensation.shift)
     for i in range(len(compensation.shift)):
         trial.q[i] += compensation.shift[i] / now.width[i]
-    assess(target, trial)
+    evaluate(target, trial, False)
     if accepts(state, move, trial.value[0] - now.value[0] + log_ratio):
         copy(now.whole, trial.whole)
     else:
@@ -76,37 +78,29 @@ def _try(
 @entry
 def change_bends(
     state: State, target: Target, compensation: Compensation, log_odds: float, walks: int
-) -> None:
-    """For each curve one birth or death, and so many walks of each bend. Leaves the gradient out of date.
+) -> bool:
+    """On average one birth or death for each curve, and so many walks of each bend.
 
-    A curve that turns has none, since they would vie with its turning point for the same corner.
+    They come in random order, which makes the whole round reversible. Returns whether any was accepted, and
+    so left the gradient out of date. A curve that turns has none: they would vie for its corner.
     """
-    bends, rng = target.terms.curves.bends, state.rng
-    for j in range(len(bends)):
-        turning = False
+    bends, rng, before = target.terms.curves.bends, state.rng, total(state.tally[1])
+    kinds = 1 + walks * bends.shape[1]
+    for _ in range(len(bends) * kinds):
+        j, slot, kind = pick(rng, len(bends)), pick(rng, bends.shape[1]), pick(rng, kinds)
+        place, size, turning = bends[j, slot, 0], bends[j, slot, 1], False
         for covariate in target.terms.turns.covariate:
             turning |= covariate == j
-        if turning:
+        if turning or (kind > 0 and size == 0.0):
             continue
-        slot = pick(rng, bends.shape[1])
-        if bends[j, slot, 1] == 0.0:
+        if kind > 0:
+            step = normal(rng) * SHORTEST_WALK ** uniform(rng)
+            new = (place + 0.1 * step, size) if uniform(rng) < 0.6 else (place, size + 4.0 * step)
+            log_ratio = _log_size_prior(new[1]) - _log_size_prior(size)
+        elif size == 0.0:
             size = BEND_MODE * math.sqrt(-2.0 * math.log(uniform(rng))) * (2 * pick(rng, 2) - 1)
-            _try(
-                state,
-                target,
-                compensation,
-                j,
-                slot,
-                (between(rng, BEND_MARGIN, 1.0 - BEND_MARGIN), size),
-                log_odds,
-            )
+            new, log_ratio = (between(rng, BEND_MARGIN, 1.0 - BEND_MARGIN), size), log_odds
         else:
-            _try(state, target, compensation, j, slot, (0.0, 0.0), -log_odds)
-        for slot in range(bends.shape[1]):
-            for turn in range(walks if bends[j, slot, 1] != 0.0 else 0):
-                place, size = bends[j, slot, 0], bends[j, slot, 1]
-                step = normal(rng) * 0.03 ** uniform(rng)
-                new = (place + 0.1 * step, size) if turn % 2 == 0 else (place, size + 4.0 * step)
-                _try(
-                    state, target, compensation, j, slot, new, _log_size_prior(new[1]) - _log_size_prior(size)
-                )
+            new, log_ratio = (0.0, 0.0), -log_odds
+        _try(state, target, compensation, j, slot, new, log_ratio)
+    return total(state.tally[1]) > before

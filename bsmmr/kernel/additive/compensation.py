@@ -10,9 +10,10 @@ from numpy import uint64
 from bsmmr.kernel.additive import steps as prior
 from bsmmr.kernel.additive.metric import Metric, pull, push
 from bsmmr.kernel.additive.state import State
-from bsmmr.kernel.additive.target import Terms, backward
+from bsmmr.kernel.additive.terms import Terms
 from bsmmr.kernel.additive.vectors import add, dot, fill
 from bsmmr.kernel.jit import loop, routine
+from bsmmr.kernel.linking import call
 from bsmmr.kernel.records import Record
 
 LEAST_PRECISION = 1.0  # of a size: about the prior's
@@ -29,26 +30,35 @@ class Compensation(Record):
 
 
 @loop
-def weigh(state: State, compensation: Compensation, owner: int, follows: bool) -> float:
+def weigh(state: State, compensation: Compensation, owner: int) -> float:
     """The information about the size of the step in `steps.shape`, with all else held still.
 
-    Leaves the step times the cells' information in `trial.h`, and sets the shift if the smooth terms follow.
+    Leaves the step times the cells' information in the owner's cells of `trial.h`.
     """
     steps, change, result = state.steps, state.trial.h, 0.0
     low, high = prior.reach(steps, owner)
-    fill(change if follows else change[steps.start[low] : steps.start[high]], 0.0)
+    fill(change[steps.start[low] : steps.start[high]], 0.0)
     prior.add_shape(steps, owner, 1.0, compensation.factor, change)
     for i in range(uint64(steps.start[low]), uint64(steps.start[high])):
         result += state.information[i] * change[i] * change[i]
         change[i] *= state.information[i]
-    if follows:
-        fill(compensation.shift, 0.0)
-        for a in range(len(compensation.anchors)):
-            backward(compensation.anchors[a], change, compensation.whitened, low, high)
-            add(compensation.shift, 1.0 / len(compensation.anchors), compensation.whitened)
-        pull(compensation.metric, compensation.shift, compensation.whitened)
-        push(compensation.metric, compensation.whitened, compensation.shift)
     return result
+
+
+@routine
+def follow(state: State, compensation: Compensation, owner: int) -> float:
+    """Set the shift for the step that was just weighed. Returns the information that the shift explains."""
+    start, change, (low, high) = state.steps.start, state.trial.h, prior.reach(state.steps, owner)
+    fill(change[: start[low]], 0.0)
+    fill(change[start[high] :], 0.0)
+    fill(compensation.shift, 0.0)
+    for a in range(len(compensation.anchors)):
+        anchor = compensation.anchors[a]
+        call(anchor.passes[1], (anchor, change, compensation.whitened, low, high))
+        add(compensation.shift, 1.0 / len(compensation.anchors), compensation.whitened)
+    pull(compensation.metric, compensation.shift, compensation.whitened)
+    push(compensation.metric, compensation.whitened, compensation.shift)
+    return dot(compensation.whitened, compensation.whitened)
 
 
 @routine

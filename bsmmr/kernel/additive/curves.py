@@ -1,7 +1,7 @@
 """Monotone curves: each region's height times the running sum of its slopes, at evenly spaced knots.
 
 The slopes are the shared ones, moved along the axis by the region's shift. Its own modes then share out the
-same rise differently.
+same rise differently. Arrays have room for SEGMENTS; past a curve's end, its slopes are 0.
 """
 
 import math
@@ -9,32 +9,36 @@ import math
 import numpy as np
 from numpy import uint64
 
-from bsmmr.kernel.additive.vectors import add, add_two, copy, dot, fill, total
-from bsmmr.kernel.constants import HEIGHT, KNEE, SHIFT
+from bsmmr.kernel.additive.lanes import each, load, load_alternate, running, store, summed
+from bsmmr.kernel.additive.vectors import add, add_two, fill, flat, total
+from bsmmr.kernel.constants import HEIGHT, KNEE, SEGMENTS, SHIFT
 from bsmmr.kernel.jit import inline, loop, routine
 from bsmmr.kernel.records import Record
 from bsmmr.kernel.special import exp, softplus
 
 
 class Curves(Record):
+    segments: int
+    used: np.ndarray  # (SEGMENTS,) 1 for each of them, and then 0
     segment: np.ndarray  # (covariates, cells) uint8, of the first few: those that have no arms
     fraction: np.ndarray  # like `segment`, float32: how far along its segment a cell lies
-    basis: np.ndarray  # (modes, segments) of the log slope
+    basis: np.ndarray  # (modes, SEGMENTS) of the log slope
     weight: np.ndarray  # (covariates, knots): a curve's mean over the rows is its product with these
     at: np.ndarray  # (covariates, 4): the height and then the modes; regions' heights, modes, shifts or -1
     own_modes: int
     bends: np.ndarray  # (covariates, slots, 2): a place and a change of log slope, which is 0 in a free slot
     bent: np.ndarray  # (covariates, segments): what the bends add to the log slope
-    slopes: np.ndarray  # (covariates, 3 * segments + 3): the shared ones, continued past each end
-    share: np.ndarray  # (regions, covariates, segments) of the rise
-    moved: np.ndarray  # like `share`: the shared slopes after the shift
+    slopes: np.ndarray  # (covariates, 3 * SEGMENTS + 3): the shared ones, continued past each end
+    share: np.ndarray  # (regions, covariates, SEGMENTS) of the rise
+    gain: np.ndarray  # like `share`: what the own modes multiply the moved slopes by
+    in_view: np.ndarray  # (2, covariates, regions): the sum of the moved slopes, and 1 over it with the gain
     table: np.ndarray  # (regions, covariates, knots)
     table_slope: np.ndarray
     height: np.ndarray  # (covariates, regions)
     height_rate: np.ndarray  # of its logarithm
     height_slope: np.ndarray  # in its logarithm, other than through the table
     shift: np.ndarray  # (covariates, regions) in segments
-    work: np.ndarray  # (2, 3 * segments + 3)
+    work: np.ndarray  # (3, 3 * SEGMENTS + 3)
 
 
 @routine
@@ -63,59 +67,67 @@ def _taps(shift: float, segments: int) -> tuple[int, float]:
 
 
 @loop
+def _set_shared(curves: Curves, x: np.ndarray, j: int) -> float:
+    """The heights, and the shared slopes. Returns the sum of those."""
+    segments, first, regional = curves.segments, curves.at[j, 0], curves.at[j, 1]
+    height, rate, slopes = curves.height[j], curves.height_rate[j], curves.slopes[j]
+    fill(height, x[first])
+    if regional >= 0:
+        add(height, 1.0, x[regional:])
+    for k in range(uint64(len(height))):
+        level = max(height[k] / KNEE, -200.0)
+        height[k] = HEIGHT * KNEE * softplus(level)
+        rate[k] = HEIGHT / ((1.0 + exp(-level)) * height[k])
+    bend(curves, j)
+    shared, logarithm = slopes[segments + 1 : 2 * segments + 1], each(0.0)
+    for mode in range(len(curves.basis)):
+        logarithm = logarithm + load(curves.basis[mode], 0) * x[first + 1 + mode]
+    store(shared, 0, logarithm)
+    for i in range(uint64(segments)):
+        shared[i] = exp(shared[i] + curves.bent[j, i])
+    fill(slopes[: segments + 1], shared[0])
+    fill(slopes[2 * segments + 1 :], shared[segments - 1])
+    return total(shared)
+
+
+@loop
+def _set_gains(curves: Curves, x: np.ndarray) -> None:
+    regions, covariates = len(curves.table), len(curves.at)
+    for k in range(regions):
+        for j in range(covariates):
+            logarithm = each(0.0)
+            for mode in range(curves.own_modes):
+                amount = x[curves.at[j, 2] + mode * regions + k]
+                logarithm = logarithm + load(curves.basis[mode], 0) * amount
+            store(curves.gain[k, j], 0, logarithm)
+    gains = flat(curves.gain)
+    for i in range(uint64(len(gains))):
+        gains[i] = exp(gains[i])
+
+
+@loop
 def tabulate(curves: Curves, x: np.ndarray) -> None:
-    regions, segments = len(curves.table), curves.basis.shape[1]
+    if curves.own_modes:
+        _set_gains(curves, x)
     for j in range(len(curves.at)):
-        first, regional, own, shifts = curves.at[j, 0], curves.at[j, 1], curves.at[j, 2], curves.at[j, 3]
-        height, rate, slopes = curves.height[j], curves.height_rate[j], curves.slopes[j]
-        fill(height, x[first])
-        if regional >= 0:
-            add(height, 1.0, x[regional:])
-        for k in range(uint64(regions)):
-            level = max(height[k] / KNEE, -200.0)
-            height[k] = HEIGHT * KNEE * softplus(level)
-            rate[k] = HEIGHT / ((1.0 + exp(-level)) * height[k])
-        bend(curves, j)
-        shared = slopes[segments + 1 : 2 * segments + 1]
-        copy(shared, curves.bent[j])
-        for mode in range(len(curves.basis)):
-            add(shared, x[first + 1 + mode], curves.basis[mode])
-        for i in range(uint64(segments)):
-            shared[i] = exp(shared[i])
-        whole = total(shared)
-        fill(slopes[: segments + 1], shared[0])
-        fill(slopes[2 * segments + 1 :], shared[segments - 1])
-        for k in range(regions):
-            share, moved, table = curves.share[k, j], curves.moved[k, j], curves.table[k, j]
+        whole, slopes, shifts = _set_shared(curves, x, j), curves.slopes[j], curves.at[j, 3]
+        used, weight = load(curves.used, 0), load(curves.weight[j], 1)
+        for k in range(len(curves.table)):
+            moved = load(slopes, curves.segments + 1)
             if shifts >= 0:
-                curves.shift[j, k] = SHIFT * segments * x[shifts + k]
-                start, d = _taps(curves.shift[j, k], segments)
-                low, middle, high, near = (
-                    0.5 * (0.5 - d) ** 2,
-                    0.75 - d * d,
-                    0.5 * (0.5 + d) ** 2,
-                    slopes[start:],
+                curves.shift[j, k] = SHIFT * curves.segments * x[shifts + k]
+                start, d = _taps(curves.shift[j, k], curves.segments)
+                moved = load(slopes, start) * (0.5 * (0.5 - d) ** 2) + load(slopes, start + 1) * (
+                    0.75 - d * d
                 )
-                for i in range(uint64(segments)):
-                    moved[i] = low * near[i] + middle * near[i + uint64(1)] + high * near[i + uint64(2)]
-            else:
-                copy(moved, shared)
-            if curves.own_modes:
-                fill(share, 0.0)
-                for mode in range(curves.own_modes):
-                    add(share, x[own + mode * regions + k], curves.basis[mode])
-                for i in range(uint64(segments)):
-                    share[i] = moved[i] * exp(share[i])
-            else:
-                copy(share, moved)
-            inverse, top = 1.0 / total(share), height[k] * total(moved) / whole
-            table[0] = 0.0
-            for i in range(segments):
-                share[i] *= inverse
-                table[i + 1] = table[i] + top * share[i]
-            mean = dot(table, curves.weight[j])
-            for i in range(uint64(segments + 1)):
-                table[i] -= mean
+                moved = moved + load(slopes, start + 2) * (0.5 * (0.5 + d) ** 2)
+            share = moved * used * load(curves.gain[k, j], 0)
+            curves.in_view[0, j, k], curves.in_view[1, j, k] = summed(moved * used), 1.0 / summed(share)
+            share = share * curves.in_view[1, j, k]
+            store(curves.share[k, j], 0, share)
+            risen = running(share) * (curves.height[j, k] * curves.in_view[0, j, k] / whole)
+            curves.table[k, j, 0] = lowest = -summed(risen * weight)
+            store(curves.table[k, j], 1, risen + lowest)
 
 
 @loop
@@ -132,68 +144,65 @@ def forward(curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
 @loop
 def backward(curves: Curves, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
     """Set the derivatives in the tables."""
+    ends = curves.work[0]  # in each segment, those at its lower and its upper knot
     for j in range(len(curves.at)):
         fill(curves.height_slope[j], 0.0)
         for k in range(low, high):
-            fill(curves.table_slope[k, j], 0.0)
-    for j in range(len(curves.segment)):
-        segment, fraction = curves.segment[j], curves.fraction[j]
-        for k in range(low, high):
-            sums, moments = curves.table_slope[k, j], curves.work[0]
-            fill(moments, 0.0)
-            for i in range(uint64(start[k]), uint64(start[k + 1])):
-                add_two(moments, uint64(2) * segment[i], slope[i], slope[i] * fraction[i])
-            for s in range(len(sums) - 1):
-                sums[s] += moments[2 * s] - moments[2 * s + 1]
-                sums[s + 1] += moments[2 * s + 1]
+            for part in range(3):
+                store(ends, part * SEGMENTS, each(0.0))
+            if j < len(curves.segment):
+                segment, fraction = curves.segment[j], curves.fraction[j]
+                for i in range(uint64(start[k]), uint64(start[k + 1])):
+                    upper = slope[i] * fraction[i]
+                    add_two(ends, uint64(2) * segment[i], slope[i] - upper, upper)
+            curves.table_slope[k, j, 0] = ends[0]
+            store(curves.table_slope[k, j], 1, load_alternate(ends, 1) + load_alternate(ends, 2))
 
 
 @loop
 def differentiate(curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
     """Carry the derivatives in the tables and heights back to the parameters."""
-    regions, segments = len(curves.table), curves.basis.shape[1]
-    rise, by_slope = curves.work[0][:segments], curves.work[1]
+    regions, segments, by_tap = len(curves.table), curves.segments, curves.work
     for j in range(len(curves.at)):
         first, regional, own, shifts = curves.at[j, 0], curves.at[j, 1], curves.at[j, 2], curves.at[j, 3]
-        slopes, by_shared = curves.slopes[j], by_slope[segments + 1 : 2 * segments + 1]
-        shared, overall = slopes[segments + 1 : 2 * segments + 1], 0.0
-        unmoved = total(shared)
-        fill(by_slope, 0.0)
+        slopes, used, weight = curves.slopes[j], load(curves.used, 0), load(curves.weight[j], 1)
+        unmoved, overall = total(slopes[segments + 1 : 2 * segments + 1]), 0.0
+        fill(flat(by_tap), 0.0)
         for k in range(low, high):
-            sums, share, moved, above = curves.table_slope[k, j], curves.share[k, j], curves.moved[k, j], 0.0
-            in_view = total(moved)
-            top = curves.height[j, k] * in_view / unmoved
-            add(sums, -total(sums), curves.weight[j])
-            for i in range(segments - 1, -1, -1):
-                above += sums[i + 1]
-                rise[i] = above * share[i] * top
-            whole = total(rise)
-            add(rise, -whole, share)
+            sums, share = load(curves.table_slope[k, j], 1), load(curves.share[k, j], 0)
+            sums = sums - weight * (summed(sums) + curves.table_slope[k, j, 0])
+            top = curves.height[j, k] * curves.in_view[0, j, k] / unmoved
+            by_share = (sums - running(sums) + summed(sums)) * top
+            whole = summed(by_share * share)
             by_height = (whole + curves.height_slope[j, k]) * curves.height_rate[j, k]
             gradient[first] += by_height
             if regional >= 0:
                 gradient[regional + k] += by_height
+            by_gain = (by_share - whole) * share
             for mode in range(curves.own_modes):
-                gradient[own + mode * regions + k] += dot(rise, curves.basis[mode])
+                gradient[own + mode * regions + k] += summed(by_gain * load(curves.basis[mode], 0))
             overall += whole / unmoved
-            for i in range(uint64(segments)):
-                rise[i] = rise[i] / moved[i] + whole / in_view
+            by_moved = (by_share - whole) * load(curves.gain[k, j], 0) * curves.in_view[1, j, k]
+            by_moved = (by_moved + whole / curves.in_view[0, j, k]) * used
             if shifts < 0:
-                add(by_shared, 1.0, rise)
+                store(by_tap[1], segments, load(by_tap[1], segments) + by_moved)
                 continue
-            start, d = _taps(curves.shift[j, k], segments)
-            along = 0.0
-            for tap, weight, rate in (
+            (start, d), rate = _taps(curves.shift[j, k], segments), each(0.0)
+            for tap, part, change in (
                 (0, 0.5 * (0.5 - d) ** 2, d - 0.5),
                 (1, 0.75 - d * d, -2.0 * d),
                 (2, 0.5 * (0.5 + d) ** 2, d + 0.5),
             ):
-                add(by_slope[start + tap : start + tap + segments], weight, rise)
-                along += rate * dot(rise, slopes[start + tap :])
-            gradient[shifts + k] -= SHIFT * segments * along * (abs(curves.shift[j, k]) < segments)
-        by_shared[0] += total(by_slope[: segments + 1])
-        by_shared[segments - 1] += total(by_slope[2 * segments + 1 :])
-        for i in range(uint64(segments)):
-            by_shared[i] = (by_shared[i] - overall) * shared[i]
+                store(by_tap[tap], start, load(by_tap[tap], start) + by_moved * part)
+                rate = rate + load(slopes, start + tap) * change
+            gradient[shifts + k] -= (
+                SHIFT * segments * summed(rate * by_moved) * (abs(curves.shift[j, k]) < segments)
+            )
+        by_slope = by_tap[0]
+        add(by_slope[1:], 1.0, by_tap[1])
+        add(by_slope[2:], 1.0, by_tap[2])
+        by_slope[segments + 1] += total(by_slope[: segments + 1])
+        by_slope[2 * segments] += total(by_slope[2 * segments + 1 :])
+        by_logarithm = (load(by_slope, segments + 1) - overall) * load(slopes, segments + 1)
         for mode in range(len(curves.basis)):
-            gradient[first + 1 + mode] += dot(by_shared, curves.basis[mode])
+            gradient[first + 1 + mode] += summed(by_logarithm * load(curves.basis[mode], 0))

@@ -22,8 +22,8 @@ class Metric(Record):
     inverse: np.ndarray  # (dense, dense): the inverse of its lower right block
     barred: np.ndarray  # (constraints, parameters) orthonormal directions of v that would break a sum
     width: np.ndarray  # (parameters,) x / z where the metric was made
-    sd: np.ndarray  # of the log scales and the family's parameters
-    shear: np.ndarray  # (scales, parameters): how the mean of z follows each log scale
+    sd: np.ndarray  # of the scales and the family's parameters; 0 holds one still
+    shear: np.ndarray  # (scales, parameters): how the mean of z follows each scale
     work: np.ndarray  # (parameters,)
 
 

@@ -17,8 +17,11 @@ EVEN_SHARE, MOST_GAIN = 0.3, 200.0
 
 
 @loop
-def _tabulate(state: State, step: np.ndarray, slope: np.ndarray) -> None:
-    """The density in each bin follows the gain in log likelihood from a jump there, in a window about it."""
+def weigh_places(state: State, step: np.ndarray, slope: np.ndarray) -> float:
+    """The density in each bin follows the gain in log likelihood from a jump there, in a window about it.
+
+    `slope` is the likelihood's without the step. Returns the log of the mean of exp(gain).
+    """
     score, information, density = state.bins[0], state.bins[1], state.bins[2]
     (low, high), bins = prior.reach(state.steps, int(step[OWNER])), len(density)
     position = (state.steps.moved if high - low > 1 else state.steps.position)[int(step[COVARIATE])]
@@ -41,22 +44,19 @@ def _tabulate(state: State, step: np.ndarray, slope: np.ndarray) -> None:
     whole = total(density)
     for middle in range(bins):
         density[middle] = EVEN_SHARE + (1.0 - EVEN_SHARE) * bins * density[middle] / whole
+    return math.log(whole / bins)
 
 
 @routine
-def draw_place(state: State, step: np.ndarray, slope: np.ndarray) -> float:
-    """Place the step, given the likelihood's slope without it. Returns the log density of that place."""
-    _tabulate(state, step, slope)
+def draw_place(state: State, step: np.ndarray) -> None:
     density = state.bins[2]
     at, left = 0, uniform(state.rng) * len(density)
     while left > density[at] and at < len(density) - 1:
         at, left = at + 1, left - density[at]
     step[POSITION] = (at + uniform(state.rng)) / len(density)
-    return math.log(density[at])
 
 
 @routine
-def log_place(state: State, step: np.ndarray, slope: np.ndarray) -> float:
-    _tabulate(state, step, slope)
+def log_place(state: State, step: np.ndarray) -> float:
     density = state.bins[2]
     return math.log(density[min(int(step[POSITION] * len(density)), len(density) - 1)])

@@ -14,6 +14,7 @@ from bsmmr.kernel.additive.vectors import fill
 from bsmmr.kernel.constants import TAIL
 from bsmmr.kernel.jit import entry, loop
 from bsmmr.kernel.records import Record
+from bsmmr.kernel.special import log
 
 
 class Prior(Record):
@@ -34,7 +35,6 @@ class Prior(Record):
     power: float  # of their Student-t factors: the degrees of freedom plus the number of such fields
     ties: np.ndarray  # (pairs + regions,) the weight that those factors give each link and each tether
     stiffness: np.ndarray  # (blocks,) precision / scale^2
-    work: np.ndarray  # (2, regions)
 
 
 @entry
@@ -52,7 +52,7 @@ def natural(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray) -> No
 
 
 @loop
-def weigh_ties(prior: Prior, x: np.ndarray) -> float:
+def _weigh_ties(prior: Prior, x: np.ndarray) -> float:
     """Set `ties`, and return the log of the heavy-tailed factors. `natural` must have set the stiffness."""
     links, value = len(prior.edges), 0.0
     across, own = prior.ties[:links], prior.ties[links:]
@@ -64,17 +64,18 @@ def weigh_ties(prior: Prior, x: np.ndarray) -> float:
                 across[e] += stiffness * (mine[prior.edges[e, 0]] - mine[prior.edges[e, 1]]) ** 2
             for k in range(uint64(len(mine))):
                 own[k] += stiffness * mine[k] * mine[k]
-    for e in range(len(prior.ties)):
-        squares = prior.ties[e] * (prior.edge_weight[e] if e < links else prior.tether[e - links])
-        value -= 0.5 * prior.power * math.log(1.0 + squares / TAIL)
-        prior.ties[e] = prior.power / (TAIL + squares)
+    for ties, weight in ((across, prior.edge_weight), (own, prior.tether)):
+        for e in range(uint64(len(ties))):
+            squares = ties[e] * weight[e]
+            value -= 0.5 * prior.power * log(1.0 + squares / TAIL)
+            ties[e] = prior.power / (TAIL + squares)
     return value
 
 
 @loop
 def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gradient: np.ndarray) -> float:
     """The log prior of z and the log scales. `gradient` enters as the likelihood's in x, and leaves in q."""
-    value, pull, held, links = weigh_ties(prior, x), prior.work[0], prior.work[1], len(prior.edges)
+    value, links = _weigh_ties(prior, x), len(prior.edges)
     for s in range(len(prior.scale_sd)):
         ratio = math.exp(2.0 * q[len(x) + s]) / prior.scale_sd[s] ** 2
         value += prior.scale_shape[s] * (q[len(x) + s] - 0.5 * ratio)
@@ -84,23 +85,20 @@ def log_prior(prior: Prior, q: np.ndarray, x: np.ndarray, width: np.ndarray, gra
         mine, slope, size = x[first:end], gradient[first:end], width[first]
         squares, along = 0.0, 0.0
         if prior.on_map[b]:
-            fill(pull, 0.0)
-            fill(held, 0.0)
+            heavy, omega, apart = prior.shapes[b], prior.omega[b], 0.0
             for e in range(uint64(links)):
-                one, two = prior.edges[e, 0], prior.edges[e, 1]
-                force = prior.edge_weight[e] * (mine[one] - mine[two])
-                pull[one] += force
-                pull[two] -= force
-                force *= prior.ties[e] if prior.shapes[b] else 1.0
-                held[one] += force
-                held[two] -= force
-            for k in range(len(mine)):
-                tied = held[k] + prior.tether[k] * mine[k] * (
-                    prior.ties[links + k] if prior.shapes[b] else 1.0
-                )
+                one, two, tie = prior.edges[e, 0], prior.edges[e, 1], prior.ties[e] if heavy else 1.0
+                gap = mine[one] - mine[two]
+                pull = prior.edge_weight[e] * gap
+                squares, apart = squares + tie * pull * gap, apart + pull * gap
+                pull *= stiffness * tie + 2.0 * omega
+                slope[one] -= pull
+                slope[two] += pull
+            value, own = value - omega * apart, prior.ties[links:]
+            for k in range(uint64(len(mine))):
+                tied = prior.tether[k] * mine[k] * (own[k] if heavy else 1.0)
                 squares += mine[k] * tied
-                value -= prior.omega[b] * mine[k] * pull[k]
-                slope[k] -= stiffness * tied + 2.0 * prior.omega[b] * pull[k]
+                slope[k] -= stiffness * tied
         else:
             for i in range(uint64(len(mine))):
                 squares += mine[i] * mine[i]

@@ -2,17 +2,20 @@
 
 import math
 
+import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.compensation import Compensation, along, left_over, weigh
-from bsmmr.kernel.additive.places import draw_place, log_place
+from bsmmr.kernel.additive.compensation import Compensation, along, follow, left_over, weigh
+from bsmmr.kernel.additive.places import draw_place, log_place, weigh_places
 from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
 from bsmmr.kernel.additive.target import Point, Target, evaluate
-from bsmmr.kernel.additive.vectors import add, copy, dot
+from bsmmr.kernel.additive.vectors import add, copy
 from bsmmr.kernel.constants import BIRTH, DEATH, ORDER, OWNER, RESIZE, SHARED, SIZE
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import normal, pick, uniform
+
+LEAST_CHANCE = 0.03
 
 
 @loop
@@ -33,6 +36,24 @@ def _log_proposal(size: float, centre: float, precision: float) -> float:
 
 
 @routine
+def _log_chance(steps: prior.Steps, step: np.ndarray, gain: float) -> float:
+    """That a birth is followed through, which takes several passes over the rows. Most are plainly hopeless.
+
+    `gain` is a quick guess at the step's log likelihood ratio, and counts double, since it may be too low.
+    """
+    owner = int(step[OWNER])
+    log_odds = prior.log_arrival(steps, step, owner, prior.count(steps, owner)[1] - 1)
+    return min(0.0, max(math.log(LEAST_CHANCE), 1.0 + log_odds + 2.0 * gain))
+
+
+@routine
+def _gain(steps: prior.Steps, owner: int, information: float, without: Point) -> float:
+    """From the step in `steps.shape`, with all else held still."""
+    score = along(steps, owner, steps.shape, without.factor, without.slope)
+    return 0.5 * max(0.0, score) ** 2 / (information + 1e-300)
+
+
+@routine
 def _change_size(
     state: State, target: Target, compensation: Compensation, s: int, move: int, follows: bool
 ) -> None:
@@ -42,16 +63,28 @@ def _change_size(
     low, high = prior.reach(steps, owner)
     first, end = steps.start[low], steps.start[high]
     sums, shape = target.terms.steps[0 if owner == SHARED else 1][first:end], steps.shape[first:end]
-    informed = follows and step[ORDER] == 1
-    log_place_proposal = draw_place(state, step, now.slope) if informed and move == BIRTH else 0.0
+    informed, log_chance, log_place_proposal = follows and step[ORDER] == 1, 0.0, 0.0
+    if informed and move == BIRTH:
+        log_chance = _log_chance(steps, step, weigh_places(state, step, now.slope))
+        if math.log(uniform(state.rng)) > log_chance:
+            return
+        draw_place(state, step)
+        log_place_proposal = log_place(state, step)
     if not prior.centred(steps, step) and move == BIRTH:
-        prior.remove(steps, s)
         return
-    information = weigh(state, compensation, owner, follows)
-    explained = dot(compensation.whitened, compensation.whitened) if follows else 0.0
-    precision = left_over(steps, owner, information, explained)
-    before = now.value[0] if follows else log_likelihood(state, owner, now)
-    centre = max(0.0, old + _slope(state, compensation, owner, follows, now) / precision)
+    information = weigh(state, compensation, owner)
+    if follows and not informed and move == BIRTH:
+        log_chance = _log_chance(steps, step, _gain(steps, owner, information, now))
+        if math.log(uniform(state.rng)) > log_chance:
+            return
+    precision = left_over(steps, owner, information, follow(state, compensation, owner) if follows else 0.0)
+    before = now.value[0]
+    if not follows:
+        copy(trial.h[first:end], now.h[first:end])
+        before = log_likelihood(state, owner, trial)
+    centre = max(
+        0.0, old + _slope(state, compensation, owner, follows, now if follows else trial) / precision
+    )
     new = 0.0 if move == DEATH else abs(centre + normal(state.rng) / math.sqrt(precision))
 
     discrepancy_change = -prior.discrepancy(steps, owner)
@@ -62,17 +95,19 @@ def _change_size(
         copy(trial.q, now.q)
         for i in range(len(compensation.shift)):
             trial.q[i] -= (new - old) * compensation.shift[i] / now.width[i]
-        evaluate(target, trial)
+        evaluate(target, trial, True)
     else:
-        copy(trial.h[first:end], now.h[first:end])
         prior.add_shape(steps, owner, new - old, now.factor, trial.h)
     after = trial.value[0] if follows else log_likelihood(state, owner, trial)
     back = max(0.0, new + _slope(state, compensation, owner, follows, trial) / precision)
 
     if informed and move == DEATH:
-        log_place_proposal = -log_place(state, step, trial.slope)
+        log_chance = -_log_chance(steps, step, weigh_places(state, step, trial.slope))
+        log_place_proposal = -log_place(state, step)
+    elif follows and move == DEATH:
+        log_chance = -_log_chance(steps, step, _gain(steps, owner, information, trial))
 
-    log_ratio = after - before - discrepancy_change - log_place_proposal
+    log_ratio = after - before - discrepancy_change - log_place_proposal - log_chance
     if move != DEATH:
         log_ratio += prior.log_size_prior(steps, new) - _log_proposal(new, centre, precision)
     if move != BIRTH:
@@ -90,8 +125,6 @@ def _change_size(
         copy(now.whole, trial.whole)
     else:
         copy(now.h[first:end], trial.h[first:end])
-    if step[SIZE] == 0.0:
-        prior.remove(steps, s)
 
 
 @entry
@@ -116,3 +149,5 @@ def change_sizes(
         else:
             continue
         _change_size(state, target, compensation, s, move, turn < followed)
+        if steps.rows[s, SIZE] == 0.0:
+            prior.remove(steps, s)

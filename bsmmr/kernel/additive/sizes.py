@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.compensation import Compensation, along, left_over, weigh
+from bsmmr.kernel.additive.compensation import Compensation, along, follow, left_over, weigh
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.target import Point
 from bsmmr.kernel.additive.vectors import add, copy, dot, fill
@@ -44,7 +44,8 @@ def choose(state: State, compensation: Compensation, sizes: Sizes, width: np.nda
         copy(rows[other], state.spare)
         prior.centred(steps, rows[k])
         copy(sizes.shape[k], steps.shape)
-        information = weigh(state, compensation, int(rows[k, OWNER]), True)
+        information = weigh(state, compensation, int(rows[k, OWNER]))
+        explained = follow(state, compensation, int(rows[k, OWNER]))
         copy(sizes.whitened[k], compensation.whitened)
         for i in range(uint64(len(width))):
             sizes.shift[k, i] = compensation.shift[i] / width[i]
@@ -52,7 +53,7 @@ def choose(state: State, compensation: Compensation, sizes: Sizes, width: np.nda
             shared = along(steps, int(rows[j, OWNER]), sizes.shape[j], compensation.factor, state.trial.h)
             shared -= dot(compensation.whitened, sizes.whitened[j])
             lower[k, j] = (shared - dot(lower[k, :j], lower[j])) / lower[j, j]
-        explained = dot(compensation.whitened, compensation.whitened) + dot(lower[k, :k], lower[k])
+        explained += dot(lower[k, :k], lower[k])
         lower[k, k] = math.sqrt(left_over(steps, int(rows[k, OWNER]), information, explained))
         fill(root[k], 0.0)
         for j in range(k + 1):

@@ -19,6 +19,7 @@ class State(Record):
     trial: Point
     information: np.ndarray  # (cells,) in h, where the metric was made
     cap: np.ndarray  # (2,) the most steps of the shared surface, and of a region
+    velocity: np.ndarray  # of q, in the metric's coordinates
     rng: np.ndarray
     tally: np.ndarray  # (2, moves) proposed and accepted
     capped: np.ndarray  # (1,) births that a cap refused

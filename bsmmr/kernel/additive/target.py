@@ -1,32 +1,16 @@
 """The log posterior of the smooth parameters given the steps, and its gradient."""
 
 import numpy as np
-from numpy import uint64
 
-from bsmmr.kernel.additive import arms, curves, linear, pairs, prior, turns, warp
-from bsmmr.kernel.additive.vectors import add, copy, dot, fill
-from bsmmr.kernel.constants import MOST_STEP_FACTOR
+from bsmmr.kernel.additive import prior, quadratic
+from bsmmr.kernel.additive.terms import Terms
+from bsmmr.kernel.additive.vectors import copy, fill
 from bsmmr.kernel.families.interface import Observed, call_cells, call_rest
-from bsmmr.kernel.jit import entry, loop, routine
+from bsmmr.kernel.jit import entry, inline, routine
+from bsmmr.kernel.linking import call
 from bsmmr.kernel.records import Record
-from bsmmr.kernel.special import exp
 
 OVERFLOW = 1e250  # no log likelihood is so high, but for a predictor that has outgrown the range of `exp`
-
-
-class Terms(Record):
-    """The map from parameters to the cells' predictor. It remembers the last parameters that it mapped."""
-
-    start: np.ndarray  # (regions + 1,) each region's first cell
-    linear: linear.Linear
-    curves: curves.Curves
-    pairs: pairs.Pairs
-    warp: warp.Warp
-    arms: arms.Arms
-    turns: turns.Turns
-    steps: np.ndarray  # (2, cells): the sum of the shared steps, and of the regions' own
-    step_factors: int  # where the regions' factors for the shared steps are, or -1
-    factor: np.ndarray  # (regions,)
 
 
 class Likelihood(Record):
@@ -40,6 +24,8 @@ class Target(Record):
     terms: Terms
     prior: prior.Prior
     likelihood: Likelihood
+    quadratic: quadratic.Quadratic
+    source: int  # the address of `from_rows` or of `from_quadratic`
 
 
 class Point(Record):
@@ -56,121 +42,50 @@ class Point(Record):
     slope: np.ndarray  # of the log likelihood in h
 
 
+@inline
+def evaluate(target: Target, point: Point, with_gradient: bool) -> None:
+    """Fill in the point from its q."""
+    call(target.source, (target, point, with_gradient))
+
+
 @entry
-def forward(terms: Terms, x: np.ndarray, h: np.ndarray) -> None:
-    start = terms.start
-    linear.forward(terms.linear, start, x, h)
-    curves.tabulate(terms.curves, x)
-    warp.tabulate(terms.warp, terms.curves, x)
-    pairs.tabulate(terms.pairs, terms.curves, x)
-    arms.tabulate(terms.arms, terms.curves, x)
-    turns.tabulate(terms.turns, terms.curves, x, terms.arms.table)
-    fill(terms.warp.inner, 0.0)
-    arms.forward(terms.arms, terms.warp.inner, h)
-    curves.forward(terms.curves, start, terms.warp.inner)
-    pairs.forward(terms.pairs, terms.curves, start, terms.warp.inner)
-    warp.forward(terms.warp, start, h)
-    shared, own = terms.steps[0], terms.steps[1]
-    for k in range(len(start) - 1):
-        factor = 1.0
-        if terms.step_factors >= 0:
-            factor = MOST_STEP_FACTOR / (1.0 + exp(-2.0 * x[terms.step_factors + k]))
-        terms.factor[k] = factor
-        for i in range(uint64(start[k]), uint64(start[k + 1])):
-            h[i] += factor * shared[i] + own[i]
-
-
-@loop
-def backward(terms: Terms, slope: np.ndarray, gradient: np.ndarray, low: int, high: int) -> None:
-    """Set `gradient` to the derivative of slope . h in x, at the parameters of the last `forward`.
-
-    The slope must be zero but in the regions from `low` up to `high`.
-    """
-    start = terms.start
-    fill(gradient, 0.0)
-    linear.backward(terms.linear, start, slope, gradient, low, high)
-    warp.backward(terms.warp, start, slope, low, high)
-    curves.backward(terms.curves, start, terms.warp.inner_slope, low, high)
-    pairs.backward(terms.pairs, terms.curves, start, terms.warp.inner_slope, low, high)
-    arms.backward(terms.arms, terms.curves, terms.warp.inner_slope, slope, gradient)
-    turns.differentiate(terms.turns, terms.curves, terms.arms.table_slope, gradient)
-    pairs.differentiate(terms.pairs, terms.curves, gradient, low, high)
-    warp.differentiate(terms.warp, terms.curves, gradient, low, high)
-    curves.differentiate(terms.curves, gradient, low, high)
-    if terms.step_factors >= 0:
-        for k in range(low, high):
-            along = dot(slope[start[k] : start[k + 1]], terms.steps[0][start[k] :])
-            rate = 2.0 * terms.factor[k] * (1.0 - terms.factor[k] / MOST_STEP_FACTOR)
-            gradient[terms.step_factors + k] += along * rate
-
-
-@routine
-def _likelihood(target: Target, point: Point) -> None:
-    terms, family = target.terms, target.likelihood
+def from_rows(target: Target, point: Point, with_gradient: bool) -> None:
+    terms, family, regions = target.terms, target.likelihood, len(point.factor)
     prior.natural(target.prior, point.q, point.x, point.width)
-    forward(terms, point.x, point.h)
+    call(terms.passes[0], (terms, point.x, point.h))
     copy(point.factor, terms.factor)
     theta, theta_slope = point.q[family.at :], point.gradient[family.at :]
-    fill(theta_slope, 0.0)
-    regions = len(terms.factor)
+    fill(point.gradient, 0.0)
     value = call_cells(family.cells, family.observed, 0, regions, point.h, theta, point.slope, theta_slope)
-    value += call_rest(family.rest, family.observed, theta, theta_slope)
-    point.value[1] = value if value < OVERFLOW else -np.inf
+    if with_gradient:
+        call(terms.passes[1], (terms, point.slope, point.gradient[: len(point.x)], 0, regions))
+    _complete(target, point, value)
+
+
+@entry
+def from_quadratic(target: Target, point: Point, with_gradient: bool) -> None:
+    """With the stand-in for the cells' likelihood. The point has no cells, and the surface no steps."""
+    prior.natural(target.prior, point.q, point.x, point.width)
+    fill(point.gradient, 0.0)
+    value = quadratic.of_surface(target.quadratic, target.terms, point.x, point.gradient, with_gradient)
+    at = target.likelihood.at
+    _complete(target, point, value + quadratic.of_family(target.quadratic, point.q[at:], point.gradient[at:]))
 
 
 @routine
-def _add_prior(target: Target, point: Point) -> None:
+def _complete(target: Target, point: Point, of_cells: float) -> None:
+    family = target.likelihood
+    value = of_cells + call_rest(
+        family.rest, family.observed, point.q[family.at :], point.gradient[family.at :]
+    )
+    point.value[1] = value if value < OVERFLOW else -np.inf
     log_prior = prior.log_prior(target.prior, point.q, point.x, point.width, point.gradient)
     point.value[0] = point.value[1] + log_prior
 
 
 @entry
-def evaluate(target: Target, point: Point) -> None:
-    """Fill in the point from its q."""
-    _likelihood(target, point)
-    backward(target.terms, point.slope, point.gradient[: len(point.x)], np.int64(0), len(point.factor))
-    _add_prior(target, point)
-
-
-@routine
-def assess(target: Target, point: Point) -> None:
-    """Fill in all of the point but its gradient."""
-    _likelihood(target, point)
-    fill(point.gradient, 0.0)
-    _add_prior(target, point)
-
-
-@entry
-def probe(
-    terms: Terms,
-    x: np.ndarray,
-    spans: np.ndarray,
-    information: np.ndarray,
-    changes: np.ndarray,
-    products: np.ndarray,
-) -> None:
-    """For each d that raises a span of x: J d into `changes`, and J' information J d into `products`.
-
-    J is the derivative of h in x. The last two rows of `changes` are scratch, and the spans beyond the other
-    rows leave none; those beyond the rows of `products` leave none there. The terms end up at x.
-    """
-    base, weighted = changes[len(changes) - 1], changes[len(changes) - 2]
-    forward(terms, x, base)
-    for d in range(len(spans)):
-        change = changes[min(d, len(changes) - 2)]
-        _shift(x[spans[d, 0] : spans[d, 1]], 1e-6)
-        forward(terms, x, change)
-        _shift(x[spans[d, 0] : spans[d, 1]], -1e-6)
-        add(change, -1.0, base)
-        for i in range(uint64(len(base))):
-            change[i] *= 1e6
-            weighted[i] = change[i] * information[i]
-        if d < len(products):
-            backward(terms, weighted, products[d], np.int64(0), len(terms.factor))
-    forward(terms, x, base)
-
-
-@routine
-def _shift(values: np.ndarray, by: float) -> None:
-    for i in range(len(values)):
-        values[i] += by
+def slopes_at(family: Likelihood, h: np.ndarray, theta: np.ndarray, slopes: np.ndarray) -> None:
+    """Of the cells' likelihood: in each cell's h, and then in theta."""
+    fill(slopes, 0.0)
+    regions, cells = len(family.observed.start) - 1, len(h)
+    call_cells(family.cells, family.observed, 0, regions, h, theta, slopes[:cells], slopes[cells:])

@@ -46,6 +46,25 @@ def total(values: np.ndarray) -> float:
 
 
 @intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """A contiguous array as a vector. `ravel` might copy, which needs numba's runtime."""
+    vector = array.copy(ndim=1)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given, view = (
+            context.make_array(array)(context, builder, values[0]),
+            context.make_array(vector)(context, builder),
+        )
+        size = given.itemsize
+        context.populate_array(
+            view, data=given.data, shape=[given.nitems], strides=[size], itemsize=size, meminfo=None
+        )
+        return view._getvalue()
+
+    return vector(array), build
+
+
+@intrinsic
 def add_two(_: Any, target: Any, at: Any, first: Any, second: Any) -> Any:
     """Add to target[at] and target[at + 1] with one load and one store, which bound a loop over bins."""
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.curves import Curves
-from bsmmr.kernel.additive.vectors import dot, fill
+from bsmmr.kernel.additive.lanes import each, load, store, summed
+from bsmmr.kernel.additive.vectors import fill, flat
 from bsmmr.kernel.constants import SOFTENING
 from bsmmr.kernel.jit import loop
 from bsmmr.kernel.records import Record
@@ -33,27 +34,35 @@ class Warp(Record):
 
 
 @loop
-def tabulate(warp: Warp, curves: Curves, x: np.ndarray) -> None:
-    norm = math.sqrt(1.0 + SOFTENING**2)
+def set_rates(warp: Warp, curves: Curves, x: np.ndarray) -> None:
     for k in range(len(warp.rate) * (warp.at >= 0)):
         squares = 1.0
         for j in range(warp.covariates):
             squares += curves.height[j, k] ** 2
         warp.size[k] = math.sqrt(squares)
-        warp.rate[k] = a = x[warp.at] / warp.size[k]
-        for j in range(warp.covariates):
-            table, by_curve, by_rate = curves.table[k, j], warp.by_curve[k, j], warp.by_rate[k, j]
-            if abs(a) < TINY:
-                for i in range(uint64(len(table))):
-                    by_curve[i], by_rate[i] = 1.0 - a * table[i] / norm**2, -0.5 * (table[i] / norm) ** 2
-                    table[i] += a * by_rate[i]
-                continue
-            for i in range(uint64(len(table))):
-                f, factor = table[i], 1.0 + a * table[i]
-                root = math.sqrt(factor * factor + SOFTENING**2)
-                by_curve[i] = norm / root
-                table[i] = norm / a * log((factor + root) / (1.0 + norm))
-                by_rate[i] = (f * by_curve[i] - table[i]) / a
+        warp.rate[k] = x[warp.at] / warp.size[k]
+
+
+@loop
+def invert(warp: Warp, curves: Curves) -> None:
+    """In one long loop, for which `by_rate` first holds each knot's rate."""
+    if warp.at < 0:
+        return
+    for k in range(len(warp.rate)):
+        for j in range(len(curves.at)):
+            warp.by_rate[k, j, 0] = a = warp.rate[k] if j < warp.covariates else 0.0
+            store(warp.by_rate[k, j], 1, each(a))
+    norm = math.sqrt(1.0 + SOFTENING**2)
+    table, by_curve, by_rate = flat(curves.table), flat(warp.by_curve), flat(warp.by_rate)
+    for i in range(uint64(len(table))):
+        a, f = by_rate[i], table[i]
+        factor, small, inverse = 1.0 + a * f, abs(a) < TINY, 1.0 / a
+        root = math.sqrt(factor * factor + SOFTENING**2)
+        rate, value = norm / root, norm * inverse * log((factor + root) / (1.0 + norm))
+        series = -0.5 * (f / norm) ** 2
+        by_curve[i] = rate
+        by_rate[i] = series if small else (f * rate - value) * inverse
+        table[i] = f + a * series if small else value
 
 
 @loop
@@ -87,14 +96,20 @@ def backward(warp: Warp, start: np.ndarray, slope: np.ndarray, low: int, high: i
 
 
 @loop
-def differentiate(warp: Warp, curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
-    """Carry the tables' derivatives back through the inverse, and the rates' to the parameter and heights."""
+def differentiate_inverse(warp: Warp, curves: Curves, low: int, high: int) -> None:
+    """Carry the tables' derivatives back through the inverse."""
     for k in range(low, high * (warp.at >= 0)):
         for j in range(warp.covariates):
-            sums, by_curve = curves.table_slope[k, j], warp.by_curve[k, j]
-            warp.rate_slope[k] += dot(sums, warp.by_rate[k, j])
-            for i in range(uint64(len(sums))):
-                sums[i] *= by_curve[i]
+            sums, by_curve, by_rate = curves.table_slope[k, j], warp.by_curve[k, j], warp.by_rate[k, j]
+            warp.rate_slope[k] += sums[0] * by_rate[0] + summed(load(sums, 1) * load(by_rate, 1))
+            sums[0] *= by_curve[0]
+            store(sums, 1, load(sums, 1) * load(by_curve, 1))
+
+
+@loop
+def differentiate_rates(warp: Warp, curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
+    """Carry the rates' derivatives back to the parameter and the heights."""
+    for k in range(low, high * (warp.at >= 0)):
         gradient[warp.at] += warp.rate_slope[k] / warp.size[k]
         for j in range(warp.covariates):
             share = (curves.height[j, k] / warp.size[k]) ** 2

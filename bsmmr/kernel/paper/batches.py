@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from bsmmr.kernel.paper.locations import LOCATION
-from bsmmr.kernel.paper.simd import I32, I64, Vector, address, fold, greater, instruction, lesser, repeat
+from bsmmr.kernel.simd import I32, I64, Vector, address, fold, greater, instruction, lesser, repeat
 
 SIZE = 16  # as many float32 as the widest registers hold
 MOST_COVARIATES = 5

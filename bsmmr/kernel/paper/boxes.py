@@ -15,8 +15,8 @@ from bsmmr.kernel.paper.locations import (
     store,
 )
 from bsmmr.kernel.paper.points import all_but
-from bsmmr.kernel.paper.simd import first_bit
 from bsmmr.kernel.paper.structures import Graph, Points, Scratch
+from bsmmr.kernel.simd import first_bit
 
 Box = tuple[Location, Location]
 

@@ -6,8 +6,8 @@ from bsmmr.kernel.jit import inline
 from bsmmr.kernel.paper.batches import SIZE, Batch, at_or_above, bits, full, get, least_of, put, where
 from bsmmr.kernel.paper.locations import load
 from bsmmr.kernel.paper.points import highest_below, slots
-from bsmmr.kernel.paper.simd import first_bit
 from bsmmr.kernel.paper.structures import Blocks, Cells, Change, Points, Proposed
+from bsmmr.kernel.simd import first_bit
 
 BATCHES_PER_WORD = 64 // SIZE
 

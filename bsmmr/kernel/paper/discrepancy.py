@@ -19,8 +19,8 @@ from bsmmr.kernel.paper.locations import (
 )
 from bsmmr.kernel.paper.points import batches, reach
 from bsmmr.kernel.paper.shortlists import add_change_in_box
-from bsmmr.kernel.paper.simd import first_bit
 from bsmmr.kernel.paper.structures import FAR, Change, Graph, Points, Scratch
+from bsmmr.kernel.simd import first_bit
 
 # The batches of Scratch.pieces. From CORNERS on, each covariate has the low and the high edges.
 OLD, NEW, OLD_POWER, NEW_POWER, OVERLAP, CORNERS = range(6)

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from bsmmr.kernel.paper.simd import I64, Vector, address, fold, greater, instruction, lesser, repeat
+from bsmmr.kernel.simd import I64, Vector, address, fold, greater, instruction, lesser, repeat
 
 WIDTH = 8
 EVERY_COORDINATE = 2**WIDTH - 1

@@ -7,8 +7,8 @@ from numpy import uint64
 from bsmmr.kernel.jit import inline, routine
 from bsmmr.kernel.paper.batches import SIZE, at_or_above, at_or_below, bits, get
 from bsmmr.kernel.paper.locations import Location, above, blend, everywhere, load, lowest, store
-from bsmmr.kernel.paper.simd import count_bits, first_bit, last_bit
 from bsmmr.kernel.paper.structures import FAR, Change, Points
+from bsmmr.kernel.simd import count_bits, first_bit, last_bit
 
 
 @inline

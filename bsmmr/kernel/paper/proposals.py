@@ -16,8 +16,8 @@ from bsmmr.kernel.paper.locations import (
     volume,
 )
 from bsmmr.kernel.paper.points import mark_bounds, member_by_mark, members, slots
-from bsmmr.kernel.paper.simd import first_bit
 from bsmmr.kernel.paper.structures import BIRTH, DEATH, FAR, SHIFT, Change, Points, Prior
+from bsmmr.kernel.simd import first_bit
 from bsmmr.kernel.variates import between, pick, uniform
 
 BIRTH_PROBABILITY = DEATH_PROBABILITY = 0.3  # the paper's; being equal, they cancel in the ratios

@@ -1,13 +1,27 @@
 """The metric, made afresh from recent states during burn-in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from bsmmr.kernel.additive.metric import pull, push
+from bsmmr.kernel.additive.quadratic import Quadratic
 from bsmmr.sampling.additive.curvature import Curvature
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Anchors, Sampler
 
 ANCHORS = 3
 FEWEST_GRADIENTS, MOST_GRADIENTS = 10, 40
+LEAST_SHARE = 0.25  # of the precision that a scale would have if nothing followed it
+
+
+class Measured(NamedTuple):
+    """What the rows say of the posterior's shape. It owes little to omega."""
+
+    anchors: Anchors
+    ties: np.ndarray  # their mean weights
+    curvature: Curvature
+    quadratic: Quadratic | None
 
 
 def _spaced(states: list[Kept], most: int) -> list[Kept]:
@@ -29,9 +43,8 @@ def _family_precision(sampler: Sampler) -> np.ndarray:
     return np.maximum(np.abs(result), 1.0)
 
 
-def _anchors(sampler: Sampler, states: list[Kept]) -> tuple[Anchors, np.ndarray]:
-    """A few of the states, all with the steps and factors of the last; and the mean weights of the ties."""
-    chosen = _spaced(states, ANCHORS)
+def _anchors(sampler: Sampler, chosen: list[Kept]) -> tuple[Anchors, np.ndarray]:
+    """They all have the steps and the factors of the first. Also the mean weights of the ties."""
     information, ties = np.zeros(len(sampler.now.h)), np.zeros(len(sampler.target.prior.ties))
     for state in reversed(chosen):
         sampler.go_to(state)
@@ -44,46 +57,75 @@ def _anchors(sampler: Sampler, states: list[Kept]) -> tuple[Anchors, np.ndarray]
     return Anchors(x, bends, sampler.target.terms.steps.copy(), np.zeros(sampler.size), information), ties
 
 
-def _curvature(sampler: Sampler, anchors: Anchors, distinct: int) -> Curvature:
-    parts = [
-        sampler.geometry.measure(sampler.terms_at(x, bends, anchors.steps), x.copy(), anchors.information)
-        for x, bends in zip(anchors.x[:distinct], anchors.bends, strict=False)
-    ]
-    return Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
+def _quadratic(sampler: Sampler, states: list[Kept]) -> Quadratic | None:
+    if len(states[-1].steps) or not sampler.expansion.pays:
+        return None
+    chosen = _spaced([state for state in states if not len(state.steps)], FEWEST_GRADIENTS)
+    centre, h = np.zeros(sampler.expansion.shape), np.zeros(len(sampler.now.h))
+    for state in reversed(chosen):
+        sampler.bends[:] = state.bends
+        centre += sampler.expansion.features(state.x)
+        sampler.go_to(state)
+        h += sampler.now.h
+    theta = np.mean([state.others for state in chosen], axis=0)[sampler.theta.start - sampler.size :]
+    return sampler.expansion.about(sampler.target.likelihood, centre / len(chosen), h / len(chosen), theta)
 
 
-def adapt(sampler: Sampler, states: list[Kept], hold_scales: bool) -> None:
+def measure(sampler: Sampler, states: list[Kept], most: int = ANCHORS) -> Measured:
+    """At so many of these states, the last among them."""
+    quadratic, chosen, geometry = _quadratic(sampler, states), _spaced(states, most), sampler.geometry
+    (anchors, ties), parts = _anchors(sampler, chosen), []
+    for x, bends in zip(anchors.x[: len(chosen)], anchors.bends, strict=False):
+        sampler.bends[:] = bends
+        if quadratic is None:
+            parts.append(geometry.measure(x.copy(), anchors.information))
+        else:
+            parts.append(geometry.deduce(x, sampler.expansion, quadratic))
+    curvature = Curvature(*(sum(part[1:], part[0]) / len(parts) for part in zip(*parts, strict=True)))
+    return Measured(anchors, ties, curvature, quadratic)
+
+
+def adapt(sampler: Sampler, states: list[Kept], measured: Measured, hold_scales: bool) -> None:
     """Fit the metric to these states, and leave the sampler at the last."""
-    geometry, prior, scales = sampler.geometry, sampler.target.prior, len(sampler.target.prior.scale_sd)
-    anchors, ties = _anchors(sampler, states)
-    curvature = _curvature(sampler, anchors, ANCHORS if len(states) > 1 else 1)
-    geometry.tie(ties)
+    geometry, prior, size = sampler.geometry, sampler.target.prior, sampler.size
+    scales = len(prior.scale_sd)
+    geometry.tie(measured.ties)
     others = np.mean([state.others for state in states], axis=0)
+    typical = np.mean([np.exp(state.others[:scales]) for state in states], axis=0)
+    others[:scales] = np.log(typical)
     sampler.width_at(others)
     stiffness = prior.stiffness.copy()
-    metric = geometry.metric(curvature, stiffness, len(others))
-    prior.information[:] = geometry.information(curvature, metric, stiffness)
-    z = np.mean([state.x / sampler.width_at(state.others) for state in states], axis=0)
+    metric = geometry.metric(measured.curvature, stiffness, len(others))
+    prior.information[:] = geometry.information(measured.curvature, metric, stiffness)
     metric.width[:] = sampler.width_at(others)
-    metric.shear[:] = geometry.shear(metric, stiffness, z * metric.width)
+
+    visited = []
+    for state in reversed(_spaced(states, MOST_GRADIENTS)):
+        sampler.go_to(state)
+        visited.append([sampler.now.q.copy(), sampler.now.gradient.copy()])
+    q, gradients = np.swapaxes(visited, 0, 1)
+    # A Newton step takes most of the noise out of the mean.
+    whitened, correction = np.zeros((2, size))
+    pull(metric, gradients[:, :size].mean(axis=0) / metric.width, whitened)
+    push(metric, whitened, correction)
+    mean = q[:, :size].mean(axis=0) * metric.width + correction
+    metric.shear[:] = geometry.shear(metric, stiffness, mean) / typical[:, None]
 
     settled = prior.information * metric.width[prior.start[:-1]] ** 2
-    by_scale = np.bincount(prior.scale + 1, prior.rank * settled * (1 + settled), scales + 1)[1:]
-    sampler.go_to(states[-1])
-    precision = np.concatenate([prior.scale_shape + by_scale, _family_precision(sampler)])
-    if len(states) >= FEWEST_GRADIENTS and not hold_scales:
-        # A gradient's mean square is the mean second derivative.
-        gradients = []
-        for state in _spaced(states, MOST_GRADIENTS):
-            sampler.go_to(state)
-            gradient = sampler.now.gradient[sampler.size :].copy()
-            gradient[:scales] += metric.shear @ sampler.now.gradient[: sampler.size]
-            gradients.append(gradient)
-        precision = np.maximum(precision, np.var(gradients, axis=0))
+    by_rows = np.bincount(prior.scale + 1, prior.rank * settled * (1 + settled), scales + 1)[1:] / typical**2
+    learned = len(q) >= FEWEST_GRADIENTS and not hold_scales
+    by_scale = prior.scale_shape / prior.scale_sd**2 + by_rows * (LEAST_SHARE if learned else 1)
+    precision = np.concatenate([by_scale, _family_precision(sampler)])
+    if learned:  # A gradient's mean square is the mean second derivative.
+        slopes = gradients[:, size:]
+        slopes[:, :scales] = (slopes[:, :scales] - prior.scale_shape) / np.exp(q[:, sampler.scales])
+        slopes[:, :scales] += gradients[:, :size] @ metric.shear.T
+        precision = np.maximum(precision, slopes.var(axis=0))
     metric.sd[:] = precision**-0.5
     if hold_scales:
         # Where regions have a noise of their own, what they share would take up the misfit of the start.
         shared = sampler.family.shared_parameters
         metric.sd[: scales + shared * (len(others) > scales + shared)] = 0.0
-    sampler.use(metric, anchors._replace(precision=stiffness[geometry.block_of]))
+    anchors = measured.anchors._replace(precision=stiffness[geometry.block_of])
+    sampler.use(metric, anchors, measured.quadratic)
     sampler.go_to(states[-1])

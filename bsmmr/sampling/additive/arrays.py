@@ -5,14 +5,17 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import laplacian
 
 from bsmmr.inputs.dataset import Graph
+from bsmmr.kernel.additive import terms as passes
 from bsmmr.kernel.additive.curves import Curves
 from bsmmr.kernel.additive.offsets import Offsets
 from bsmmr.kernel.additive.pairs import Pairs
 from bsmmr.kernel.additive.prior import Prior
 from bsmmr.kernel.additive.steps import Neighbours, Steps
-from bsmmr.kernel.additive.target import Point, Terms
+from bsmmr.kernel.additive.target import Point
+from bsmmr.kernel.additive.terms import Terms
 from bsmmr.kernel.additive.warp import Warp
-from bsmmr.kernel.constants import SHIFT, STEP_WIDTH, TAIL
+from bsmmr.kernel.constants import SEGMENTS, SHIFT, STEP_WIDTH, TAIL
+from bsmmr.kernel.jit import entry_address
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
@@ -40,29 +43,35 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
         curves.locate(cells.rows.position.T[: additive.plain - additive.arms.inner]),
         len(curves.at),
     )
-    by_knot, by_node = (regions, covariates, pairs.knots), (regions, *pairs.weight.shape)
-    return Terms(
+    by_knot, by_node = (regions, covariates, SEGMENTS + 1), (regions, *pairs.weight.shape)
+    room = (0, 0), (0, SEGMENTS - curves.segments)
+    further = [(passes.pairs_forward, passes.pairs_backward)] * (len(pairs.members) > 0)
+    further += [(passes.arms_forward, passes.arms_backward)] * (len(additive.arms.arms) > 0)
+    terms = Terms(
         start=cells.observed.start,
         linear=linear_of(additive, cells),
         curves=Curves(
+            segments=curves.segments,
+            used=1.0 * (np.arange(SEGMENTS) < curves.segments),
             segment=np.ascontiguousarray(segment, np.uint8),
             fraction=np.ascontiguousarray(fraction, np.float32),
-            basis=curves.basis,
-            weight=curves.weight,
+            basis=np.pad(curves.basis, room),
+            weight=np.pad(curves.weight, room),
             at=curves.at,
             own_modes=curves.own_modes,
             bends=np.zeros((covariates, additive.layout.bends, 2)),
             bent=np.zeros((covariates, curves.segments)),
-            slopes=np.zeros((covariates, 3 * curves.segments + 3)),
-            share=np.zeros((regions, covariates, curves.segments)),
-            moved=np.zeros((regions, covariates, curves.segments)),
+            slopes=np.zeros((covariates, 3 * SEGMENTS + 3)),
+            share=np.zeros((regions, covariates, SEGMENTS)),
+            gain=np.ones((regions, covariates, SEGMENTS)),
+            in_view=np.zeros((2, covariates, regions)),
             table=np.zeros(by_knot),
             table_slope=np.zeros(by_knot),
             height=np.zeros((covariates, regions)),
             height_rate=np.zeros((covariates, regions)),
             height_slope=np.zeros((covariates, regions)),
             shift=np.zeros((covariates, regions)),
-            work=np.zeros((2, 3 * curves.segments + 3)),
+            work=np.zeros((3, 3 * SEGMENTS + 3)),
         ),
         pairs=Pairs(
             members=np.array(pairs.members, np.int64),
@@ -89,7 +98,16 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
         steps=np.zeros((2, number)),
         step_factors=additive.steps.at,
         factor=np.ones(regions),
+        passes=np.zeros(2, np.int64),
+        further=np.zeros((len(further), 2), np.int64),
     )
+    vector = np.zeros(2)
+    for addresses, (forward, backward) in zip(
+        [terms.passes, *terms.further], [(passes.forward, passes.backward), *further], strict=True
+    ):
+        addresses[0] = entry_address(forward, terms, vector, vector)
+        addresses[1] = entry_address(backward, terms, vector, vector, 0, 0)
+    return terms
 
 
 def map_laplacian(prior: Prior, ties: np.ndarray | float = 1.0) -> csr_array:
@@ -137,13 +155,11 @@ def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarra
         tether=tether,
         typical=float((degree + tether).mean()),
         stiffness=np.zeros(len(blocks)),
-        work=np.zeros((2, parameters.regions)),
     )
 
 
-def point_of(terms: Terms, parameters: int, coordinates: int) -> Point:
-    cells = terms.steps.shape[1]
-    sizes = [2, coordinates, coordinates, parameters, parameters, len(terms.factor), cells, cells]
+def point_of(regions: int, cells: int, parameters: int, coordinates: int) -> Point:
+    sizes = [2, coordinates, coordinates, parameters, parameters, regions, cells, cells]
     whole = np.zeros(sum(sizes))
     return Point(whole, *np.split(whole, np.cumsum(sizes)[:-1]))
 

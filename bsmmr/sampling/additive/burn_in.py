@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from bsmmr.kernel.constants import COVARIATE, OWNER, SHARED
-from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.adaptation import ANCHORS, Measured, adapt, measure
 from bsmmr.sampling.additive.climb import climb
 from bsmmr.sampling.additive.corners import join_edges
 from bsmmr.sampling.additive.record import Kept
@@ -32,6 +32,7 @@ EARLY_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hu
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
 STIFF = 0.025  # of their starting values, at which the interactions' scales are first held
 MISFIT = 3.0  # Pearson's statistic for each cell, to which the likelihood of counts is first tempered
+MOST_ERROR = 3.0  # in a log ratio; a stand-in that errs by more is dropped until the next metric
 SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
 
@@ -48,9 +49,10 @@ def flat_start(sampler: Sampler, rng: np.random.Generator) -> Kept:
 
 
 class BurnIn:
-    """A warm start is only tuned."""
+    """A warm start is only tuned, and takes over what the chain before it has `measured`."""
 
-    def __init__(self, sampler: Sampler, cycles: int, warm: bool) -> None:
+    def __init__(self, sampler: Sampler, cycles: int, measured: Measured | None) -> None:
+        self.measured, self.warm = measured, (warm := measured is not None)
         self.sampler, self.ends = sampler, [0 if warm else int(share * cycles) for share in STAGE_ENDS]
         early = (cycle for cycle in EARLY_METRICS if cycle < self.ends[-1])
         self.metrics = {0, *early, *(int(share * cycles) for share in ((0.5,) if warm else LATER_METRICS))}
@@ -64,14 +66,15 @@ class BurnIn:
             self._soften(cycle, stage)
         if cycle in self.metrics:
             self._temper(cycle)
-            adapt(sampler, [sampler.here()] if held else self.recent[len(self.recent) // 4 :], held)
+            self.adapt([sampler.here()] if held else self.recent[len(self.recent) // 4 :], cycle, held)
             self.recent = []
             self.step.restart()
         if held:
             climb(sampler)
-        self.step.learn(
-            sampler.trajectory(math.exp(self.step.trial), min(time, math.pi / 2) if held else time)
-        )
+        time = min(time, math.pi / 2) if held else time
+        self.step.learn(sampler.trajectory(math.exp(self.step.trial), time, stage > Stage.STEPS))
+        if sampler.stand_in and not abs(sampler.stand_in.error) < MOST_ERROR:
+            sampler.stand_in = None
         allowed = 1 + max(0, cycle - self.ends[0]) // 4
         sampler.state.cap[:] = min(self.most_steps, allowed) if held else self.most_steps
         # Stiff curves leave a misfit. A step that mends it stays for good, once its offsets have fitted the
@@ -84,6 +87,11 @@ class BurnIn:
         if held:
             join_edges(sampler)
         self.recent.append(sampler.here())
+
+    def adapt(self, states: list[Kept], cycle: int, held: bool) -> None:
+        if self.measured is None or not self.warm:
+            self.measured = measure(self.sampler, states, ANCHORS if cycle == max(self.metrics) else 1)
+        adapt(self.sampler, states, self.measured, held)
 
     def _soften(self, cycle: int, stage: Stage) -> None:
         sampler, share = self.sampler, float(cycle == 0)

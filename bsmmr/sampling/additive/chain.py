@@ -3,30 +3,28 @@
 import functools
 import math
 import time
-from dataclasses import astuple, fields, replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
 from bsmmr.inputs.dataset import Columns, Dataset, Graph
-from bsmmr.kernel.additive.metric import Metric
 from bsmmr.kernel.cache import compiling_alone
 from bsmmr.kernel.jit import CACHE_FOLDER
 from bsmmr.model.additive import Additive
 from bsmmr.model.layout import Layout, choose_layout
 from bsmmr.model.scaling import Scaling, fit_scaling
 from bsmmr.model.settings import ModelSettings
-from bsmmr.sampling.additive.adaptation import adapt
 from bsmmr.sampling.additive.burn_in import BurnIn, flat_start
 from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.draws import Draws
 from bsmmr.sampling.additive.record import Kept, pack, unpack
-from bsmmr.sampling.additive.sampler import Anchors, Sampler, seeded
+from bsmmr.sampling.additive.sampler import Sampler, seeded
+from bsmmr.sampling.additive.saving import Arrays, pack_measured, pack_tuned, restore_tuned, unpack_measured
 from bsmmr.sampling.additive.schedule import WARM_SHARE, cycles
 from bsmmr.sampling.additive.screen import screen
 from bsmmr.sampling.additive.step_size import StepSize
 from bsmmr.sampling.schedule import Schedule
 
-Arrays = dict[str, np.ndarray]
 SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
 SHORTEST_STEP = 0.25  # as a share of the tuned one; a rare short step frees a chain from a narrow place
 
@@ -59,14 +57,14 @@ class Chain:
         else:
             layout, self._surcharge = Layout.from_json(str(start["layout"])), float(start["surcharge"])
         self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, layout), self._surcharge)
-        sampler.state.rng[:] = seeded(seed)
         self._warm = start is not None and bool(start["warm"])
+        self._seed = *seed, self._warm
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn
         first = (
             flat_start(sampler, np.random.default_rng(seed)) if start is None else unpack(start, "here_")[0]
         )
         sampler.go_to(first)
-        self._burn_in = BurnIn(sampler, self._burn, self._warm)
+        self._burn_in = BurnIn(sampler, self._burn, unpack_measured(start) if start and self._warm else None)
         if start is not None:
             self._burn_in.step = StepSize(*start["step"].tolist())
         if start is not None and "cycle" in start:
@@ -89,13 +87,15 @@ class Chain:
         # Two sequences that fill (0, 1) evenly and owe nothing to the chain's state.
         length, share = cycle * 0.7548776662 % 1, cycle * 0.5698402910 % 1
         duration = SHORTEST_TIME + length * (LONGEST_TIME - SHORTEST_TIME)
+        # Chains with one seed then share their velocities, so that luck hardly parts their scores.
+        state.rng[:] = seeded((*self._seed, cycle))
         self._cycle += 1
         if cycle < self._burn:
             self._burn_in.run(cycle, duration)
             state.tally[:], state.capped[:] = 0, 0
             return
         if cycle == 0:
-            adapt(sampler, [sampler.here()], hold_scales=False)
+            self._burn_in.adapt([sampler.here()], cycle, held=False)
         step = math.exp(self._burn_in.step.tuned) * (SHORTEST_STEP + share**0.4 * (1 - SHORTEST_STEP))
         self._divergent += math.isinf(sampler.trajectory(step, duration))
         sampler.jump()
@@ -118,20 +118,31 @@ class Chain:
         self.advance(math.inf)
 
     def warm_state(self) -> Arrays:
+        """Runs the burn-in, if it has not been run."""
+        while self._cycle < max(1, self._burn):
+            self._run_cycle()
+        return self._state(warm=True)
+
+    def _state(self, warm: bool) -> Arrays:
+        measured = self._burn_in.measured
         values = {
             "layout": np.array(self.sampler.additive.layout.to_json()),
             "surcharge": np.array(self._surcharge),
-            "warm": np.array(True),
+            "warm": np.array(warm),
             "step": np.array(astuple(self._burn_in.step)),
         }
-        return values | pack([self.sampler.here()], "here_")
+        return (
+            values
+            | pack([self.sampler.here()], "here_")
+            | (pack_measured(measured) if warm and measured else {})
+        )
 
     def _live(self) -> Arrays:
         sampler, state = self.sampler, self.sampler.state
         return {
             "q": sampler.now.q,
             "widths": sampler.target.prior.information,
-            "rng": state.rng,
+            "velocity": state.velocity,
             "tally": state.tally,
             "capped": state.capped,
             "cap": state.cap,
@@ -141,7 +152,6 @@ class Chain:
         """Of a chain that has run. One with a longer schedule and a multiple of the thinning may go on."""
         sampler = self.sampler
         counters = {
-            "warm": self._warm,
             "cycle": self._cycle,
             "each": self._each,
             "power": sampler.power,
@@ -152,11 +162,10 @@ class Chain:
             **counters,
             "log_likelihood": self._log_likelihood,
         }
-        values |= {f"metric_{name}": array for name, array in sampler.metric.as_dict().items()}
-        values |= {f"anchors_{name}": array for name, array in sampler.anchors._asdict().items()}
         recent = self._burn_in.recent if self._cycle < self._burn else []
         states = pack(self._kept, "kept_") | pack(recent, "recent_")
-        return self.warm_state() | states | {name: np.array(value) for name, value in values.items()}
+        copies = {name: np.array(value) for name, value in values.items()}
+        return self._state(self._warm) | pack_tuned(sampler) | states | copies
 
     def _restore(self, snapshot: Arrays) -> None:
         for name, array in self._live().items():
@@ -166,10 +175,7 @@ class Chain:
         self._kept = unpack(snapshot, "kept_")[skip - 1 :: skip]
         self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
         self._burn_in.recent = unpack(snapshot, "recent_")
-        metric = Metric(*(np.array(snapshot[f"metric_{each.name}"], order="C") for each in fields(Metric)))
-        self.sampler.use(
-            metric, Anchors(*(np.array(snapshot[f"anchors_{name}"]) for name in Anchors._fields))
-        )
+        restore_tuned(self.sampler, snapshot)
         self.sampler.temper(float(snapshot["power"]))
         self.sampler.refresh()
 

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from bsmmr.kernel.additive.metric import Metric, pull, push
 from bsmmr.kernel.additive.prior import Prior
-from bsmmr.kernel.additive.target import Terms, probe
+from bsmmr.kernel.additive.quadratic import COEFFICIENTS, Quadratic
+from bsmmr.kernel.additive.terms import Terms, probe
 from bsmmr.model.terms.blocks import Block
 from bsmmr.sampling.additive.arrays import map_laplacian
+from bsmmr.sampling.additive.expansion import Expansion
 from bsmmr.sampling.additive.roots import inverse_root, sparse_order, sparse_root
 
 MOST_DENSE_REGIONS, MOST_DENSE_REGIONAL = 10, 250  # more regions, or parameters, are cheaper if sparse
@@ -23,6 +25,15 @@ class Curvature(NamedTuple):
 
     dense: np.ndarray  # (dense parameters, all parameters)
     sparse: sparse.csr_array  # (sparse parameters, sparse parameters)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        among = self.sparse
+        return {"dense": self.dense, "data": among.data, "indices": among.indices, "indptr": among.indptr}
+
+    @classmethod
+    def from_arrays(cls, dense: np.ndarray, **among: np.ndarray) -> Self:
+        parts = among["data"], among["indices"], among["indptr"]
+        return cls(dense, sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2))
 
 
 class Geometry:
@@ -39,9 +50,7 @@ class Geometry:
             is_sparse[block.span] = True
         self.dense, self.sparse = np.flatnonzero(~is_sparse), np.flatnonzero(is_sparse)
         self.block_of = np.repeat(np.arange(len(blocks)), np.diff(prior.start))
-        region = np.repeat(np.arange(regions), np.diff(terms.start))
-        touched = [block.start + region for block in self.fields] + list(terms.linear.lookup)
-        self._touched = np.searchsorted(self.sparse, np.reshape(touched, (len(touched), len(region))).T)
+        self._terms = terms
         # The prior's precision is (stiffness * self._tied + 2 omega * self._pulled), block by block.
         self._shapes = np.array([block.start for block in blocks if block.pooled], np.int64)
         self._levels = np.array(
@@ -71,35 +80,66 @@ class Geometry:
             + sparse.diags_array(1.0 - prior.on_map[self.block_of])
         )
 
-    def _by_cell(self, values: np.ndarray) -> sparse.csr_array:
-        """(cells, sparse parameters), from the values of those that each cell touches."""
+    def _touched(self, cells: np.ndarray) -> np.ndarray:
+        """(cells, any): the sparse parameters on which each depends."""
+        region = np.searchsorted(self._terms.start, cells, side="right") - 1
+        places = np.zeros(self.size, np.intc)
+        places[self.sparse] = np.arange(len(self.sparse))
+        touched = [block.start + region for block in self.fields] + list(self._terms.linear.lookup[:, cells])
+        return np.ascontiguousarray(places[np.array(touched, np.intp).reshape(len(touched), len(cells))].T)
+
+    @cached_property
+    def _all_touched(self) -> np.ndarray:
+        return self._touched(np.arange(self._terms.start[-1]))
+
+    def _products(self, touched: np.ndarray, values: np.ndarray) -> sparse.csr_array:
+        """J'J among the sparse parameters, from J's values where it is touched."""
         starts = np.arange(len(values) + 1) * values.shape[1]
-        return sparse.csr_array(
-            (values.ravel(), self._touched.ravel(), starts), (len(values), len(self.sparse))
-        )
+        root = sparse.csr_array((values.ravel(), touched.ravel(), starts), (len(values), len(self.sparse)))
+        return sparse.csr_array(root.T @ root)
 
     @cached_property
     def _order(self) -> np.ndarray:
-        touched = self._by_cell(np.ones(self._touched.shape))
-        return sparse_order(touched.T @ touched + abs(self._tied[self.sparse][:, self.sparse]))
+        start, has_levels = self._terms.start, len(self._terms.linear.lookup)
+        touched = self._all_touched if has_levels else self._touched(np.unique(start)[:-1])
+        pattern = self._products(touched, np.ones(touched.shape))
+        return sparse_order(pattern + abs(self._tied[self.sparse][:, self.sparse]))
 
-    def measure(self, terms: Terms, x: np.ndarray, information: np.ndarray) -> Curvature:
-        cells = len(information)
-        products = np.zeros((len(self.dense), self.size))
-        probe(
-            terms,
-            x,
-            np.column_stack([self.dense, self.dense + 1]),
-            information,
-            np.zeros((3, cells)),
-            products,
-        )
-        spans = np.array([[block.start, block.span.stop] for block in self.fields], np.int64).reshape(-1, 2)
-        changes = np.zeros((len(spans) + 2, cells))
-        probe(terms, x, spans, information, changes, products[:0])
+    @property
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the parameters that are probed together: each dense one, and each field."""
+        fields = np.array([[block.start, block.span.stop] for block in self.fields], np.int64).reshape(-1, 2)
+        return np.column_stack([self.dense, self.dense + 1]), fields
+
+    def measure(self, x: np.ndarray, information: np.ndarray) -> Curvature:
+        """From the cells, with the steps and bends that the terms have."""
+        terms, cells, (singles, fields) = self._terms, len(information), self._spans
+        products, changes = np.zeros((len(singles), self.size)), np.zeros((len(fields) + 2, cells))
+        probe(terms, x, singles, information, changes[-2:], products)
+        probe(terms, x, fields, information, changes, products[:0])
         values = np.vstack([changes[:-2], np.ones(terms.linear.lookup.shape)]) * np.sqrt(information)
-        root = self._by_cell(values.T)
-        return Curvature(products, sparse.csr_array(root.T @ root))
+        return Curvature(products, self._products(self._all_touched, values.T))
+
+    def deduce(self, x: np.ndarray, expansion: Expansion, quadratic: Quadratic) -> Curvature:
+        """The same from a stand-in, at a cost that the cells do not enter."""
+        spans, dense, base = np.vstack(self._spans), len(self.dense), expansion.features(x)
+        levels = np.flatnonzero(np.isin(quadratic.at, self.sparse))
+        rates = np.zeros((len(base), len(spans) + len(levels), base.shape[1]))
+        for number, (first, end) in enumerate(spans.tolist()):
+            moved = x.copy()
+            moved[first:end] += 1e-6
+            rates[:, number] = (expansion.features(moved) - base) * 1e6
+        rates[:, len(spans) + np.arange(len(levels)), COEFFICIENTS + levels] = 1
+        products = rates @ quadratic.curvature @ rates.swapaxes(1, 2)
+        own = spans[dense:, 0] + np.arange(len(base))[:, None]
+        places = np.hstack([own, np.tile(quadratic.at[levels], (len(base), 1))])
+        by_dense = np.zeros((dense, self.size))
+        by_dense[:, self.dense] = products[:, :dense, :dense].sum(axis=0)
+        np.add.at(by_dense.T, places, products[:, dense:, :dense])
+        places = np.searchsorted(self.sparse, places)
+        row, column = (each.ravel() for each in np.broadcast_arrays(places[:, :, None], places[:, None]))
+        among = products[:, dense:, dense:].ravel(), (row, column)
+        return Curvature(by_dense, sparse.csr_array(among, shape=(len(self.sparse),) * 2))
 
     def metric(self, curvature: Curvature, stiffness: np.ndarray, others: int) -> Metric:
         """With unit widths, and with the `others` beyond the parameters held still."""

@@ -11,29 +11,34 @@ from bsmmr.inputs.dataset import Dataset
 from bsmmr.kernel.additive.bend_moves import change_bends
 from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.form_moves import change_forms
-from bsmmr.kernel.additive.hamiltonian import trajectory
+from bsmmr.kernel.additive.hamiltonian import stir, trajectory
 from bsmmr.kernel.additive.metric import Metric
 from bsmmr.kernel.additive.offsets import change_offsets, place_all
 from bsmmr.kernel.additive.prior import natural
+from bsmmr.kernel.additive.quadratic import Quadratic
 from bsmmr.kernel.additive.size_moves import change_sizes
 from bsmmr.kernel.additive.sizes import Sizes
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.steps import add_up
-from bsmmr.kernel.additive.target import Likelihood, Target, Terms, evaluate, forward
-from bsmmr.kernel.constants import GRADIENT, MOVES, STEP_WIDTH
+from bsmmr.kernel.additive.target import Likelihood, Target, from_quadratic, from_rows
+from bsmmr.kernel.additive.terms import Terms, forward
+from bsmmr.kernel.constants import BIRTH, GRADIENT, MOVES, STEP_WIDTH
+from bsmmr.kernel.jit import entry_address
 from bsmmr.model.additive import Additive
 from bsmmr.model.scaling import Scaling
 from bsmmr.model.settings import ModelSettings
 from bsmmr.sampling.additive import arrays
 from bsmmr.sampling.additive.cells import Cells
 from bsmmr.sampling.additive.curvature import Geometry
+from bsmmr.sampling.additive.expansion import Expansion, no_quadratic
 from bsmmr.sampling.additive.record import Kept
+from bsmmr.sampling.additive.stand_in import StandIn
 
 MOST_DOUBLE_STEPS = 50
 MOST_SIZES = 12  # of steps, in one trajectory
 BINS = 256  # in which places for a step are weighed
 SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
-OFFSET_WALKS, BEND_WALKS = 6, 3  # of each in a cycle
+OFFSET_WALKS, BEND_WALKS = 6, 2  # of each in a cycle
 BEND_ODDS = 0.15  # that a slot holds a bend
 
 
@@ -69,10 +74,12 @@ class Sampler:
             ),
         )
         likelihood = Likelihood(cells.observed, *self.family.kernel(), self.scales.stop)
-        self.target = Target(terms, prior, likelihood)
         theta = self.family.first_theta(self.regions, cells.observed)
-        now, trial = (arrays.point_of(terms, self.size, self.scales.stop + len(theta)) for _ in range(2))
+        sizes = self.regions, len(cells.region), self.size, self.scales.stop + len(theta)
+        now, trial = arrays.point_of(*sizes), arrays.point_of(*sizes)
         self.now, now.q[self.theta] = now, theta
+        target = Target(terms, prior, likelihood, no_quadratic(), 0)
+        self.target = replace(target, source=entry_address(from_rows, target, now, True))
         self.state = State(
             steps=arrays.steps_of(cells, additive.plain, dataset.graph, scaling, model, omega, surcharge),
             likelihood=likelihood,
@@ -80,6 +87,7 @@ class Sampler:
             trial=trial,
             information=np.zeros(len(cells.region)),
             cap=np.full(2, model.point_cap),
+            velocity=np.zeros(len(now.q)),
             rng=np.zeros(4, np.uint64),
             tally=np.zeros((2, len(MOVES)), np.int64),
             capped=np.zeros(1, np.int64),
@@ -89,6 +97,8 @@ class Sampler:
         self.bends, self.offsets = terms.curves.bends, arrays.offsets_of(additive, prior)
         self.bend_log_odds = math.log(BEND_ODDS)
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
+        self.expansion = Expansion(terms, additive.parameters.blocks)
+        self.stand_in: StandIn | None = None
         self.power, self._columns = 1.0, cells.observed.columns.copy()
         self._work = np.zeros((3, len(now.q) + MOST_SIZES))
         by_step = [
@@ -105,7 +115,7 @@ class Sampler:
         """Make all else follow from q, the steps, the bends and the offsets."""
         place_all(self.state.steps, self.offsets)
         add_up(self.state.steps, self.target.terms.steps)
-        evaluate(self.target, self.now)
+        from_rows(self.target, self.now, True)
 
     def width_at(self, others: np.ndarray) -> np.ndarray:
         """x / z at the log scales that lead `others`. Sets the prior's stiffness too."""
@@ -139,32 +149,55 @@ class Sampler:
         """About each cell's predictor, here."""
         return self.family.information(self.cells.observed, self.now.h, self.now.q[self.theta])
 
-    def use(self, metric: Metric, anchors: Anchors) -> None:
+    def use(self, metric: Metric, anchors: Anchors, quadratic: Quadratic | None) -> None:
         self.state.information[:], self.metric, self.anchors = anchors.information, metric, anchors
-        terms = tuple(
-            self.terms_at(x, bends, anchors.steps) for x, bends in zip(anchors.x, anchors.bends, strict=True)
-        )
+        terms = tuple(self._terms_at(anchors, number) for number in range(len(anchors.x)))
         self.compensation = Compensation(
             terms, terms[0].factor, anchors.precision, metric, *np.zeros((2, self.size))
         )
+        self.stand_in = None if quadratic is None else StandIn(quadratic, self.state, self.target)
 
-    def terms_at(self, x: np.ndarray, bends: np.ndarray, steps: np.ndarray) -> Terms:
-        """A copy of the terms that has mapped these parameters."""
+    def _terms_at(self, anchors: Anchors, number: int) -> Terms:
+        """A copy of the terms that has mapped one anchor. It shares what is constant, or only for work."""
         live = self.target.terms
-        constant = live.linear, live.curves.fraction, live.arms.along, live.arms.profile, live.arms.site
-        terms = copy.deepcopy(live, {id(part): part for part in constant})
-        terms.steps[:], terms.curves.bends[:] = steps, bends
-        forward(terms, x, np.zeros(steps.shape[1]))
+        curves, arms = live.curves, live.arms
+        shared = live.linear, curves.segment, curves.fraction, arms.along, arms.profile, arms.site
+        memo = {id(part): part for part in (*shared, live.warp.inner_slope)}
+        terms = copy.deepcopy(live, memo | {id(live.steps): anchors.steps})
+        terms.curves.bends[:] = anchors.bends[number]
+        forward(terms, anchors.x[number], self.state.trial.h)
         return terms
 
-    def trajectory(self, step: float, time: float) -> float:
-        """One gradient move. Returns the error in its energy."""
-        state, double_steps = self.state, min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
-        error, moved = trajectory(
-            state, self.target, self.metric, self.compensation, self._sizes, self._work, step, double_steps
-        )
-        state.tally[:, GRADIENT] += (1, moved)
-        return error
+    @property
+    def _guide(self) -> StandIn | None:
+        """The stand-in, while it applies. No move that it guides can change that."""
+        return None if self.state.steps.number[0] else self.stand_in
+
+    def trajectory(self, step: float, time: float, bends: bool = True) -> float:
+        """One gradient move, and with a stand-in the bends' moves. Returns the error in its energy."""
+        double_steps = min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
+
+        def leap(state: State, target: Target) -> float:
+            parts = self.metric, self.compensation, self._sizes, self._work
+            error, moved = trajectory(state, target, *parts, step, double_steps)
+            state.tally[:, GRADIENT] += (1, moved)
+            return error
+
+        def between_bends(state: State, target: Target) -> float:
+            """The same both ways, as the stand-in needs."""
+            if self._bend(state, target):
+                from_quadratic(target, state.now, True)
+            error = leap(state, target)
+            self._bend(state, target)
+            return error
+
+        stir(self.state, self.metric)
+        if guide := self._guide:
+            return guide.run(self.state, self.target, between_bends if bends else leap)
+        return leap(self.state, self.target)
+
+    def _bend(self, state: State, target: Target) -> bool:
+        return change_bends(state, target, self.compensation, self.bend_log_odds, BEND_WALKS)
 
     def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
         """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate.
@@ -178,13 +211,15 @@ class Sampler:
         local = own * min(self.regions, 16 + self.regions // 8)
         if self.additive.plain:
             followed = SHARED_JUMPS, own * min(OWN_JUMPS, self.regions)
+            stepped, births = steps.number[0] > 0, state.tally[1, BIRTH]
             change_sizes(state, self.target, self.compensation, *followed, local)
             change_forms(state, self.offsets.values, own, subsets)
             change_offsets(self.state, self.offsets, OFFSET_WALKS)
-            self.refresh()
-        if bends:
-            change_bends(self.state, self.target, self.compensation, self.bend_log_odds, BEND_WALKS)
-            evaluate(self.target, self.now)
+            add_up(steps, self.target.terms.steps)
+            if stepped or state.tally[1, BIRTH] > births:
+                from_rows(self.target, self.now, True)
+        if bends and not self._guide and self._bend(self.state, self.target):
+            from_rows(self.target, self.now, True)
 
 
 def seeded(seed: tuple[int, ...]) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from bsmmr.model.terms.base import waves
-from bsmmr.sampling.additive.adaptation import adapt
+from bsmmr.sampling.additive.adaptation import adapt, measure
 from bsmmr.sampling.additive.burn_in import flat_start
 from bsmmr.sampling.additive.climb import climb
 from bsmmr.sampling.additive.sampler import Sampler
@@ -37,7 +37,8 @@ def screen(sampler: Sampler) -> Structure:
         return Structure((), 0.0)
     sampler.go_to(flat_start(sampler, np.random.default_rng(0)))
     for _ in range(ROUNDS):
-        adapt(sampler, [sampler.here()], hold_scales=True)
+        here = [sampler.here()]
+        adapt(sampler, here, measure(sampler, here), hold_scales=True)
         climb(sampler, near=0.0)
 
     some = slice(None, None, 1 + len(sampler.cells.region) // MOST_CELLS)

@@ -1,0 +1,105 @@
+"""The quadratic stand-in for the likelihood, made by one pass over the cells."""
+
+import numpy as np
+
+from bsmmr.kernel.additive.quadratic import COEFFICIENTS, LEVEL, RATE, Quadratic, features
+from bsmmr.kernel.additive.target import Likelihood, slopes_at
+from bsmmr.kernel.additive.terms import Terms
+from bsmmr.kernel.additive.warp import TINY
+from bsmmr.model.terms.blocks import Block
+
+FEWEST_CELLS = 5000
+ENTRIES_A_CELL = 25  # of the regions' matrices, at most: one cell costs as much as about 80
+LANES = 16  # the features are padded to a multiple, for the processor's vectors
+CELLS_A_BLOCK = 2048
+NUDGE = 1e-3
+
+
+class Expansion:
+    """Knows the features of a problem's regions."""
+
+    def __init__(self, terms: Terms, blocks: list[Block]) -> None:
+        self.terms, linear = terms, terms.linear
+        levels = [np.arange(b.start, b.span.stop) for b in blocks if b.size > 1 and not b.on_map]
+        self.at = np.concatenate([linear.design_at, linear.tabled_at, *levels])
+        self._knots, self._tables = terms.curves.segments + 1, COEFFICIENTS + len(self.at)
+        count = self._tables + len(terms.curves.at) * self._knots
+        self.shape = len(terms.factor), -(-count // LANES) * LANES
+
+    @property
+    def pays(self) -> bool:
+        """Pairs and arms would have too many features."""
+        (regions, count), cells = self.shape, self.terms.steps.shape[1]
+        return not len(self.terms.further) and cells >= max(FEWEST_CELLS, regions * count**2 / ENTRIES_A_CELL)
+
+    def features(self, x: np.ndarray) -> np.ndarray:
+        """With the bends that the terms have."""
+        found = np.zeros(self.shape)
+        features(self.terms, self.at, x, found)
+        return found
+
+    def _design(self, k: int, cells: slice) -> np.ndarray:
+        """(features, cells): the derivatives of the predictor, at the terms' last parameters."""
+        linear, curves, warp = self.terms.linear, self.terms.curves, self.terms.warp
+        a, inner, outer = warp.rate[k], warp.inner[cells], warp.outer[cells]
+        design, each = np.zeros((self.shape[1], len(inner)), np.float32), np.arange(len(inner))
+        columns = np.vstack(
+            [linear.design[:, cells], linear.tabled[:, linear.profile[cells]]][: 1 + len(linear.tabled)]
+        )
+        design[LEVEL], design[COEFFICIENTS : COEFFICIENTS + len(columns)] = 1, columns
+        for level in linear.lookup[:, cells]:
+            design[COEFFICIENTS + len(columns) + np.searchsorted(self.at[len(columns) :], level), each] = 1
+        stretch, flat = 1 + a * outer, design.reshape(-1)
+        by_rate = inner**2 / 2 if abs(a) < TINY else (stretch * inner - outer) / a
+        for j, (segment, fraction) in enumerate(zip(curves.segment, curves.fraction, strict=True)):
+            below, upper = segment[cells].astype(np.intp), stretch * fraction[cells]
+            for knot, weight in ((below, stretch - upper), (below + 1, upper)):
+                by_curve = warp.by_curve[k, j][knot] if warp.at >= 0 else 1.0
+                flat[(self._tables + j * self._knots + knot) * len(each) + each] = weight * by_curve
+                by_rate += weight * warp.by_rate[k, j][knot]
+        design[RATE] = by_rate
+        return design
+
+    def about(
+        self, likelihood: Likelihood, centre: np.ndarray, h: np.ndarray, theta: np.ndarray
+    ) -> Quadratic:
+        """`centre` and `h` are the means of the features and the predictor over some states without steps.
+
+        The terms must have mapped one of those last.
+        """
+
+        def slopes(h: np.ndarray, theta: np.ndarray) -> np.ndarray:
+            found = np.empty(len(h) + len(theta))
+            slopes_at(likelihood, h, theta, found)
+            return found
+
+        (regions, count), start, cells = self.shape, self.terms.start, len(h)
+        below, slope, above = (slopes(h + nudge, theta) for nudge in (-NUDGE, 0.0, NUDGE))
+        weight, growth = (below - above).clip(0) / (2 * NUDGE), (2 * slope - below - above) / NUDGE**2
+        score, curvature, skew = np.zeros(self.shape), np.zeros((regions, count, count)), np.zeros(regions)
+        for k in range(regions):
+            for first in range(start[k], start[k + 1], CELLS_A_BLOCK):
+                block = slice(first, min(first + CELLS_A_BLOCK, start[k + 1]))
+                design = self._design(k, block)
+                score[k] += design @ slope[block].astype(np.float32)
+                design *= np.sqrt(weight[block], dtype=np.float32)
+                curvature[k] += design @ design.T
+                skew[k] += growth[block].sum()
+        bend = (slope - slopes(h, theta + NUDGE))[cells:] / NUDGE if len(theta) else theta
+        return Quadratic(
+            at=self.at,
+            centre=centre,
+            score=score,
+            curvature=curvature.astype(np.float32),
+            skew=skew / (curvature[:, LEVEL, LEVEL] + 1e-12),
+            family=np.array([theta, slope[cells:], bend]),
+            slope=np.zeros(self.shape),
+            work=np.zeros((2, count), np.float32),
+        )
+
+
+def no_quadratic() -> Quadratic:
+    """For a target that reads the rows."""
+    table = np.zeros((0, 0))
+    empty = np.zeros(0, np.int64), table, table, np.zeros((0, 0, 0), np.float32), np.zeros(0), table, table
+    return Quadratic(*empty, table.astype(np.float32))
