@@ -144,19 +144,23 @@ def forward(curves: Curves, start: np.ndarray, h: np.ndarray) -> None:
 @loop
 def backward(curves: Curves, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
     """Set the derivatives in the tables."""
-    ends = curves.work[0]  # in each segment, those at its lower and its upper knot
+    # For each segment, those at its two knots. Odd cells have their own sums, so that fewer additions wait.
+    ends, odd = flat(curves.work), 3 * SEGMENTS
+    fill(ends, 0.0)
     for j in range(len(curves.at)):
         fill(curves.height_slope[j], 0.0)
         for k in range(low, high):
-            for part in range(3):
-                store(ends, part * SEGMENTS, each(0.0))
             if j < len(curves.segment):
                 segment, fraction = curves.segment[j], curves.fraction[j]
                 for i in range(uint64(start[k]), uint64(start[k + 1])):
-                    upper = slope[i] * fraction[i]
-                    add_two(ends, uint64(2) * segment[i], slope[i] - upper, upper)
+                    upper, at = slope[i] * fraction[i], uint64(2) * segment[i] + (i & uint64(1)) * uint64(odd)
+                    add_two(ends, at, slope[i] - upper, upper)
+            for part in (0, SEGMENTS):
+                store(ends, part, load(ends, part) + load(ends, odd + part))
             curves.table_slope[k, j, 0] = ends[0]
             store(curves.table_slope[k, j], 1, load_alternate(ends, 1) + load_alternate(ends, 2))
+            for part in (0, SEGMENTS, odd, odd + SEGMENTS):
+                store(ends, part, each(0.0))
 
 
 @loop

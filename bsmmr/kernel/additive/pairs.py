@@ -5,7 +5,8 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive.curves import Curves
-from bsmmr.kernel.additive.vectors import add, dot, fill, total
+from bsmmr.kernel.additive.lanes import each, load, store, summed
+from bsmmr.kernel.additive.vectors import add, add_two, dot, fill, total
 from bsmmr.kernel.jit import loop
 from bsmmr.kernel.records import Record
 
@@ -21,6 +22,7 @@ class Pairs(Record):
     table_slope: np.ndarray
     source: np.ndarray  # like `table`, uint16: the node whose value the envelope takes
     waves: np.ndarray  # (knots^2,)
+    arrived: np.ndarray  # (knots^2 + SEGMENTS,) the derivative in the surface below the envelope
     half: np.ndarray  # (modes, knots)
 
 
@@ -81,8 +83,8 @@ def tabulate(pairs: Pairs, curves: Curves, x: np.ndarray) -> None:
                 for j in range(knots):
                     table[i * knots + j] -= level + part * across[j]
             mean = dot(table, pairs.weight[p])
-            for each in range(knots * knots):
-                table[each] -= mean
+            for node in range(knots * knots):
+                table[node] -= mean
 
 
 @loop
@@ -102,7 +104,7 @@ def forward(pairs: Pairs, curves: Curves, start: np.ndarray, h: np.ndarray) -> N
 
 @loop
 def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray, low: int, high: int) -> None:
-    knots, next_ = uint64(pairs.basis.shape[1]), uint64(1)
+    knots = uint64(pairs.basis.shape[1])
     for p in range(len(pairs.members)):
         row, column = curves.segment[pairs.members[p, 0]], curves.segment[pairs.members[p, 1]]
         down, across = curves.fraction[pairs.members[p, 0]], curves.fraction[pairs.members[p, 1]]
@@ -110,18 +112,17 @@ def backward(pairs: Pairs, curves: Curves, start: np.ndarray, slope: np.ndarray,
             sums = pairs.table_slope[k, p]
             fill(sums, 0.0)
             for i in range(uint64(start[k]), uint64(start[k + 1])):
-                node = uint64(row[i]) * knots + uint64(column[i])
-                upper = slope[i] * down[i]
+                node, upper = uint64(row[i]) * knots + uint64(column[i]), slope[i] * down[i]
                 for corner, part in ((node, slope[i] - upper), (node + knots, upper)):
                     right = part * across[i]
-                    sums[corner] += part - right
-                    sums[corner + next_] += right
+                    add_two(sums, corner, part - right, right)
 
 
 @loop
 def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray, low: int, high: int) -> None:
     """Carry the derivatives in the tables back to the modes, and to the curves' tables."""
     knots = pairs.basis.shape[1]
+    arrived = pairs.arrived[: knots * knots]
     fill(pairs.waves, 0.0)
     for p in range(len(pairs.members)):
         one, two = pairs.members[p, 0], pairs.members[p, 1]
@@ -129,13 +130,17 @@ def differentiate(pairs: Pairs, curves: Curves, gradient: np.ndarray, low: int, 
             sums, source = pairs.table_slope[t, p], pairs.source[t, p]
             down, across = curves.table_slope[t, one], curves.table_slope[t, two]
             add(sums, -total(sums), pairs.weight[p])
+            fill(arrived, 0.0)
             for node in range(uint64(knots * knots)):
-                origin = uint64(source[node])
-                pairs.waves[origin] += sums[node]
-                if origin != node and sums[node] != 0.0:
-                    down[origin // uint64(knots)] += pairs.split[one] * sums[node]
-                    down[node // uint64(knots)] -= pairs.split[one] * sums[node]
-                    across[origin % uint64(knots)] += pairs.split[two] * sums[node]
-                    across[node % uint64(knots)] -= pairs.split[two] * sums[node]
+                arrived[source[node]] += sums[node]
+            add(pairs.waves, 1.0, arrived)
+            add(arrived, -1.0, sums)
+            used, by_column = load(curves.used, 0), each(0.0)
+            for i in range(knots):
+                first, rest = arrived[i * knots], load(arrived, i * knots + 1) * used
+                down[i] += pairs.split[one] * (first + summed(rest))
+                across[0] += pairs.split[two] * first
+                by_column = by_column + rest
+            store(across, 1, load(across, 1) + by_column * pairs.split[two])
             if t == high - 1 or pairs.own_modes:
                 _contract(pairs, gradient, p, t)

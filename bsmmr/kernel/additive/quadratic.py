@@ -47,6 +47,20 @@ def features(terms: Terms, at: np.ndarray, x: np.ndarray, out: np.ndarray) -> No
     _features(terms, at, x, out)
 
 
+@entry
+def warp_at(terms: Terms, at: np.ndarray, centre: np.ndarray, unused: np.ndarray) -> None:
+    """Set all that the warp holds from features, which need not be those of any parameters."""
+    tables, knots = terms.curves.table, terms.curves.segments + 1
+    for k in range(len(centre)):
+        terms.warp.rate[k] = centre[k, RATE]
+        for j in range(tables.shape[1]):
+            copy(tables[k, j][:knots], centre[k][COEFFICIENTS + len(at) + j * knots :])
+    warp.invert(terms.warp, terms.curves)
+    fill(terms.warp.inner, 0.0)
+    curves.forward(terms.curves, terms.start, terms.warp.inner)
+    warp.forward(terms.warp, terms.start, unused)
+
+
 @loop
 def _of_region(quadratic: Quadratic, k: int) -> float:
     """Turns the region's row of `slope` from its features into the derivatives in them.

@@ -62,10 +62,9 @@ def _quadratic(sampler: Sampler, states: list[Kept]) -> Quadratic | None:
         return None
     chosen = _spaced([state for state in states if not len(state.steps)], FEWEST_GRADIENTS)
     centre, h = np.zeros(sampler.expansion.shape), np.zeros(len(sampler.now.h))
-    for state in reversed(chosen):
-        sampler.bends[:] = state.bends
-        centre += sampler.expansion.features(state.x)
+    for state in chosen:
         sampler.go_to(state)
+        centre += sampler.expansion.features(state.x)
         h += sampler.now.h
     theta = np.mean([state.others for state in chosen], axis=0)[sampler.theta.start - sampler.size :]
     return sampler.expansion.about(sampler.target.likelihood, centre / len(chosen), h / len(chosen), theta)

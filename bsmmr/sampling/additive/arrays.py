@@ -84,6 +84,7 @@ def terms_of(additive: Additive, cells: Cells) -> Terms:
             table_slope=np.zeros(by_node),
             source=np.zeros(by_node, np.uint16),
             waves=np.zeros(pairs.knots**2),
+            arrived=np.zeros(pairs.knots**2 + SEGMENTS),
             half=np.zeros_like(pairs.basis),
         ),
         warp=Warp(

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bsmmr.kernel.additive.quadratic import COEFFICIENTS, LEVEL, RATE, Quadratic, features
+from bsmmr.kernel.additive.quadratic import COEFFICIENTS, LEVEL, RATE, Quadratic, features, warp_at
 from bsmmr.kernel.additive.target import Likelihood, slopes_at
 from bsmmr.kernel.additive.terms import Terms
 from bsmmr.kernel.additive.warp import TINY
 from bsmmr.model.terms.blocks import Block
 
-FEWEST_CELLS = 5000
+FEWEST_CELLS = 20_000  # with fewer, the likelihood is seldom quadratic enough
 ENTRIES_A_CELL = 25  # of the regions' matrices, at most: one cell costs as much as about 80
 LANES = 16  # the features are padded to a multiple, for the processor's vectors
 CELLS_A_BLOCK = 2048
@@ -39,7 +39,7 @@ class Expansion:
         return found
 
     def _design(self, k: int, cells: slice) -> np.ndarray:
-        """(features, cells): the derivatives of the predictor, at the terms' last parameters."""
+        """(features, cells): the derivatives of the predictor, where the warp was last set."""
         linear, curves, warp = self.terms.linear, self.terms.curves, self.terms.warp
         a, inner, outer = warp.rate[k], warp.inner[cells], warp.outer[cells]
         design, each = np.zeros((self.shape[1], len(inner)), np.float32), np.arange(len(inner))
@@ -63,10 +63,8 @@ class Expansion:
     def about(
         self, likelihood: Likelihood, centre: np.ndarray, h: np.ndarray, theta: np.ndarray
     ) -> Quadratic:
-        """`centre` and `h` are the means of the features and the predictor over some states without steps.
-
-        The terms must have mapped one of those last.
-        """
+        """`centre` and `h` are the means of the features and the predictor over some states without steps."""
+        warp_at(self.terms, self.at, centre, h.copy())
 
         def slopes(h: np.ndarray, theta: np.ndarray) -> np.ndarray:
             found = np.empty(len(h) + len(theta))
