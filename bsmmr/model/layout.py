@@ -16,7 +16,7 @@ from bsmmr.model.terms.base import Source
 PAIR_MODES, BENDS, LAG_MODES = 8, 3, 6  # at most
 OWN_MODES, OWN_PAIR_MODES = 96, 16  # shared out among the regions
 PAIR_NODES = 10_000  # in all regions' tables together, and one more for each row
-END_SHARE = 0.05
+ROWS_A_MODE, END_SHARE = 50, 0.05
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,13 @@ def choose_layout(dataset: Dataset, model: ModelSettings, pairs: tuple[tuple[int
     many, crowd = regions > 1, max(1.0, covariates / 2)
     affordable = (PAIR_NODES + len(dataset.y)) / max(1, regions * len(pairs))
     segments = max(10, round(min(SEGMENTS**2 / crowd, affordable) ** 0.5))
+    # Without a mode of its own, a region with many rows draws its shape by a far shift, to either side.
+    supported = len(dataset.y) / (regions * crowd * ROWS_A_MODE)
     pair_modes = max(4, round(PAIR_MODES / crowd**0.5))
     return Layout(
         baselines=many and model.baseline == "car",
         segments=segments,
-        own_modes=many * min(segments // 2, int(OWN_MODES / regions / crowd)),
+        own_modes=many * min(segments // 2, int(max(OWN_MODES / (regions * crowd), min(1, supported)))),
         shifts=many,
         end_share=END_SHARE,
         bends=BENDS,

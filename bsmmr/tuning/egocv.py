@@ -103,7 +103,13 @@ class CrossValidation:
         traits, repetitions = self.model.traits, self.tuning.repetitions
         tasks = _Tasks(self, executor, folder, observer)
         rounds = Rounds(
-            tasks, self.criterion, self.folds, repetitions, traits.drops_early, observer.evaluated
+            tasks,
+            self.criterion,
+            self.folds,
+            repetitions,
+            traits.drops_early,
+            observer.evaluated,
+            traits.least_gain,
         )
         search = Search(space, self.tuning, traits, self.seed, rounds, remember)
         search.run()

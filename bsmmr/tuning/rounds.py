@@ -24,6 +24,8 @@ class Rounds:
     repetitions: int
     drops_early: bool
     announce: Callable[[int, Setting, dict[str, Any]], None] = lambda step, setting, record: None
+    least_gain: float = 0.0  # a share of the loss; an opening whose first folds differ by less is `flat`
+    flat: bool = field(default=False, init=False)
     evaluations: list[Evaluation] = field(default_factory=list, init=False)
     scores: Scores = field(init=False)
 
@@ -37,7 +39,8 @@ class Rounds:
         self.evaluations += new
         first = max(2, tasks // 3) if self.drops_early else tasks
         self._run(new, range(first))
-        if first < tasks:
+        self.flat = first < tasks and not step and self.scores.agree(self.least_gain)
+        if first < tasks and not self.flat:
             for evaluation in [evaluation for evaluation in new if self.scores.hopeless(evaluation)]:
                 evaluation.dropped = True
             self._run([evaluation for evaluation in new if not evaluation.dropped], range(first, tasks))

@@ -53,7 +53,7 @@ class Scores:
     """
 
     def __init__(self, evaluations: list[Evaluation], criterion: str, folds: int) -> None:
-        self.criterion, self._folds = criterion, folds
+        self.criterion, self._folds, self._settings = criterion, folds, len(evaluations)
         rows = {
             task: found["rows"] for e in evaluations for task, found in e.results.items() if "rows" in found
         }
@@ -110,6 +110,13 @@ class Scores:
     def best(self) -> Evaluation:
         """The lowest observed loss; of equals, the first."""
         return min(self._complete, key=self.loss)
+
+    def agree(self, share: float) -> bool:
+        """Whether all settings have every score, and in each task differ by less than this share of it."""
+        if len(self.sound) < self._settings or any(e.failures for e in self.sound):
+            return False
+        losses = np.array([self._losses(e) for e in self.sound])
+        return bool(np.ptp(losses, axis=0).max() < worth(share, losses.mean(), self.criterion))
 
     def hopeless(self, evaluation: Evaluation) -> bool:
         """Whether the tasks so far show this setting to be clearly worse than another."""

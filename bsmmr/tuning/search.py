@@ -70,8 +70,12 @@ class Search:
             opening = [self._along(first.from_unit(unit)) for unit in np.linspace(0, 1, count)]
         self._score(opening + (self.space.scatter(scattered, self.seed) if scattered else []))
         self.rounds.require_a_score()
-        self.stopped = self._improve() + caveat
-        self.best = self._in_order(self.remember("search/choice", self._choose))
+        if self.rounds.flat:
+            self.stopped = f"In the first folds, all errors lay within {self.traits.least_gain:.2%}."
+            self.best = self.rounds.settings[0]
+        else:
+            self.stopped = self._improve() + caveat
+            self.best = self._in_order(self.remember("search/choice", self._choose))
 
     def evaluations(self) -> list[dict[str, Any]]:
         """One record for each setting, in the order of evaluation."""

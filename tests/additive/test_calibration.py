@@ -238,10 +238,11 @@ def biased_accepts(state, move, log_ratio):
 def biased(module, name):
     """A copy of the moves, in which the move `state.capped[1]` has e times its ratio.
 
-    If that is -1, the ratio takes the place of a birth for uniform.
+    If that is -1, the ratio takes the place of a birth for uniform; if -2, it forgets the births given up.
     """
     source = inspect.getsource(module).replace("@entry", "@uncached").replace(" accepts(", " biased_accepts(")
-    source = source.replace("- log_place_proposal", "- log_place_proposal * (state.capped[1] >= 0)")
+    source = source.replace("- log_place_proposal", "- log_place_proposal * (state.capped[1] != -1)")
+    source = source.replace("- log_chance", "- log_chance * (state.capped[1] != -2)")
     space = {
         "__name__": __name__,
         "uncached": numba.njit(pipeline_class=Sealed, **_OPTIONS),
@@ -252,7 +253,7 @@ def biased(module, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", [*MOVES[1:], "place"])
+@pytest.mark.parametrize("move", [*MOVES[1:], "chance", "place"])
 def test_a_wrong_ratio_in_any_one_move_is_found(move):
     if move in STEP_MOVES[forms]:
         moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
@@ -264,7 +265,7 @@ def test_a_wrong_ratio_in_any_one_move_is_found(move):
         kind = local_sizes if move == "resize" else followed_sizes
         moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))
     sampler = stepped(8000).sampler()
-    sampler.state = replace(sampler.state, capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
+    sampler.state = replace(sampler.state, capped=np.array([0, ["chance", "place", *MOVES].index(move) - 2]))
     assert failures(stepped(8000).scores(sampler, moves))
 
 

@@ -13,7 +13,7 @@ from bsmmr.kernel.additive.curves import bend
 from bsmmr.kernel.additive.metric import pull, push
 from bsmmr.kernel.additive.state import State, accepts
 from bsmmr.kernel.additive.target import Target, evaluate
-from bsmmr.kernel.additive.vectors import copy, dot, fill, total
+from bsmmr.kernel.additive.vectors import copy, dot, fill
 from bsmmr.kernel.constants import BEND, BEND_GAP, BEND_MARGIN, BEND_MODE, BEND_WALK, STRAIGHTEN
 from bsmmr.kernel.jit import entry, routine
 from bsmmr.kernel.variates import between, normal, pick, uniform
@@ -78,13 +78,13 @@ def _try(
 @entry
 def change_bends(
     state: State, target: Target, compensation: Compensation, log_odds: float, walks: int
-) -> bool:
+) -> None:
     """On average one birth or death for each curve, and so many walks of each bend.
 
-    They come in random order, which makes the whole round reversible. Returns whether any was accepted, and
-    so left the gradient out of date. A curve that turns has none: they would vie for its corner.
+    They come in random order, which makes the whole round reversible. A curve that turns has none, since they
+    would vie with its turning point for the same corner.
     """
-    bends, rng, before = target.terms.curves.bends, state.rng, total(state.tally[1])
+    bends, rng = target.terms.curves.bends, state.rng
     kinds = 1 + walks * bends.shape[1]
     for _ in range(len(bends) * kinds):
         j, slot, kind = pick(rng, len(bends)), pick(rng, bends.shape[1]), pick(rng, kinds)
@@ -103,4 +103,3 @@ def change_bends(
         else:
             new, log_ratio = (0.0, 0.0), -log_odds
         _try(state, target, compensation, j, slot, new, log_ratio)
-    return total(state.tally[1]) > before

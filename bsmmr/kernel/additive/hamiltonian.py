@@ -12,7 +12,7 @@ from bsmmr.kernel.additive import sizes
 from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.metric import Metric, project, pull, push
 from bsmmr.kernel.additive.state import State
-from bsmmr.kernel.additive.target import Point, Target, evaluate
+from bsmmr.kernel.additive.target import Point, Target, evaluate, need_gradient
 from bsmmr.kernel.additive.vectors import add, copy, dot
 from bsmmr.kernel.constants import DIVERGENCE
 from bsmmr.kernel.jit import entry, loop
@@ -84,6 +84,7 @@ def trajectory(
 ) -> tuple[float, bool]:
     """Returns the error in the energy, infinite for a divergent trajectory, and whether the chain moved."""
     steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
+    need_gradient(target, now)
     number = sizes.choose(state, compensation, moving, metric.width)
     velocity, force, spare = work[0][: smooth + number], work[1][: smooth + number], work[2]
     copy(velocity[:smooth], state.velocity)

@@ -23,9 +23,12 @@ class Quadratic(Record):
     score: np.ndarray  # like `centre`: the derivatives there
     curvature: np.ndarray  # (regions, features, features) float32: minus the second derivatives
     skew: np.ndarray  # (regions,) how fast the curvature's logarithm grows with the level
+    tilt: (
+        np.ndarray
+    )  # (regions, 2, features): how the rate changes each feature's worth, and its score besides
     family: np.ndarray  # (3, its parameters): their centre, score and curvature
     slope: np.ndarray  # like `centre`, for work
-    work: np.ndarray  # (2, features) float32
+    work: np.ndarray  # (3, features) float32
 
 
 @routine
@@ -66,12 +69,14 @@ def _of_region(quadratic: Quadratic, k: int) -> float:
     """Turns the region's row of `slope` from its features into the derivatives in them.
 
     A change of level scales the curvature, as it does with counts, and so does that of a curve at a knot.
-    This matters where a region or a knot has few.
+    This matters where a region or a knot has few. The warp's rate scales each curve by the other curves.
     """
     slope, centre, curvature = quadratic.slope[k], quadratic.centre[k], quadratic.curvature[k]
-    change, pull = quadratic.work[0], quadratic.work[1]
-    for i in range(len(change)):
-        change[i] = slope[i] - centre[i]
+    change, pull, plain = quadratic.work[0], quadratic.work[1], quadratic.work[2]
+    worth, extra, rate = quadratic.tilt[k, 0], quadratic.tilt[k, 1], slope[RATE] - centre[RATE]
+    for i in range(uint64(len(change))):
+        plain[i] = slope[i] - centre[i]
+        change[i] = plain[i] * (1.0 + rate * worth[i])
     fill(pull, 0.0)
     for i in range(len(change)):
         add(pull, change[i], curvature[i])
@@ -89,7 +94,12 @@ def _of_region(quadratic: Quadratic, k: int) -> float:
         y, squares = skew * change[i], mass[i] * change[i] * change[i]
         value -= squares * y * (1.0 / 6.0 + y / 24.0)
         slope[i] -= squares * skew * (0.5 + y / 6.0)
-    return value - 0.5 * growth * spread
+    by_rate = 0.0
+    for i in range(uint64(len(change))):
+        by_rate += plain[i] * (worth[i] * slope[i] + extra[i])
+        slope[i] += rate * (worth[i] * slope[i] + extra[i])
+    slope[RATE] += by_rate
+    return value - 0.5 * growth * spread + rate * dot(extra, plain)
 
 
 @routine

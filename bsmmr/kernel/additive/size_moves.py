@@ -9,7 +9,7 @@ from bsmmr.kernel.additive import steps as prior
 from bsmmr.kernel.additive.compensation import Compensation, along, follow, left_over, weigh
 from bsmmr.kernel.additive.places import draw_place, log_place, weigh_places
 from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
-from bsmmr.kernel.additive.target import Point, Target, evaluate
+from bsmmr.kernel.additive.target import Point, Target, evaluate, need_gradient
 from bsmmr.kernel.additive.vectors import add, copy
 from bsmmr.kernel.constants import BIRTH, DEATH, ORDER, OWNER, RESIZE, SHARED, SIZE
 from bsmmr.kernel.jit import entry, loop, routine
@@ -79,7 +79,9 @@ def _change_size(
             return
     precision = left_over(steps, owner, information, follow(state, compensation, owner) if follows else 0.0)
     before = now.value[0]
-    if not follows:
+    if follows:
+        need_gradient(target, now)
+    else:
         copy(trial.h[first:end], now.h[first:end])
         before = log_likelihood(state, owner, trial)
     centre = max(

@@ -32,7 +32,7 @@ class Point(Record):
     """A position q and all that follows from it, as views of one array so that it is copied at once."""
 
     whole: np.ndarray
-    value: np.ndarray  # (2,) the log posterior, and the family's part of it
+    value: np.ndarray  # (3,) the log posterior; the family's part of it; 1 if the gradient is there
     q: np.ndarray
     gradient: np.ndarray
     x: np.ndarray
@@ -48,6 +48,12 @@ def evaluate(target: Target, point: Point, with_gradient: bool) -> None:
     call(target.source, (target, point, with_gradient))
 
 
+@routine
+def need_gradient(target: Target, point: Point) -> None:
+    if not point.value[2]:
+        evaluate(target, point, True)
+
+
 @entry
 def from_rows(target: Target, point: Point, with_gradient: bool) -> None:
     terms, family, regions = target.terms, target.likelihood, len(point.factor)
@@ -59,7 +65,7 @@ def from_rows(target: Target, point: Point, with_gradient: bool) -> None:
     value = call_cells(family.cells, family.observed, 0, regions, point.h, theta, point.slope, theta_slope)
     if with_gradient:
         call(terms.passes[1], (terms, point.slope, point.gradient[: len(point.x)], 0, regions))
-    _complete(target, point, value)
+    _complete(target, point, value, with_gradient)
 
 
 @entry
@@ -69,18 +75,19 @@ def from_quadratic(target: Target, point: Point, with_gradient: bool) -> None:
     fill(point.gradient, 0.0)
     value = quadratic.of_surface(target.quadratic, target.terms, point.x, point.gradient, with_gradient)
     at = target.likelihood.at
-    _complete(target, point, value + quadratic.of_family(target.quadratic, point.q[at:], point.gradient[at:]))
+    value += quadratic.of_family(target.quadratic, point.q[at:], point.gradient[at:])
+    _complete(target, point, value, with_gradient)
 
 
 @routine
-def _complete(target: Target, point: Point, of_cells: float) -> None:
+def _complete(target: Target, point: Point, of_cells: float, with_gradient: bool) -> None:
     family = target.likelihood
     value = of_cells + call_rest(
         family.rest, family.observed, point.q[family.at :], point.gradient[family.at :]
     )
     point.value[1] = value if value < OVERFLOW else -np.inf
     log_prior = prior.log_prior(target.prior, point.q, point.x, point.width, point.gradient)
-    point.value[0] = point.value[1] + log_prior
+    point.value[0], point.value[2] = point.value[1] + log_prior, with_gradient
 
 
 @entry

@@ -13,23 +13,21 @@ DECAY = 1.5  # of a mode's standard deviation with its frequency
 class Smooth(Term):
     def __init__(self, parameters: Parameters, source: Source) -> None:
         name, column, values = source.name, source.column, source.values
-        distinct = np.unique(values)
+        distinct, counts = np.unique(values, return_counts=True)
         self.column, self.modes = column, min(MOST_MODES, max(1, len(distinct) - 1))
         self.knots = rank_like_knots(distinct) if len(distinct) > 1 else np.array([0.0, 1.0])
         frequency = np.maximum(1.0, np.arange(self.modes))
         self.span = parameters.singles(frequency**-DECAY, parameters.scale(name, SMOOTH_SD))
-        self.mean = self._basis(values).sum(axis=0) / max(1, len(values))
+        self.mean = counts @ self._basis(distinct) / max(1, len(values))
 
     def _basis(self, values: np.ndarray) -> np.ndarray:
-        distinct, which = np.unique(values, return_inverse=True)
-        return waves(np.interp(distinct, self.knots, np.linspace(0, 1, len(self.knots))), self.modes)[which]
+        return waves(np.interp(values, self.knots, np.linspace(0, 1, len(self.knots))), self.modes)
 
     def columns(self, rows: Rows) -> list[tuple[slice, np.ndarray]]:
-        return (
-            []
-            if rows.context is None
-            else [(self.span, self._basis(rows.context[:, self.column]) - self.mean)]
-        )
+        if rows.context is None:
+            return []
+        distinct, which = np.unique(rows.context[:, self.column], return_inverse=True)
+        return [(self.span, (self._basis(distinct) - self.mean)[which])]
 
     def effect(self, sample: Sample, region: Region, rows: Rows) -> np.ndarray | float:
         return sum((combine(columns, sample.x[span]) for span, columns in self.columns(rows)), 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 from bsmmr.kernel.additive.metric import pull, push
 from bsmmr.kernel.additive.quadratic import Quadratic
 from bsmmr.sampling.additive.curvature import Curvature
+from bsmmr.sampling.additive.expansion import slopes
 from bsmmr.sampling.additive.record import Kept
 from bsmmr.sampling.additive.sampler import Anchors, Sampler
 
@@ -61,13 +62,16 @@ def _quadratic(sampler: Sampler, states: list[Kept]) -> Quadratic | None:
     if len(states[-1].steps) or not sampler.expansion.pays:
         return None
     chosen = _spaced([state for state in states if not len(state.steps)], FEWEST_GRADIENTS)
-    centre, h = np.zeros(sampler.expansion.shape), np.zeros(len(sampler.now.h))
+    expansion, likelihood = sampler.expansion, sampler.target.likelihood
+    theta = np.mean([state.others for state in chosen], axis=0)[sampler.theta.start - sampler.size :]
+    sums = np.zeros(expansion.shape), np.zeros(len(sampler.now.h)), np.zeros(len(theta))
     for state in chosen:
         sampler.go_to(state)
-        centre += sampler.expansion.features(state.x)
-        h += sampler.now.h
-    theta = np.mean([state.others for state in chosen], axis=0)[sampler.theta.start - sampler.size :]
-    return sampler.expansion.about(sampler.target.likelihood, centre / len(chosen), h / len(chosen), theta)
+        h = sampler.now.h
+        by_theta = slopes(likelihood, h, theta)[len(h) :] if len(theta) else theta
+        for total, part in zip(sums, (expansion.features(state.x), h, by_theta), strict=True):
+            total += part / len(chosen)
+    return expansion.about(likelihood, theta, *sums)
 
 
 def measure(sampler: Sampler, states: list[Kept], most: int = ANCHORS) -> Measured:

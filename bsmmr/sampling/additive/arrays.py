@@ -160,7 +160,7 @@ def prior_of(additive: Additive, graph: Graph, omega: float, has_rows: np.ndarra
 
 
 def point_of(regions: int, cells: int, parameters: int, coordinates: int) -> Point:
-    sizes = [2, coordinates, coordinates, parameters, parameters, regions, cells, cells]
+    sizes = [3, coordinates, coordinates, parameters, parameters, regions, cells, cells]
     whole = np.zeros(sum(sizes))
     return Point(whole, *np.split(whole, np.cumsum(sizes)[:-1]))
 

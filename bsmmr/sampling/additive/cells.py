@@ -44,24 +44,35 @@ def merge(dataset: Dataset, scaling: Scaling, model: ModelSettings) -> Cells:
         *([] if extra is None else extra.T),
         *_interval_keys(dataset),
     ]
-    order, fresh = np.lexsort(keys[::-1]), np.arange(len(dataset.y)) == 0
-    for key in keys:
-        fresh[1:] |= np.diff(key[order]) != 0
+    first, cell = _grouped(keys)
     # Neighbours in sorted order add to the same knots, and each addition would wait for the last.
-    first = order[fresh]
-    mixed = np.lexsort([np.random.default_rng(0).permutation(len(first)), dataset.region[first]])
-    first, cell = first[mixed], np.empty(len(order), np.int64)
-    cell[order] = np.argsort(mixed)[np.cumsum(fresh) - 1]
+    mixed, regions = np.random.default_rng(0).permutation(len(first)), len(dataset.graph.labels)
+    mixed = mixed[np.argsort(dataset.region[first].astype(np.min_scalar_type(regions))[mixed], kind="stable")]
+    place = np.empty_like(mixed)
+    place[mixed] = np.arange(len(mixed))
+    first, cell = first[mixed], place[cell]
     region = dataset.region[first]
-    start = np.searchsorted(region, np.arange(len(dataset.graph.labels) + 1))
+    start = np.searchsorted(region, np.arange(regions + 1))
     noise, power = (model.noise_shape, model.noise_scale), scaling.power * dataset.power
     merged = base.Cells(*response, cell, start, scaling.centre, scaling.spread, *noise, power)
     wrapped = None if dataset.bounds is None else intervals.Intervals(family, merged, dataset.bounds)
     likelihood, observed = (wrapped, wrapped.observe()) if wrapped else (family, family.observe(*merged))
     rows = rows_of(scaling, dataset.x[first], dataset.z[first], dataset.context[first])
-    flat = np.zeros(len(region)), likelihood.first_theta(len(dataset.graph.labels), observed)
+    flat = np.zeros(len(region)), likelihood.first_theta(regions, observed)
     repeats = np.bincount(cell, minlength=len(first)).astype(float)
     return Cells(region, rows, observed, repeats, likelihood.information(observed, *flat), likelihood)
+
+
+def _grouped(keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A row of each group with equal keys, and each row's group. A data set is mostly in order already."""
+    fresh = np.arange(len(keys[0])) == 0
+    for key in keys:
+        if np.any((key[1:] < key[:-1]) & ~fresh[1:]):
+            order = np.lexsort(keys[::-1])
+            first, group = _grouped([key[order] for key in keys])
+            return order[first], group[np.argsort(order)]
+        fresh[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(fresh), np.cumsum(fresh) - 1
 
 
 def _interval_keys(dataset: Dataset) -> list[np.ndarray]:

@@ -48,15 +48,16 @@ class Chain:
         self._log_likelihood: list[float] = []
         cells = merge(dataset, scaling, model)
         problem = dataset, scaling, model, omega, cells
+        additive = functools.cache(functools.partial(Additive, dataset, scaling))
         if start is None:
             plain = choose_layout(dataset, model)
             # All regions share the warp. Where each has pairs of its own to undo it, it must not hide them.
             plain = replace(plain, warp=plain.warp and plain.own_pair_modes < 2)
-            pairs, self._surcharge = screen(Sampler(*problem, Additive(dataset, scaling, plain)))
+            pairs, self._surcharge = screen(Sampler(*problem, additive(plain)))
             layout = choose_layout(dataset, model, pairs)
         else:
             layout, self._surcharge = Layout.from_json(str(start["layout"])), float(start["surcharge"])
-        self.sampler = sampler = Sampler(*problem, Additive(dataset, scaling, layout), self._surcharge)
+        self.sampler = sampler = Sampler(*problem, additive(layout), self._surcharge)
         self._warm = start is not None and bool(start["warm"])
         self._seed = *seed, self._warm
         self._burn = math.ceil(self._burn * WARM_SHARE) if self._warm else self._burn

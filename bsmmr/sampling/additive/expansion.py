@@ -10,9 +10,17 @@ from bsmmr.model.terms.blocks import Block
 
 FEWEST_CELLS = 20_000  # with fewer, the likelihood is seldom quadratic enough
 ENTRIES_A_CELL = 25  # of the regions' matrices, at most: one cell costs as much as about 80
+MOST_TURNS = 5
 LANES = 16  # the features are padded to a multiple, for the processor's vectors
 CELLS_A_BLOCK = 2048
 NUDGE = 1e-3
+
+
+def slopes(likelihood: Likelihood, h: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Of the cells' log likelihood: in each cell's h, and then in theta."""
+    found = np.empty(len(h) + len(theta))
+    slopes_at(likelihood, h, theta, found)
+    return found
 
 
 class Expansion:
@@ -25,12 +33,11 @@ class Expansion:
         self._knots, self._tables = terms.curves.segments + 1, COEFFICIENTS + len(self.at)
         count = self._tables + len(terms.curves.at) * self._knots
         self.shape = len(terms.factor), -(-count // LANES) * LANES
-
-    @property
-    def pays(self) -> bool:
-        """Pairs and arms would have too many features."""
-        (regions, count), cells = self.shape, self.terms.steps.shape[1]
-        return not len(self.terms.further) and cells >= max(FEWEST_CELLS, regions * count**2 / ENTRIES_A_CELL)
+        cells = terms.steps.shape[1]
+        saving = cells * ENTRIES_A_CELL / (self.shape[0] * self.shape[1] ** 2)
+        # Pairs and arms would have too many features.
+        self.pays = not len(terms.further) and cells >= FEWEST_CELLS and saving >= 1
+        self.turns = min(MOST_TURNS, max(1, round(saving**0.5)))  # trajectories for each pass over the rows
 
     def features(self, x: np.ndarray) -> np.ndarray:
         """With the bends that the terms have."""
@@ -61,43 +68,55 @@ class Expansion:
         return design
 
     def about(
-        self, likelihood: Likelihood, centre: np.ndarray, h: np.ndarray, theta: np.ndarray
+        self,
+        likelihood: Likelihood,
+        theta: np.ndarray,
+        centre: np.ndarray,
+        h: np.ndarray,
+        by_theta: np.ndarray,
     ) -> Quadratic:
-        """`centre` and `h` are the means of the features and the predictor over some states without steps."""
+        """From the means, over some states without steps, of theta, the features, h and the slope in theta."""
         warp_at(self.terms, self.at, centre, h.copy())
-
-        def slopes(h: np.ndarray, theta: np.ndarray) -> np.ndarray:
-            found = np.empty(len(h) + len(theta))
-            slopes_at(likelihood, h, theta, found)
-            return found
-
         (regions, count), start, cells = self.shape, self.terms.start, len(h)
-        below, slope, above = (slopes(h + nudge, theta) for nudge in (-NUDGE, 0.0, NUDGE))
+        below, slope, above = (slopes(likelihood, h + nudge, theta) for nudge in (-NUDGE, 0.0, NUDGE))
         weight, growth = (below - above).clip(0) / (2 * NUDGE), (2 * slope - below - above) / NUDGE**2
-        score, curvature, skew = np.zeros(self.shape), np.zeros((regions, count, count)), np.zeros(regions)
+        sums, curvature, skew = (
+            np.zeros((3, *self.shape)),
+            np.zeros((regions, count, count)),
+            np.zeros(regions),
+        )
         for k in range(regions):
             for first in range(start[k], start[k + 1], CELLS_A_BLOCK):
                 block = slice(first, min(first + CELLS_A_BLOCK, start[k + 1]))
                 design = self._design(k, block)
-                score[k] += design @ slope[block].astype(np.float32)
+                outer = self.terms.warp.outer[block]
+                sums[:, k] += (
+                    np.array([slope[block], slope[block] * outer, weight[block] * outer], np.float32)
+                    @ design.T
+                )
                 design *= np.sqrt(weight[block], dtype=np.float32)
                 curvature[k] += design @ design.T
                 skew[k] += growth[block].sum()
-        bend = (slope - slopes(h, theta + NUDGE))[cells:] / NUDGE if len(theta) else theta
+        # The rate's derivative in a knot's value is the sum of the other curves: all of them, less its own.
+        score, is_knot = sums[0], np.arange(count) >= self._tables
+        mean = sums[2] / (curvature[:, LEVEL] + 1e-12)
+        tilt = np.stack([mean - centre, sums[1] - mean * score], axis=1) * is_knot
+        bend = (slope - slopes(likelihood, h, theta + NUDGE))[cells:] / NUDGE if len(theta) else theta
         return Quadratic(
             at=self.at,
             centre=centre,
             score=score,
             curvature=curvature.astype(np.float32),
             skew=skew / (curvature[:, LEVEL, LEVEL] + 1e-12),
-            family=np.array([theta, slope[cells:], bend]),
+            tilt=tilt,
+            family=np.array([theta, by_theta, bend]),
             slope=np.zeros(self.shape),
-            work=np.zeros((2, count), np.float32),
+            work=np.zeros((3, count), np.float32),
         )
 
 
 def no_quadratic() -> Quadratic:
     """For a target that reads the rows."""
-    table = np.zeros((0, 0))
-    empty = np.zeros(0, np.int64), table, table, np.zeros((0, 0, 0), np.float32), np.zeros(0), table, table
-    return Quadratic(*empty, table.astype(np.float32))
+    table, tables, single = np.zeros((0, 0)), np.zeros((0, 0, 0)), np.float32
+    leading = np.zeros(0, np.int64), table, table, tables.astype(single), np.zeros(0)
+    return Quadratic(*leading, tables, table, table, table.astype(single))

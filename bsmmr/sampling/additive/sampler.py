@@ -20,7 +20,7 @@ from bsmmr.kernel.additive.size_moves import change_sizes
 from bsmmr.kernel.additive.sizes import Sizes
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.steps import add_up
-from bsmmr.kernel.additive.target import Likelihood, Target, from_quadratic, from_rows
+from bsmmr.kernel.additive.target import Likelihood, Target, from_rows
 from bsmmr.kernel.additive.terms import Terms, forward
 from bsmmr.kernel.constants import BIRTH, GRADIENT, MOVES, STEP_WIDTH
 from bsmmr.kernel.jit import entry_address
@@ -174,7 +174,7 @@ class Sampler:
         return None if self.state.steps.number[0] else self.stand_in
 
     def trajectory(self, step: float, time: float, bends: bool = True) -> float:
-        """One gradient move, and with a stand-in the bends' moves. Returns the error in its energy."""
+        """One gradient move, or with a stand-in a few, between the bends' moves. Returns an energy's error."""
         double_steps = min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
 
         def leap(state: State, target: Target) -> float:
@@ -183,21 +183,25 @@ class Sampler:
             state.tally[:, GRADIENT] += (1, moved)
             return error
 
-        def between_bends(state: State, target: Target) -> float:
-            """The same both ways, as the stand-in needs."""
-            if self._bend(state, target):
-                from_quadratic(target, state.now, True)
-            error = leap(state, target)
-            self._bend(state, target)
-            return error
+        def guided(state: State, target: Target) -> float:
+            """Reads the same backwards, as the stand-in needs."""
+            errors = []
+            for turn in range(self.expansion.turns):
+                if turn:
+                    stir(state, self.metric)
+                if bends:
+                    self._bend(state, target)
+                errors.append(leap(state, target))
+            if bends:
+                self._bend(state, target)
+            return math.inf if math.inf in errors else errors[0]
 
         stir(self.state, self.metric)
-        if guide := self._guide:
-            return guide.run(self.state, self.target, between_bends if bends else leap)
-        return leap(self.state, self.target)
+        guide = self._guide
+        return guide.run(self.state, self.target, guided) if guide else leap(self.state, self.target)
 
-    def _bend(self, state: State, target: Target) -> bool:
-        return change_bends(state, target, self.compensation, self.bend_log_odds, BEND_WALKS)
+    def _bend(self, state: State, target: Target) -> None:
+        change_bends(state, target, self.compensation, self.bend_log_odds, BEND_WALKS)
 
     def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
         """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate.
@@ -217,9 +221,9 @@ class Sampler:
             change_offsets(self.state, self.offsets, OFFSET_WALKS)
             add_up(steps, self.target.terms.steps)
             if stepped or state.tally[1, BIRTH] > births:
-                from_rows(self.target, self.now, True)
-        if bends and not self._guide and self._bend(self.state, self.target):
-            from_rows(self.target, self.now, True)
+                from_rows(self.target, self.now, False)
+        if bends and not self._guide:
+            self._bend(self.state, self.target)
 
 
 def seeded(seed: tuple[int, ...]) -> np.ndarray:

@@ -28,20 +28,20 @@ class StandIn:
         self.error = 0.0  # in the change of the log posterior, over the last moves
 
     def run(self, state: State, target: Target, moves: Callable[[State, Target], float]) -> float:
-        """Returns the result of `moves`, which hold one trajectory. A rejection turns the velocity round."""
+        """Returns the result of `moves`, which are trajectories. So a rejection turns the velocity round."""
         now, mine, bends = state.now, self.state.now, target.terms.curves.bends
         changing = now.q, bends, state.tally[1], state.velocity
         before = [array.copy() for array in changing]
         mine.q[:] = now.q
-        from_quadratic(self.target, mine, True)
+        from_quadratic(self.target, mine, False)
         gap = now.value[0] - mine.value[0]
         result = moves(self.state, self.target)
         now.q[:] = mine.q
-        from_rows(target, now, True)
+        from_rows(target, now, False)
         self.error = float(now.value[0] - mine.value[0] - gap)
         if not math.log(np.random.default_rng(state.rng).random()) < self.error:
             for array, values in zip(changing, before, strict=True):
                 array[...] = values
             state.velocity[:] *= -1
-            from_rows(target, now, True)
+            from_rows(target, now, False)
         return result
