@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bsmmr.families import FAMILIES
-from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
+from bsmmr.kernel.additive import bend_moves, form_moves, hamiltonian, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import JOIN, MOVES, PART
@@ -225,6 +225,32 @@ def test_a_wrong_jacobian_of_the_gradient_move_is_found():
     prior.rank[prior.scale == sampler.additive.baselines.scale] += 1
     scores = stepped(3000).scores(sampler, lambda sampler, _: sampler.trajectory(0.15, 2.0))
     assert "scale: baseline_sd" in failures(scores)
+
+
+def too_long_steps(sampler, rng):
+    """Most first tries fail."""
+    for _ in range(2):
+        sampler.trajectory(0.5 * 3 ** rng.random(), 2.0)
+
+
+@pytest.mark.parametrize("number", [3000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_second_tries_keep_the_posterior(number):
+    sampler, errors = stepped(number).sampler(), []
+    first = sampler.trajectory
+    sampler.trajectory = lambda *arguments: errors.append(first(*arguments))
+    assert not failures(stepped(number).scores(sampler, too_long_steps))
+    by_first_tries = np.exp(-np.maximum(errors, 0)).sum()
+    assert sampler.state.tally[1, 0] > by_first_tries + len(errors) / 5
+
+
+@pytest.mark.slow
+def test_second_tries_that_ignore_the_way_back_are_found(monkeypatch):
+    source = inspect.getsource(hamiltonian).replace("@entry", "@uncached")
+    space = {"__name__": __name__, "uncached": numba.njit(pipeline_class=Sealed, **_OPTIONS)}
+    exec(source.replace("moved = back > FAILURE", "moved = True or back > FAILURE"), space)
+    sampler = stepped(20_000).sampler()
+    monkeypatch.setattr(sampling, "trajectory", space["trajectory"])
+    assert failures(stepped(20_000).scores(sampler, too_long_steps))
 
 
 @routine

@@ -13,9 +13,9 @@ from bsmmr.kernel.additive.compensation import Compensation
 from bsmmr.kernel.additive.metric import Metric, project, pull, push
 from bsmmr.kernel.additive.state import State
 from bsmmr.kernel.additive.target import Point, Target, evaluate, need_gradient
-from bsmmr.kernel.additive.vectors import add, copy, dot
-from bsmmr.kernel.constants import DIVERGENCE
-from bsmmr.kernel.jit import entry, loop
+from bsmmr.kernel.additive.vectors import add, copy, dot, fill
+from bsmmr.kernel.constants import DIVERGENCE, SIZE
+from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.special import softplus
 from bsmmr.kernel.variates import normal, uniform
 
@@ -25,6 +25,7 @@ OUTER_KICK = 0.4
 # How much of its velocity a coordinate keeps for the next trajectory. The scales need many to cross their
 # posterior; the others must draw a fresh energy often, or their spread would mix slowly.
 KEPT, KEPT_BY_SCALES = 0.5, 0.9
+FAILURE, FINER = 2.0, 4  # an error in the energy that earns a second try, with so many times the steps
 
 
 @loop
@@ -71,29 +72,24 @@ def stir(state: State, metric: Metric) -> None:
     project(metric, velocity[:size])
 
 
-@entry
-def trajectory(
+@routine
+def _integrate(
     state: State,
     target: Target,
     metric: Metric,
-    compensation: Compensation,
     moving: sizes.Sizes,
     work: np.ndarray,
+    start: Point,
+    velocity: np.ndarray,
     step: float,
     double_steps: int,
-) -> tuple[float, bool]:
-    """Returns the error in the energy, infinite for a divergent trajectory, and whether the chain moved."""
-    steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
-    need_gradient(target, now)
-    number = sizes.choose(state, compensation, moving, metric.width)
-    velocity, force, spare = work[0][: smooth + number], work[1][: smooth + number], work[2]
-    copy(velocity[:smooth], state.velocity)
-    for i in range(smooth, len(velocity)):
-        velocity[i] = normal(state.rng)
-    energy = 0.5 * dot(velocity, velocity) - _force(metric, now, force, spare) - sizes.log_prior(steps)
-    error = 0.0
-    copy(trial.q, now.q)
-    sizes.force(steps, moving, now, force[smooth:])
+) -> float:
+    """From `start` to the state's trial point. Returns the error in the energy, infinite if it diverges."""
+    steps, trial, smooth = state.steps, state.trial, len(start.q)
+    force, spare, error = work[1][: len(velocity)], work[2], 0.0
+    energy = 0.5 * dot(velocity, velocity) - _force(metric, start, force, spare) - sizes.log_prior(steps)
+    copy(trial.q, start.q)
+    sizes.force(steps, moving, start, force[smooth:])
     for stage in range(2 * double_steps):
         early = OUTER_KICK if stage % 2 == 0 else 1.0 - OUTER_KICK
         add(velocity, early * step, force)
@@ -105,13 +101,58 @@ def trajectory(
         add(velocity, (1.0 - early) * step, force)
         error = 0.5 * dot(velocity, velocity) - value - sizes.log_prior(steps) - energy
         if not (arrived and error < DIVERGENCE):
-            error = math.inf
-            break
+            return math.inf
+    return error
+
+
+@entry
+def trajectory(
+    state: State,
+    target: Target,
+    metric: Metric,
+    compensation: Compensation,
+    moving: sizes.Sizes,
+    work: np.ndarray,
+    step: float,
+    double_steps: int,
+) -> tuple[float, bool, bool]:
+    """Returns the error in the energy; whether the chain moved; and whether even a second try diverged.
+
+    A trajectory that fails badly is tried again with shorter steps. That one counts only if long steps would
+    fail on the way back too, which keeps the move reversible (Modi, Barnett and Carpenter, 2024).
+    """
+    steps, now, trial, smooth = state.steps, state.now, state.trial, len(state.now.q)
+    need_gradient(target, now)
+    number = sizes.choose(state, compensation, moving, metric.width)
+    velocity, first, end = work[0][: smooth + number], work[3][: smooth + number], work[4][: smooth + number]
+    copy(first[:smooth], state.velocity)
+    for i in range(smooth, len(first)):
+        first[i] = normal(state.rng)
+    copy(velocity, first)
+    error = last = _integrate(state, target, metric, moving, work, now, velocity, step, double_steps)
     moved = math.log(uniform(state.rng)) < -error
+    if not moved and error > FAILURE:
+        sizes.resize(steps, moving, moving.first[:number], trial.q)
+        copy(velocity, first)
+        last = _integrate(
+            state, target, metric, moving, work, now, velocity, step / FINER, FINER * double_steps
+        )
+        margin = -last - math.log(-math.expm1(-error)) - math.log(uniform(state.rng))
+        if margin > 0.0:
+            copy(end[:smooth], trial.q)
+            for k in range(number):
+                end[smooth + k] = steps.rows[k, SIZE]
+            fill(first, 0.0)
+            add(first, -1.0, velocity)
+            back = _integrate(state, target, metric, moving, work, trial, first, step, double_steps)
+            moved = back > FAILURE and margin + math.log(-math.expm1(-back)) > 0.0
+            sizes.resize(steps, moving, end[smooth:], trial.q)
+            copy(trial.q, end)
+            evaluate(target, trial, True)
     if moved:
         copy(now.whole, trial.whole)
         copy(state.velocity, velocity)
     else:
         add(state.velocity, -2.0, state.velocity)
         sizes.resize(steps, moving, moving.first[:number], trial.q)
-    return error, moved
+    return error, moved, last == math.inf

@@ -32,6 +32,7 @@ EARLY_METRICS = (0, 1, 2, 4, 8, 16, 26, 38)  # cycles; the noise may shrink a hu
 LATER_METRICS = (0.25, 0.45, 0.75)  # shares of the burn-in
 STIFF = 0.025  # of their starting values, at which the interactions' scales are first held
 MISFIT = 3.0  # Pearson's statistic for each cell, to which the likelihood of counts is first tempered
+WARMING = 1.1  # a rise of that power which earns a new metric at once
 MOST_ERROR = 3.0  # in a log ratio; a stand-in that errs by more is dropped until the next metric
 SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
@@ -64,8 +65,10 @@ class BurnIn:
         held = stage < Stage.TUNING
         if held:
             self._soften(cycle, stage)
-        if cycle in self.metrics:
-            self._temper(cycle)
+        if cycle in self.metrics or (
+            sampler.power < 1 and self._power(cycle) > min(0.999, WARMING * sampler.power)
+        ):
+            sampler.temper(self._power(cycle))
             self.adapt([sampler.here()] if held else self.recent[len(self.recent) // 4 :], cycle, held)
             self.recent = []
             self.step.restart()
@@ -100,13 +103,13 @@ class BurnIn:
         sampler.now.q[sampler.scales][sampler.additive.parameters.interactions] += share * math.log(STIFF)
         sampler.refresh()
 
-    def _temper(self, cycle: int) -> None:
+    def _power(self, cycle: int) -> float:
         """Noise widens while the fit is poor. Counts need the like, or huge ones send Newton steps astray."""
         sampler, power = self.sampler, 1.0
         if cycle < self.exact_from and not sampler.family.parameter_names:
             pearson = np.sum(sampler.now.slope**2 / (sampler.information() + 1e-300)) / sampler.power
             power = 1 / max(1.0, pearson / (MISFIT * max(1, len(sampler.now.h))))
-        sampler.temper(power)
+        return power
 
     def _offer_shifts(self) -> None:
         """A covariate's first step starts at the curve's shifts, which have followed any jump that drifts."""

@@ -26,7 +26,6 @@ from bsmmr.sampling.additive.step_size import StepSize
 from bsmmr.sampling.schedule import Schedule
 
 SHORTEST_TIME, LONGEST_TIME = 1.0, 2.5  # of a trajectory; a normal posterior is circled in 2 pi
-SHORTEST_STEP = 0.25  # as a share of the tuned one; a rare short step frees a chain from a narrow place
 
 
 class Chain:
@@ -42,7 +41,7 @@ class Chain:
         seed: tuple[int, ...],
         start: Arrays | None = None,
     ) -> None:
-        self.schedule, self._cycle, self._divergent = schedule, 0, 0
+        self.schedule, self._cycle = schedule, 0
         self._burn, self._each = cycles(dataset, schedule)
         self._kept: list[Kept] = []
         self._log_likelihood: list[float] = []
@@ -85,20 +84,18 @@ class Chain:
 
     def _run_cycle(self) -> None:
         sampler, cycle, state = self.sampler, self._cycle, self.sampler.state
-        # Two sequences that fill (0, 1) evenly and owe nothing to the chain's state.
-        length, share = cycle * 0.7548776662 % 1, cycle * 0.5698402910 % 1
-        duration = SHORTEST_TIME + length * (LONGEST_TIME - SHORTEST_TIME)
+        # A sequence that fills (0, 1) evenly and owes nothing to the chain's state.
+        duration = SHORTEST_TIME + (cycle * 0.6180339887 % 1) * (LONGEST_TIME - SHORTEST_TIME)
         # Chains with one seed then share their velocities, so that luck hardly parts their scores.
         state.rng[:] = seeded((*self._seed, cycle))
         self._cycle += 1
         if cycle < self._burn:
             self._burn_in.run(cycle, duration)
-            state.tally[:], state.capped[:] = 0, 0
+            state.tally[:], state.capped[:], sampler.divergent[:] = 0, 0, 0
             return
         if cycle == 0:
             self._burn_in.adapt([sampler.here()], cycle, held=False)
-        step = math.exp(self._burn_in.step.tuned) * (SHORTEST_STEP + share**0.4 * (1 - SHORTEST_STEP))
-        self._divergent += math.isinf(sampler.trajectory(step, duration))
+        sampler.trajectory(math.exp(self._burn_in.step.tuned), duration)
         sampler.jump()
         if (self._cycle - self._burn) % self._each == 0:
             here = sampler.here()
@@ -147,6 +144,7 @@ class Chain:
             "tally": state.tally,
             "capped": state.capped,
             "cap": state.cap,
+            "divergent": sampler.divergent,
         }
 
     def snapshot(self) -> Arrays:
@@ -156,7 +154,6 @@ class Chain:
             "cycle": self._cycle,
             "each": self._each,
             "power": sampler.power,
-            "divergent": self._divergent,
         }
         values = {
             **self._live(),
@@ -171,7 +168,7 @@ class Chain:
     def _restore(self, snapshot: Arrays) -> None:
         for name, array in self._live().items():
             array[...] = snapshot[name]
-        self._cycle, self._divergent = int(snapshot["cycle"]), int(snapshot["divergent"])
+        self._cycle = int(snapshot["cycle"])
         skip = self._each // int(snapshot["each"])
         self._kept = unpack(snapshot, "kept_")[skip - 1 :: skip]
         self._log_likelihood = snapshot["log_likelihood"][skip - 1 :: skip].tolist()
@@ -189,7 +186,7 @@ class Chain:
             proposed=state.tally[:1].copy(),
             accepted=state.tally[1:].copy(),
             capped=state.capped.copy(),
-            divergent=np.array([self._divergent]),
+            divergent=self.sampler.divergent.copy(),
         )
 
 

@@ -75,7 +75,7 @@ class Expansion:
         h: np.ndarray,
         by_theta: np.ndarray,
     ) -> Quadratic:
-        """From the means, over some states without steps, of theta, the features, h and the slope in theta."""
+        """From means over some states without steps: of theta, the features, h and the slope in theta."""
         warp_at(self.terms, self.at, centre, h.copy())
         (regions, count), start, cells = self.shape, self.terms.start, len(h)
         below, slope, above = (slopes(likelihood, h + nudge, theta) for nudge in (-NUDGE, 0.0, NUDGE))

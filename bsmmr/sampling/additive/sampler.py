@@ -98,9 +98,10 @@ class Sampler:
         self.bend_log_odds = math.log(BEND_ODDS)
         self.geometry = Geometry(additive.parameters.blocks, terms, prior)
         self.expansion = Expansion(terms, additive.parameters.blocks)
+        self.divergent = np.zeros(1, np.int64)  # trajectories
         self.stand_in: StandIn | None = None
         self.power, self._columns = 1.0, cells.observed.columns.copy()
-        self._work = np.zeros((3, len(now.q) + MOST_SIZES))
+        self._work = np.zeros((5, len(now.q) + MOST_SIZES))
         by_step = [
             np.zeros((MOST_SIZES, n))
             for n in (len(cells.region), self.size, self.size, MOST_SIZES, MOST_SIZES)
@@ -174,13 +175,14 @@ class Sampler:
         return None if self.state.steps.number[0] else self.stand_in
 
     def trajectory(self, step: float, time: float, bends: bool = True) -> float:
-        """One gradient move, or with a stand-in a few, between the bends' moves. Returns an energy's error."""
+        """One gradient move, or with a stand-in a few, among the bends' moves. Returns an energy error."""
         double_steps = min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
 
         def leap(state: State, target: Target) -> float:
             parts = self.metric, self.compensation, self._sizes, self._work
-            error, moved = trajectory(state, target, *parts, step, double_steps)
+            error, moved, diverged = trajectory(state, target, *parts, step, double_steps)
             state.tally[:, GRADIENT] += (1, moved)
+            self.divergent[0] += diverged
             return error
 
         def guided(state: State, target: Target) -> float:
@@ -194,7 +196,7 @@ class Sampler:
                 errors.append(leap(state, target))
             if bends:
                 self._bend(state, target)
-            return math.inf if math.inf in errors else errors[0]
+            return errors[0]
 
         stir(self.state, self.metric)
         guide = self._guide
