@@ -112,11 +112,11 @@ class Scores:
         return min(self._complete, key=self.loss)
 
     def agree(self, share: float) -> bool:
-        """Whether all settings have every score, and in each task differ by less than this share of it."""
+        """Whether all settings have every score, and their losses differ by less than this share."""
         if len(self.sound) < self._settings or any(e.failures for e in self.sound):
             return False
-        losses = np.array([self._losses(e) for e in self.sound])
-        return bool(np.ptp(losses, axis=0).max() < worth(share, losses.mean(), self.criterion))
+        losses = np.array([self.loss(e) for e in self.sound])
+        return bool(np.ptp(losses) < worth(share, losses.mean(), self.criterion))
 
     def hopeless(self, evaluation: Evaluation) -> bool:
         """Whether the tasks so far show this setting to be clearly worse than another."""

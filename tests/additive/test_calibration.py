@@ -56,9 +56,9 @@ def sharper_tests():
 
 
 @functools.cache
-def stepped(number):
+def stepped(number, surcharge=0.0):
     case = problem("binomial", rows=24, covariates=3, omega=0.6, size=10.0, max_points=6, levels=[0, 1.5])
-    return Replicates(case, number)
+    return Replicates(replace(case, surcharge=surcharge), number)
 
 
 def test_every_move_is_covered():
@@ -227,30 +227,51 @@ def test_a_wrong_jacobian_of_the_gradient_move_is_found():
     assert "scale: baseline_sd" in failures(scores)
 
 
-def too_long_steps(sampler, rng):
-    """Most first tries fail."""
-    for _ in range(2):
-        sampler.trajectory(0.5 * 3 ** rng.random(), 2.0)
+def many_births(sampler, rng, move=size_moves.change_sizes):
+    for _ in range(8):
+        followed_sizes(sampler, rng, move)
 
 
-@pytest.mark.parametrize("number", [3000, pytest.param(20_000, marks=pytest.mark.slow)])
-def test_second_tries_keep_the_posterior(number):
-    sampler, errors = stepped(number).sampler(), []
-    first = sampler.trajectory
-    sampler.trajectory = lambda *arguments: errors.append(first(*arguments))
-    assert not failures(stepped(number).scores(sampler, too_long_steps))
-    by_first_tries = np.exp(-np.maximum(errors, 0)).sum()
-    assert sampler.state.tally[1, 0] > by_first_tries + len(errors) / 5
+def test_births_that_are_often_given_up_keep_the_posterior():
+    sampler = stepped(3000, 2.0).sampler()
+    assert not failures(stepped(3000, 2.0).scores(sampler, many_births))
+    proposed, accepted = sampler.state.tally[:, MOVES.index("birth")]
+    assert 1000 < accepted < proposed < 3000 * 64 / 2  # 64 births are begun in each replicate
 
 
 @pytest.mark.slow
-def test_second_tries_that_ignore_the_way_back_are_found(monkeypatch):
+def test_a_ratio_that_forgets_them_is_found():
+    sampler = stepped(3000, 2.0).sampler()
+    sampler.state = replace(sampler.state, capped=np.array([0, -2]))
+    moves = functools.partial(many_births, move=biased(size_moves, "change_sizes"))
+    assert failures(stepped(3000, 2.0).scores(sampler, moves))
+
+
+def with_long_steps(number):
+    """The scores, and the share of moves made by second tries."""
+    sampler, errors = stepped(number).sampler(), []
+
+    def moves(sampler, rng):
+        errors.append([sampler.trajectory(0.45, 1.5) for _ in range(8)])
+
+    scores = stepped(number).scores(sampler, moves)
+    return scores, (sampler.state.tally[1, 0] - np.exp(-np.maximum(errors, 0)).sum()) / np.size(errors)
+
+
+@pytest.mark.parametrize("number", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_second_tries_keep_the_posterior(number):
+    scores, share = with_long_steps(number)
+    assert not failures(scores) and share > 0.1
+
+
+@pytest.mark.slow
+def test_second_tries_that_ignore_their_energy_are_found(monkeypatch):
+    """Their steps are made long too, or there would be next to no error to ignore."""
     source = inspect.getsource(hamiltonian).replace("@entry", "@uncached")
     space = {"__name__": __name__, "uncached": numba.njit(pipeline_class=Sealed, **_OPTIONS)}
-    exec(source.replace("moved = back > FAILURE", "moved = True or back > FAILURE"), space)
-    sampler = stepped(20_000).sampler()
+    exec(source.replace("margin = -last", "margin = 0.0").replace("2.0, 4 ", "2.0, 1 "), space)
     monkeypatch.setattr(sampling, "trajectory", space["trajectory"])
-    assert failures(stepped(20_000).scores(sampler, too_long_steps))
+    assert failures(with_long_steps(2000)[0])
 
 
 @routine
@@ -279,7 +300,7 @@ def biased(module, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", [*MOVES[1:], "chance", "place"])
+@pytest.mark.parametrize("move", [*MOVES[1:], "place"])
 def test_a_wrong_ratio_in_any_one_move_is_found(move):
     if move in STEP_MOVES[forms]:
         moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
@@ -291,7 +312,7 @@ def test_a_wrong_ratio_in_any_one_move_is_found(move):
         kind = local_sizes if move == "resize" else followed_sizes
         moves = functools.partial(kind, move=biased(size_moves, "change_sizes"))
     sampler = stepped(8000).sampler()
-    sampler.state = replace(sampler.state, capped=np.array([0, ["chance", "place", *MOVES].index(move) - 2]))
+    sampler.state = replace(sampler.state, capped=np.array([0, MOVES.index(move) if move in MOVES else -1]))
     assert failures(stepped(8000).scores(sampler, moves))
 
 
