@@ -4,8 +4,9 @@
 
 release    whole tuned fits of real cases: the released code, mgcv and the present code in turn (needs --data)
 profile    where the time of such a fit goes (needs --data)
-growth     more rows and more regions: time, memory, convergence and the size of the saved fit
+growth     more rows, regions and lags: time, memory, convergence and the size of the saved fit
 large      a portfolio of 100,000 and of a million rows, beside mgcv's bam (needs --portfolio)
+maps       eight maps, beside mgcv with a curve for each region (needs --maps)
 samples    effective samples a second
 workers    two Ray workers against one
 compiling  the kernel, against the released code
@@ -21,6 +22,7 @@ from pathlib import Path
 
 from benchmark_fits import growth, samples, waits, workers
 from benchmark_large import large
+from benchmark_maps import maps
 from benchmark_peer import workloads
 from benchmark_profile import profile
 from benchmark_release import compiling, release
@@ -30,9 +32,9 @@ from common import Rows, parser_for, show
 # Each part yields its header, then its rows.
 PARTS: dict[str, Callable[..., Rows]] = {
     part.__name__: part
-    for part in (release, profile, growth, large, samples, workers, compiling, waits, workloads)
+    for part in (release, profile, growth, large, maps, samples, workers, compiling, waits, workloads)
 }
-NEEDS = {"release": "data", "profile": "data", "large": "portfolio"}
+NEEDS = {"release": "data", "profile": "data", "large": "portfolio", "maps": "maps"}
 
 
 def main() -> None:
@@ -40,13 +42,14 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all that can run")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="the real cases")
     parser.add_argument("--portfolio", type=Path, metavar="FOLDER", help="large: its make.py and mgcv.R")
+    parser.add_argument("--maps", type=Path, metavar="FOLDER", help="maps: their make.py and mgcv.R")
     parser.add_argument(
         "--cases", nargs="+", default=[], metavar="NAME", help="those whose name holds a NAME"
     )
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="for each `bsmmr fit`"
     )
-    parser.add_argument("--omega", default="auto", metavar="X", help="growth: skip the search")
+    parser.add_argument("--omega", default="auto", metavar="X", help="growth and large: skip the search")
     parser.add_argument("--rows", type=int, default=100_000, help="workers: enough for over a minute")
     parser.add_argument("--repeats", type=int, default=3, help="workloads: chains for each median")
     parser.add_argument("--iterations", type=int, default=100_000, help="workloads: of each chain")

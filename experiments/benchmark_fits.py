@@ -8,62 +8,68 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import ROLES, run, timed_fit, tiny_fit
+from commands import ROLES, compile_for, run, timed_fit, tiny_fit
 from common import DATA, Rows, convergence, fitted, frame_of, selected
 
 import bsmmr
 
 PRESETS = ("default", "paper")
-# Regions, and rows in each.
+# Regions, rows in each, and lags. Each case is compared with the last base before it.
 SIZES = {
-    "base": (100, 100),
-    "more_rows": (100, 1000),
-    "more_regions": (1000, 100),
-    "million": (100, 10_000),
-    "wide_map": (5000, 20),
-    "sparse_map": (400, 10),
+    "base": (100, 100, 0),
+    "more_rows": (100, 1000, 0),
+    "more_regions": (1000, 100, 0),
+    "sparse_map": (400, 10, 0),
+    "lags_base": (9, 1000, 3),
+    "more_lags": (9, 1000, 30),
 }
 
 
-def simulated(work: Path, regions: int, rows_each: int) -> list[object]:
+def simulated(work: Path, regions: int, rows_each: int, lags: int = 0) -> list[object]:
     """Writes a table and its map, and returns their arguments for `bsmmr fit`.
 
-    The map is a square grid. Level and slope drift across it, and one covariate has a jump.
+    The map is a square grid. Level and slope drift across it, and one covariate has a jump. With `lags`, a
+    region's rows are days, and the other covariate acts less and less over so many earlier ones.
     """
     rng, width = np.random.default_rng(0), round(regions**0.5)
     region = np.repeat(np.arange(regions), rows_each)
     north, east = np.divmod(region, width)
     x = rng.random((len(region), 2)).round(4)
-    mean = (1 + 0.3 * np.sin(east / 3)) * np.sqrt(x[:, 0]) + 0.5 * x[:, 1] + 0.5 * (x[:, 1] > 0.6)
+    weights = np.exp(-3 * np.arange(lags + 1) / max(1, lags))
+    lagged = np.convolve(np.sqrt(x[:, 0]), weights / weights.sum())[: len(x)]
+    mean = (1 + 0.3 * np.sin(east / 3)) * lagged + 0.5 * x[:, 1] + 0.5 * (x[:, 1] > 0.6)
     y = mean + 0.3 * np.cos(north / 3) + 0.3 * rng.normal(size=len(region))
-    frame_of(region, x, y.round(4)).to_csv(work / "data.csv", index=False)
+    frame_of(region, x, y.round(4)).assign(day=np.arange(len(x)) % rows_each).to_csv(
+        work / "data.csv", index=False
+    )
     pairs = [(k, k + width) for k in range(regions - width)] + [
         (k - 1, k) for k in range(regions) if k % width
     ]
     pd.DataFrame(pairs, columns=["region", "neighbour"]).to_csv(work / "links.csv", index=False)
-    return [work / "data.csv", "--neighbours", work / "links.csv", *ROLES]
+    over_time = ["--time", "day", "--lags", f"x1={lags}"] if lags else []
+    return [work / "data.csv", "--neighbours", work / "links.csv", *ROLES, *over_time]
 
 
 def growth(options: Namespace) -> Rows:
     """Start-up does not grow, and flatters a ratio: the second leaves out a fit of next to no length."""
     yield (
-        *("Case", "Regions", "Rows", "Omega", "Seconds", "/ base", "Without start-up"),
+        *("Case", "Regions", "Rows", "Lags", "Omega", "Seconds", "/ base", "Without start-up"),
         *("Worst R-hat", "Peak MB", "Saved MB"),
     )
-    tiny_fit()
+    compile_for([])
     start_up, base = tiny_fit().seconds, None
     for name in selected(SIZES, options.cases):
-        regions, each = SIZES[name]
+        regions, each, lags = SIZES[name]
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "fit"
-            arguments = [*simulated(out.parent, regions, each), "--omega", options.omega]
+            arguments = [*simulated(out.parent, regions, each, lags), "--omega", options.omega]
             seconds, _, peak = timed_fit(arguments, out, options.set)
             saved = sum(path.stat().st_size for path in out.rglob("*") if path.is_file()) / 1e6
             fit = bsmmr.load(out)
-        base = seconds if name == "base" else base
+        base = seconds if name.endswith("base") else base
         ratios = (seconds / base, (seconds - start_up) / (base - start_up)) if base else ("", "")
         size, worst = (f"{regions:,}", f"{regions * each:,}"), f"{convergence(fit).worst:.3f}"
-        yield name, *size, f"{fit.omega:g}", seconds, *ratios, worst, peak, saved
+        yield name, *size, lags, f"{fit.omega:g}", seconds, *ratios, worst, peak, saved
 
 
 def samples(options: Namespace) -> Rows:
@@ -85,7 +91,7 @@ def samples(options: Namespace) -> Rows:
 def workers(options: Namespace) -> Rows:
     """The wait for a whole tuned fit, with imports and Ray's start."""
     yield "Regions", "Rows", "One worker, s", "Two workers, s", "Speed-up"
-    tiny_fit()
+    compile_for([])
     with tempfile.TemporaryDirectory() as folder:
         arguments, settings = (
             simulated(Path(folder), 100, options.rows // 100),

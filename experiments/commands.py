@@ -23,6 +23,12 @@ _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.enviro
 print("", usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
+_PAIRS = """
+import bsmmr, numpy as np
+a, b = np.random.default_rng(0).random((2, 500))
+table = {"a": a, "b": b, "y": np.minimum(a, b) + np.sin(1e4 * a) / 50}
+bsmmr.Model(response="y", increasing=["a", "b"]).fit(table, executor="serial", progress=False)
+"""
 
 
 class Cost(NamedTuple):
@@ -63,13 +69,13 @@ def timed_fit(
 
 
 def tiny_fit(
-    code: Path = ROOT, environment: Mapping[str, str] | None = None, family: str = "gaussian"
+    code: Path = ROOT, environment: Mapping[str, str] | None = None, family: str = "gaussian", rows: int = 60
 ) -> Cost:
-    """A fit of next to no length. It compiles the kernel and the family, so that later timings do not."""
+    """A fit of next to no length. It compiles what its rows need, so that later timings do not."""
     with tempfile.TemporaryDirectory() as folder:
         table, links = Path(folder, "data.csv"), Path(folder, "links.csv")
-        rows = (f"{'AB'[k % 2]},{k},{7 * k % 11},{1 + k // 10 + k % 3},20\n" for k in range(60))
-        table.write_text("region,x1,x2,y,n\n" + "".join(rows))
+        lines = (f"{'AB'[k % 2]},{k},{7 * k % 11},{1 + 6 * k // rows + k % 3},20\n" for k in range(rows))
+        table.write_text("region,x1,x2,y,n\n" + "".join(lines))
         links.write_text("region,neighbour\nA,B\n")
         arguments = [table, "--neighbours", links, *ROLES, "--omega", 1, "--family", family]
         arguments += ["--trials", "n"] if FAMILIES[family].size_role == "trials" else []
@@ -78,5 +84,8 @@ def tiny_fit(
 
 
 def compile_for(cases: Iterable[Case]) -> None:
+    """Their families, and what any of them may turn out to need: the stand-in and the pairs."""
+    tiny_fit(rows=25_000)
+    run([sys.executable, "-c", _PAIRS])
     for family in {case.roles()["family"] for case in cases}:
         tiny_fit(family=family)

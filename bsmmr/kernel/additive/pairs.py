@@ -83,8 +83,8 @@ def tabulate(pairs: Pairs, curves: Curves, x: np.ndarray) -> None:
                 for j in range(knots):
                     table[i * knots + j] -= level + part * across[j]
             mean = dot(table, pairs.weight[p])
-            for node in range(knots * knots):
-                table[node] -= mean
+            for entry in range(knots * knots):
+                table[entry] -= mean
 
 
 @loop

@@ -51,8 +51,10 @@ class Curves:
             if shifts:
                 scale = parameters.scale(f"shifts of {name}", SHIFT_SD)
                 at[3] = parameters.fields([1.0], scale).start
-        hats = (map(np.ravel, self.hats(column)) for column in position.T)
-        self.weight = np.array([np.bincount(*hat, segments + 1) for hat in hats]) / max(1, len(position))
+        sums = [
+            np.bincount(at.ravel(), share.ravel(), segments + 1) for at, share in map(self.hats, position.T)
+        ]
+        self.weight = np.array(sums) / max(1, len(position))
         # (2, covariates): the segments in the first and in the last stretch.
         ends = np.quantile(position, [end_share, 1 - end_share], axis=0) if len(position) else [[0], [1]]
         reach = np.abs(np.subtract(ends, [[0], [1]])) * (end_share > 0) + np.zeros(len(names))
