@@ -204,6 +204,16 @@ def test_a_model_logged_by_the_first_release_gives_the_same_predictions(load):
     np.testing.assert_allclose(found[RESULTS], known[RESULTS], rtol=1e-6)
 
 
+def test_a_model_logged_by_the_second_release_gives_the_same_predictions_and_a_report(load, tmp_path):
+    """Its copy of the code is left out, so that today's reads it."""
+    model = RELEASED / "second_model"
+    known = pd.read_csv(model / "predictions.csv", dtype={"zone": str})
+    found = load(model).predict(known[["zone", "rain", "slope"]], params={"interval": 0.5})
+    np.testing.assert_allclose(found[RESULTS], known[RESULTS], rtol=1e-6)
+    bsmmr.load(model / "data" / "fit").save(tmp_path / "again")
+    assert all((tmp_path / "again" / name).is_file() for name in ("report.html", "thresholds.csv"))
+
+
 def test_the_example_holds_every_kind_of_column_as_the_fit_reads_it():
     lines = [
         f"0{i % 3},{i},{i * 1.5},{'ab'[i % 2]},{'yes' if i % 4 else 'no'},{i**2},00{i % 5},"

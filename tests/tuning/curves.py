@@ -38,6 +38,7 @@ def searched(curve, axes=(LOG,), *, noise=0.0, common=0.0, seed=0, start=None, r
         return [[result(curve(**s) + shared[t] + noise * rng.normal()) for t in tasks] for s in settings]
 
     rounds = Rounds(evaluate, tuning.criterion or "mse", tuning.folds, tuning.repetitions, traits.drops_early)
+    rounds.least_gain = traits.least_gain
     search = Search(Space(axes, start or {"omega": 0.0}), tuning, traits, seed, rounds)
     search.remember = remember or search.remember
     search.run()

@@ -124,6 +124,13 @@ def test_a_batch_holds_several_distinct_omegas(axis):
     assert bowl(search.best["omega"]) < 1 + 3 * 0.03 / math.sqrt(6)
 
 
+@pytest.mark.parametrize(("gain", "flat"), [(0.0005, True), (0.003, False)])
+def test_the_search_ends_at_zero_if_its_first_folds_agree(gain, flat):
+    search, _ = searched(lambda omega: 1 - gain * omega / (1 + omega), common=0.05)
+    assert ({row["folds"] for row in search.evaluations()} == {2}) == flat
+    assert (search.best["omega"] == 0) == ("first folds" in search.outcome()["stopped"]) == flat
+
+
 def test_a_flat_curve_ends_at_zero_without_repeats():
     search, rounds = searched(lambda omega: 1.0)
     omegas = [omega for settings in rounds for omega in settings]

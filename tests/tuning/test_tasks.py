@@ -61,9 +61,11 @@ def test_a_chain_starts_from_its_own_folds_state_at_the_anchor(monkeypatch):
     assert 0 == anchor < max(row["omega"] for row in evaluations)
     assert len(calls) >= sum(row["folds"] for row in evaluations)
     assert sum(start is None for *_, start in calls) == 6
+    assert sum(omega == anchor for omega, *_ in calls) == 2 * 6  # its own scores come from a warm start too
     for omega, rows, start in calls:
-        assert (start is None) == (omega == anchor)
-        if start is not None:
+        if start is None:
+            assert omega == anchor
+        else:
             assert start["omega"] == anchor and np.array_equal(start["rows"], rows)
 
 

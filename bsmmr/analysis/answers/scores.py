@@ -26,7 +26,9 @@ from bsmmr.sampling.posterior import Posterior
 FEWEST_DRAWS = 25  # below which no Pareto tail can be fitted
 PROBES = 50  # rows from which the efficiency of the draws is estimated
 SHORTEST_CHAIN = 4  # draws, below which a chain has no effective sample size
-HARMLESS = 0.25  # effective share of the draws; among many rows, some tails look heavy by chance
+# Among many rows, some tails look heavy by chance. Weights are trusted if they leave this share of the draws
+# effective, or this number: a longer run must not raise the bar.
+HARMLESS, ENOUGH = 0.25, 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +241,7 @@ def _leave_out(densities: np.ndarray, efficiency: float) -> tuple[np.ndarray, np
     with np.errstate(all="ignore"):
         log_weights, shape = import_arviz().psislw(np.ascontiguousarray(-densities.T), efficiency)
     effective = np.exp(2 * logsumexp(-densities, axis=0) - logsumexp(-2 * densities, axis=0))
-    return log_weights.T, np.where(effective > HARMLESS * len(densities), 0.0, shape)
+    return log_weights.T, np.where(effective > min(HARMLESS * len(densities), ENOUGH), 0.0, shape)
 
 
 def _doubt(dataset: Dataset, shape: np.ndarray, draws: int) -> str | None:
