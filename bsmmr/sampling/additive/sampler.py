@@ -205,6 +205,13 @@ class Sampler:
     def _bend(self, state: State, target: Target) -> None:
         change_bends(state, target, self.compensation, self.bend_log_odds, BEND_WALKS)
 
+    def seek_steps(self, tries: int, surcharge: float) -> None:
+        """Births and deaths of shared steps, none of which is given up."""
+        steps = self.state.steps
+        steps = replace(steps, log_odds=steps.log_odds - surcharge, least_chance=1.0)
+        change_sizes(replace(self.state, steps=steps), self.target, self.compensation, tries, 0, 0)
+        self.refresh()
+
     def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
         """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate.
 
