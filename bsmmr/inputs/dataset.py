@@ -70,7 +70,7 @@ class Dataset:
     columns: Columns
     graph: Graph
     region: np.ndarray  # (rows,) int64
-    x: np.ndarray  # (rows, covariates)
+    x: np.ndarray  # (rows, covariates) increasing, then decreasing; those with lags or a turn come last
     y: np.ndarray  # (rows,) of an interval, a value within it, which no likelihood reads
     size: np.ndarray  # (rows,) trials, or exposure times exp(offset), else ones
     z: np.ndarray  # (rows, terms)
@@ -78,6 +78,7 @@ class Dataset:
     notices: tuple[str, ...] = ()
     weight: np.ndarray = field(default_factory=lambda: np.ones(0))  # (rows,) ones unless given
     # (rows, columns.context_width): a category is an index into `categories`, and a date is days since 1970.
+    # The columns with a role come first, then lagged covariates' earlier values, then flags of missing cells.
     context: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     categories: tuple[tuple[str, ...], ...] = ()  # the labels of each of `columns.labelled`; none for numbers
     dated: bool = False  # whether the time column holds dates

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("bsmmr")
 
+# The settings and data hashes that fix the result; a line for each finished task; and the writer's lock.
+# Beside them lie the last two checkpoints of each final chain, until the fit is saved.
 _JOB, _JOURNAL, _LOCK = "job.json", "tasks.log", "lock"
 _MOST_NAMED = 6
 _WORK_FORMAT = 4  # of the journal and the checkpoints

@@ -1,7 +1,7 @@
 """Which covariates matter in each region.
 
 A covariate is judged by how far it moves the linear predictor, whichever terms carry that, and never by how
-many points involve it.
+many points involve it. Its effect is taken between the ends of a region's rows, less their outer 2.5%.
 """
 
 from __future__ import annotations

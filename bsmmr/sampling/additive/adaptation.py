@@ -48,7 +48,7 @@ def _anchors(sampler: Sampler, chosen: list[Kept]) -> tuple[Anchors, np.ndarray]
     """They all have the steps and the factors of the first. Also the mean weights of the ties."""
     information, ties = np.zeros(len(sampler.now.h)), np.zeros(len(sampler.target.prior.ties))
     for state in reversed(chosen):
-        sampler.go_to(state)
+        sampler.go_to(state, with_gradient=False)
         information += sampler.information() / len(chosen)
         ties += sampler.target.prior.ties / len(chosen)
     chosen = (chosen * ANCHORS)[:ANCHORS]
@@ -66,7 +66,7 @@ def _quadratic(sampler: Sampler, states: list[Kept]) -> Quadratic | None:
     theta = np.mean([state.others for state in chosen], axis=0)[sampler.theta.start - sampler.size :]
     sums = np.zeros(expansion.shape), np.zeros(len(sampler.now.h)), np.zeros(len(theta))
     for state in chosen:
-        sampler.go_to(state)
+        sampler.go_to(state, with_gradient=False)
         h = sampler.now.h
         by_theta = slopes(likelihood, h, theta)[len(h) :] if len(theta) else theta
         for total, part in zip(sums, (expansion.features(state.x), h, by_theta), strict=True):

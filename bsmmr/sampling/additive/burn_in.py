@@ -34,7 +34,7 @@ STIFF = 0.025  # of their starting values, at which the interactions' scales are
 MISFIT = 3.0  # Pearson's statistic for each cell, to which the likelihood of counts is first tempered
 WARMING = 1.1  # a rise of that power which earns a new metric at once
 MOST_ERROR = 3.0  # in a log ratio; a stand-in that errs by more is dropped until the next metric
-SEARCHES = 16  # births or deaths after each new metric
+SEARCHES = 16  # births or deaths after each new metric; fewer where rows are many, and evidence plain
 SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
 
@@ -88,7 +88,7 @@ class BurnIn:
             # Curves hand a jump over to a step most readily where the metric was made.
             if held:
                 self._offer_shifts()
-            sampler.seek_steps(SEARCHES, surcharge)
+            sampler.seek_steps(SEARCHES // sampler.expansion.turns, surcharge)
         for _ in range(0 if stage == Stage.CURVES else 3 if held else 1):
             if held:
                 self._offer_shifts()
@@ -125,4 +125,4 @@ class BurnIn:
             if covariate not in taken:
                 field[:-1] = sampler.target.terms.curves.shift[covariate] / sampler.additive.curves.segments
                 field[-1] = math.log(field[:-1].std() + 1e-3)
-        sampler.refresh()
+        sampler.refresh(with_gradient=False)

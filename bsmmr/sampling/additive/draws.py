@@ -16,12 +16,12 @@ BY_CHAIN = ("layout", "proposed", "accepted", "capped", "divergent")
 class Draws:
     """Draws run chain by chain, and steps draw by draw."""
 
-    x: np.ndarray  # (draws, parameters) float32
+    x: np.ndarray  # (draws, parameters) float32, in the order of model/additive.py
     others: np.ndarray  # (draws, log scales and then the family's parameters)
     step_counts: np.ndarray  # (draws,)
-    steps: np.ndarray  # (steps, STEP_WIDTH)
-    bends: np.ndarray  # (draws, covariates, slots, 2)
-    offsets: np.ndarray  # (draws, covariates or 0, regions + 1) float32
+    steps: np.ndarray  # (steps, STEP_WIDTH), as kernel/constants.py lays a step out
+    bends: np.ndarray  # (draws, covariates, slots, 2): a place and a change of log slope, 0 in a free slot
+    offsets: np.ndarray  # (draws, covariates or 0, regions + 1) float32; the last is the log of their scale
     log_likelihood: np.ndarray  # (draws,) with the log prior of the family's parameters, up to a constant
     layout: np.ndarray  # (chains,) the `Layout` as JSON, the same in every chain
     proposed: np.ndarray  # (chains, moves) after burn-in

@@ -10,7 +10,7 @@ from bsmmr.model.terms.blocks import Block
 
 FEWEST_CELLS = 20_000  # with fewer, the likelihood is seldom quadratic enough
 ENTRIES_A_CELL = 25  # of the regions' matrices, at most: one cell costs as much as about 80
-MOST_TURNS = 5
+MOST_TURNS = 4
 LANES = 16  # the features are padded to a multiple, for the processor's vectors
 CELLS_A_BLOCK = 2048
 NUDGE = 1e-3
@@ -37,7 +37,8 @@ class Expansion:
         saving = cells * ENTRIES_A_CELL / (self.shape[0] * self.shape[1] ** 2)
         # Pairs and arms would have too many features.
         self.pays = not len(terms.further) and cells >= FEWEST_CELLS and saving >= 1
-        self.turns = min(MOST_TURNS, max(1, round(saving**0.5)))  # trajectories for each pass over the rows
+        # Trajectories for each pass over the rows.
+        self.turns = min(MOST_TURNS, round(saving**0.5)) if self.pays else 1
 
     def features(self, x: np.ndarray) -> np.ndarray:
         """With the bends that the terms have."""

@@ -112,11 +112,11 @@ class Sampler:
     def steps(self) -> np.ndarray:
         return self.state.steps.rows[: self.state.steps.number[0]]
 
-    def refresh(self) -> None:
+    def refresh(self, with_gradient: bool = True) -> None:
         """Make all else follow from q, the steps, the bends and the offsets."""
         place_all(self.state.steps, self.offsets)
         add_up(self.state.steps, self.target.terms.steps)
-        from_rows(self.target, self.now, True)
+        from_rows(self.target, self.now, with_gradient)
 
     def width_at(self, others: np.ndarray) -> np.ndarray:
         """x / z at the log scales that lead `others`. Sets the prior's stiffness too."""
@@ -133,11 +133,11 @@ class Sampler:
             self.offsets.values.copy(),
         )
 
-    def go_to(self, state: Kept) -> None:
+    def go_to(self, state: Kept, with_gradient: bool = True) -> None:
         self.state.steps.number[0] = len(state.steps)
         self.steps[:], self.bends[:], self.offsets.values[:] = state.steps, state.bends, state.offsets
         self.now.q[:] = np.concatenate([state.x / self.width_at(state.others), state.others])
-        self.refresh()
+        self.refresh(with_gradient)
 
     def temper(self, power: float) -> None:
         """Raise the likelihood to a power. Only for families without noise, whose columns are all sums."""
@@ -210,7 +210,7 @@ class Sampler:
         steps = self.state.steps
         steps = replace(steps, log_odds=steps.log_odds - surcharge, least_chance=1.0)
         change_sizes(replace(self.state, steps=steps), self.target, self.compensation, tries, 0, 0)
-        self.refresh()
+        self.refresh(with_gradient=False)
 
     def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
         """One round of the other moves. Each step tries `subsets` times to gain or lose a covariate.
