@@ -54,7 +54,8 @@ class BurnIn:
     """A warm start is only tuned, and takes over what the chain before it has `measured`."""
 
     def __init__(self, sampler: Sampler, cycles: int, measured: Measured | None) -> None:
-        self.measured, self.warm = measured, (warm := measured is not None)
+        self.warm = warm = measured is not None
+        self.measured = measured
         self.sampler, self.ends = sampler, [0 if warm else int(share * cycles) for share in STAGE_ENDS]
         early = (cycle for cycle in EARLY_METRICS if cycle < self.ends[-1])
         self.metrics = {0, *early, *(int(share * cycles) for share in ((0.5,) if warm else LATER_METRICS))}
@@ -66,9 +67,8 @@ class BurnIn:
         held = stage < Stage.TUNING
         if held:
             self._soften(cycle, stage)
-        if cycle in self.metrics or (
-            sampler.power < 1 and self._power(cycle) > min(0.999, WARMING * sampler.power)
-        ):
+        warmer = sampler.power < 1 and self._power(cycle) > min(0.999, WARMING * sampler.power)
+        if cycle in self.metrics or warmer:
             sampler.temper(self._power(cycle))
             self.adapt([sampler.here()] if held else self.recent[len(self.recent) // 4 :], cycle, held)
             self.recent = []
@@ -79,6 +79,11 @@ class BurnIn:
         self.step.learn(sampler.trajectory(math.exp(self.step.trial), time, stage > Stage.STEPS))
         if sampler.stand_in and not abs(sampler.stand_in.error) < MOST_ERROR:
             sampler.stand_in = None
+        self._jump(cycle, stage)
+        self.recent.append(sampler.here())
+
+    def _jump(self, cycle: int, stage: Stage) -> None:
+        sampler, held = self.sampler, stage < Stage.TUNING
         allowed = 1 + max(0, cycle - self.ends[0]) // 4
         sampler.state.cap[:] = min(self.most_steps, allowed) if held else self.most_steps
         # Stiff curves leave a misfit. A step that mends it stays for good, once its offsets have fitted the
@@ -95,7 +100,6 @@ class BurnIn:
             sampler.jump(SUBSETS if stage == Stage.STEPS else 1, stage > Stage.STEPS, surcharge)
         if held:
             join_edges(sampler)
-        self.recent.append(sampler.here())
 
     def adapt(self, states: list[Kept], cycle: int, held: bool) -> None:
         if self.measured is None or not self.warm:

@@ -11,7 +11,7 @@ from bsmmr.model.terms.blocks import Block
 FEWEST_CELLS = 20_000  # with fewer, the likelihood is seldom quadratic enough
 ENTRIES_A_CELL = 25  # of the regions' matrices, at most: one cell costs as much as about 80
 MOST_TURNS = 4
-LANES = 16  # the features are padded to a multiple, for the processor's vectors
+PADDING = 16  # the features are padded to a multiple, for the processor's vectors
 CELLS_A_BLOCK = 2048
 NUDGE = 1e-3
 
@@ -32,7 +32,7 @@ class Expansion:
         self.at = np.concatenate([linear.design_at, linear.tabled_at, *levels])
         self._knots, self._tables = terms.curves.segments + 1, COEFFICIENTS + len(self.at)
         count = self._tables + len(terms.curves.at) * self._knots
-        self.shape = len(terms.factor), -(-count // LANES) * LANES
+        self.shape = len(terms.factor), -(-count // PADDING) * PADDING
         cells = terms.steps.shape[1]
         saving = cells * ENTRIES_A_CELL / (self.shape[0] * self.shape[1] ** 2)
         # Pairs and arms would have too many features.
@@ -51,9 +51,9 @@ class Expansion:
         linear, curves, warp = self.terms.linear, self.terms.curves, self.terms.warp
         a, inner, outer = warp.rate[k], warp.inner[cells], warp.outer[cells]
         design, each = np.zeros((self.shape[1], len(inner)), np.float32), np.arange(len(inner))
-        columns = np.vstack(
-            [linear.design[:, cells], linear.tabled[:, linear.profile[cells]]][: 1 + len(linear.tabled)]
-        )
+        columns = linear.design[:, cells]
+        if len(linear.tabled):
+            columns = np.vstack([columns, linear.tabled[:, linear.profile[cells]]])
         design[LEVEL], design[COEFFICIENTS : COEFFICIENTS + len(columns)] = 1, columns
         for level in linear.lookup[:, cells]:
             design[COEFFICIENTS + len(columns) + np.searchsorted(self.at[len(columns) :], level), each] = 1
@@ -81,20 +81,14 @@ class Expansion:
         (regions, count), start, cells = self.shape, self.terms.start, len(h)
         below, slope, above = (slopes(likelihood, h + nudge, theta) for nudge in (-NUDGE, 0.0, NUDGE))
         weight, growth = (below - above).clip(0) / (2 * NUDGE), (2 * slope - below - above) / NUDGE**2
-        sums, curvature, skew = (
-            np.zeros((3, *self.shape)),
-            np.zeros((regions, count, count)),
-            np.zeros(regions),
-        )
+        sums, skew = np.zeros((3, *self.shape)), np.zeros(regions)
+        curvature = np.zeros((regions, count, count))
         for k in range(regions):
             for first in range(start[k], start[k + 1], CELLS_A_BLOCK):
                 block = slice(first, min(first + CELLS_A_BLOCK, start[k + 1]))
-                design = self._design(k, block)
-                outer = self.terms.warp.outer[block]
-                sums[:, k] += (
-                    np.array([slope[block], slope[block] * outer, weight[block] * outer], np.float32)
-                    @ design.T
-                )
+                design, outer = self._design(k, block), self.terms.warp.outer[block]
+                summed = np.array([slope[block], slope[block] * outer, weight[block] * outer], np.float32)
+                sums[:, k] += summed @ design.T
                 design *= np.sqrt(weight[block], dtype=np.float32)
                 curvature[k] += design @ design.T
                 skew[k] += growth[block].sum()
@@ -102,7 +96,9 @@ class Expansion:
         score, is_knot = sums[0], np.arange(count) >= self._tables
         mean = sums[2] / (curvature[:, LEVEL] + 1e-12)
         tilt = np.stack([mean - centre, sums[1] - mean * score], axis=1) * is_knot
-        bend = (slope - slopes(likelihood, h, theta + NUDGE))[cells:] / NUDGE if len(theta) else theta
+        theta_curvature = (
+            (slope - slopes(likelihood, h, theta + NUDGE))[cells:] / NUDGE if len(theta) else theta
+        )
         return Quadratic(
             at=self.at,
             centre=centre,
@@ -110,7 +106,7 @@ class Expansion:
             curvature=curvature.astype(np.float32),
             skew=skew / (curvature[:, LEVEL, LEVEL] + 1e-12),
             tilt=tilt,
-            family=np.array([theta, by_theta, bend]),
+            family=np.array([theta, by_theta, theta_curvature]),
             slope=np.zeros(self.shape),
             work=np.zeros((3, count), np.float32),
         )

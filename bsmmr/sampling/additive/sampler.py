@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -178,7 +178,7 @@ class Sampler:
         """One gradient move, or with a stand-in a few, among the bends' moves. Returns an energy error."""
         double_steps = min(MOST_DOUBLE_STEPS, max(1, round(time / (2 * step))))
 
-        def leap(state: State, target: Target) -> float:
+        def follow(state: State, target: Target) -> float:
             parts = self.metric, self.compensation, self._sizes, self._work
             error, moved, diverged = trajectory(state, target, *parts, step, double_steps)
             state.tally[:, GRADIENT] += (1, moved)
@@ -193,23 +193,26 @@ class Sampler:
                     stir(state, self.metric)
                 if bends:
                     self._bend(state, target)
-                errors.append(leap(state, target))
+                errors.append(follow(state, target))
             if bends:
                 self._bend(state, target)
             return errors[0]
 
         stir(self.state, self.metric)
         guide = self._guide
-        return guide.run(self.state, self.target, guided) if guide else leap(self.state, self.target)
+        return guide.run(self.state, self.target, guided) if guide else follow(self.state, self.target)
 
     def _bend(self, state: State, target: Target) -> None:
         change_bends(state, target, self.compensation, self.bend_log_odds, BEND_WALKS)
 
+    def _with(self, surcharge: float, **changes: Any) -> State:
+        steps = self.state.steps
+        return replace(self.state, steps=replace(steps, log_odds=steps.log_odds - surcharge, **changes))
+
     def seek_steps(self, tries: int, surcharge: float) -> None:
         """Births and deaths of shared steps, none of which is given up."""
-        steps = self.state.steps
-        steps = replace(steps, log_odds=steps.log_odds - surcharge, least_chance=1.0)
-        change_sizes(replace(self.state, steps=steps), self.target, self.compensation, tries, 0, 0)
+        state = self._with(surcharge, least_chance=1.0)
+        change_sizes(state, self.target, self.compensation, tries, 0, 0)
         self.refresh(with_gradient=False)
 
     def jump(self, subsets: int = 1, bends: bool = True, surcharge: float = 0.0) -> None:
@@ -218,9 +221,7 @@ class Sampler:
         A `surcharge` lowers the log odds of every step, and so changes the posterior.
         """
         own, steps = self.regions > 1, self.state.steps
-        state = self.state
-        if surcharge:
-            state = replace(state, steps=replace(steps, log_odds=steps.log_odds - surcharge))
+        state = self._with(surcharge) if surcharge else self.state
         local = own * min(self.regions, 16 + self.regions // 8)
         if self.additive.plain:
             followed = SHARED_JUMPS, own * min(OWN_JUMPS, self.regions)
