@@ -7,6 +7,7 @@ profile    where the time of such a fit goes (needs --data)
 growth     more rows, regions and lags: time, memory, convergence and the size of the saved fit
 large      a portfolio of 100,000 and of a million rows, beside mgcv's bam (needs --portfolio)
 maps       eight maps, beside mgcv with a curve for each region (needs --maps)
+rows       a pass over the rows, against only reading them
 samples    effective samples a second
 workers    two Ray workers against one
 compiling  the kernel, against the released code
@@ -26,13 +27,14 @@ from benchmark_maps import maps
 from benchmark_peer import workloads
 from benchmark_profile import profile
 from benchmark_release import compiling, release
+from benchmark_rows import rows
 from commands import Failed
 from common import Rows, parser_for, show
 
 # Each part yields its header, then its rows.
 PARTS: dict[str, Callable[..., Rows]] = {
     part.__name__: part
-    for part in (release, profile, growth, large, maps, samples, workers, compiling, waits, workloads)
+    for part in (release, profile, growth, large, maps, rows, samples, workers, compiling, waits, workloads)
 }
 NEEDS = {"release": "data", "profile": "data", "large": "portfolio", "maps": "maps"}
 
@@ -66,8 +68,8 @@ def main() -> None:
         parser.error(f"{options.authors} is not an executable")
     for part in options.parts or [part for part in PARTS if part not in lacking]:
         try:
-            rows = PARTS[part](options)
-            show(part, map(str, next(rows)), rows)
+            table = PARTS[part](options)
+            show(part, map(str, next(table)), table)
         except Failed as error:
             raise SystemExit(f"A command of the part {part} failed:\n{error}") from None
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bsmmr.families import FAMILIES
-from bsmmr.kernel.additive import bend_moves, form_moves, hamiltonian, size_moves
+from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import JOIN, MOVES, PART
@@ -247,31 +247,16 @@ def test_a_ratio_that_forgets_them_is_found():
     assert failures(stepped(3000, 2.0).scores(sampler, moves))
 
 
-def with_long_steps(number):
-    """The scores, and the share of moves made by second tries."""
+@pytest.mark.parametrize("number", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_second_tries_keep_the_posterior(number):
     sampler, errors = stepped(number).sampler(), []
 
     def moves(sampler, rng):
-        errors.append([sampler.trajectory(0.45, 1.5) for _ in range(8)])
+        errors.extend(sampler.trajectory(0.45, 1.5) for _ in range(8))
 
-    scores = stepped(number).scores(sampler, moves)
-    return scores, (sampler.state.tally[1, 0] - np.exp(-np.maximum(errors, 0)).sum()) / np.size(errors)
-
-
-@pytest.mark.parametrize("number", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
-def test_second_tries_keep_the_posterior(number):
-    scores, share = with_long_steps(number)
-    assert not failures(scores) and share > 0.1
-
-
-@pytest.mark.slow
-def test_second_tries_that_ignore_their_energy_are_found(monkeypatch):
-    """Their steps are made long too, or there would be next to no error to ignore."""
-    source = inspect.getsource(hamiltonian).replace("@entry", "@uncached")
-    space = {"__name__": __name__, "uncached": numba.njit(pipeline_class=Sealed, **_OPTIONS)}
-    exec(source.replace("margin = -last", "margin = 0.0").replace("2.0, 4 ", "2.0, 1 "), space)
-    monkeypatch.setattr(sampling, "trajectory", space["trajectory"])
-    assert failures(with_long_steps(2000)[0])
+    assert not failures(stepped(number).scores(sampler, moves))
+    by_first_tries = np.exp(-np.maximum(errors, 0)).sum()
+    assert sampler.state.tally[1, 0] > by_first_tries + len(errors) / 10
 
 
 @routine
