@@ -1,4 +1,4 @@
-"""Tells a compilation, which takes a minute, from loading its result, which takes a second."""
+"""Tells a compilation, which takes many seconds, from loading its result, which takes a second."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

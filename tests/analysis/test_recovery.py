@@ -1,4 +1,4 @@
-"""Thresholds and inclusion over many simulated problems. With `-s` it prints the table in docs/results.md.
+"""Thresholds and inclusion over many simulated problems. With `-s` it prints a table.
 
 Each problem has a region with one planted jump and a smooth neighbour, with 800 rows each.
 """
