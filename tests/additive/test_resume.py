@@ -8,7 +8,7 @@ import pytest
 from bsmmr.sampling.additive import arrays
 from tests.additive.problems import problem
 
-DRAWS, BURN = 6, 44
+DRAWS, BURN = 12, 44
 CASES = {
     "every term": {"rows": 150, "pairs": [(0, 1)], "context": True, "omega": 0.5},
     "a large map": {"family": "negative-binomial", "regions": 90, "rows": 270, "omega": 0.5},

@@ -7,9 +7,10 @@ from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
 from bsmmr.kernel.additive.state import State
-from bsmmr.kernel.additive.vectors import fill, total
+from bsmmr.kernel.additive.vectors import add, fill, total
 from bsmmr.kernel.constants import COVARIATE, OWNER, POSITION
 from bsmmr.kernel.jit import loop, routine
+from bsmmr.kernel.special import exp, log
 from bsmmr.kernel.variates import uniform
 
 WINDOW = 16  # bins on each side of a place
@@ -22,7 +23,7 @@ def weigh_places(state: State, step: np.ndarray, slope: np.ndarray) -> float:
 
     `slope` is the likelihood's without the step. Returns the log of the mean of exp(gain).
     """
-    score, information, density = state.bins[0], state.bins[1], state.bins[2]
+    score, information, density, variance = state.bins[0], state.bins[1], state.bins[2], state.bins[3]
     (low, high), bins = prior.reach(state.steps, int(step[OWNER])), len(density)
     position = (state.steps.moved if high - low > 1 else state.steps.position)[int(step[COVARIATE])]
     fill(score, 0.0)
@@ -31,16 +32,15 @@ def weigh_places(state: State, step: np.ndarray, slope: np.ndarray) -> float:
         at = uint64(min(max(position[i] * bins, 0.0), bins - 1))
         score[at] += slope[i]
         information[at] += state.information[i]
-    for middle in range(bins):
-        contrast, variance = 0.0, 1e-12
-        for near in range(max(0, middle - WINDOW), min(bins, middle + WINDOW)):
-            weight = np.sign(near - middle) - (near - middle) / WINDOW
-            contrast += weight * score[near]
-            variance += weight * weight * information[near]
-        gain = 0.5 * max(contrast, 0.0) ** 2 / variance
-        density[middle] = math.exp(
-            gain if gain < 10.0 else min(10.0 + 10.0 * math.log(gain / 10.0), MOST_GAIN)
-        )
+    fill(density, 0.0)  # first the contrasts
+    fill(variance, 1e-12)
+    for away in range(-WINDOW, WINDOW):
+        weight, first, end = np.sign(away) - away / WINDOW, max(0, -away), min(bins, bins - away)
+        add(density[first:end], weight, score[first + away :])
+        add(variance[first:end], weight * weight, information[first + away :])
+    for middle in range(uint64(bins)):
+        gain = 0.5 * max(density[middle], 0.0) ** 2 / variance[middle]
+        density[middle] = exp(min(gain, 10.0 + 10.0 * log(max(1.0, gain / 10.0)), MOST_GAIN))
     whole = total(density)
     for middle in range(bins):
         density[middle] = EVEN_SHARE + (1.0 - EVEN_SHARE) * bins * density[middle] / whole

@@ -15,7 +15,7 @@ from bsmmr.kernel.constants import BIRTH, DEATH, ORDER, OWNER, RESIZE, SHARED, S
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.variates import normal, pick, uniform
 
-LEAST_CHANCE = 0.03
+LEAST_CHANCE = 0.003
 
 
 @loop

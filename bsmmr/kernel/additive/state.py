@@ -23,7 +23,7 @@ class State(Record):
     rng: np.ndarray
     tally: np.ndarray  # (2, moves) proposed and accepted
     capped: np.ndarray  # (1,) births that a cap refused
-    bins: np.ndarray  # (3, any) over the unit scale
+    bins: np.ndarray  # (4, any) over the unit scale
     spare: np.ndarray  # (STEP_WIDTH,)
 
 

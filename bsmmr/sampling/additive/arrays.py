@@ -21,7 +21,9 @@ from bsmmr.sampling.additive.cells import Cells
 from bsmmr.sampling.additive.design import linear_of
 from bsmmr.sampling.additive.series import arms_of, turns_of
 
-OFFSET_SD, OFFSET_SHAPE = 0.1, 0.5  # the chi prior of their scale, which often lets a step have one place
+# The chi prior of their scale, which often lets a step have one place. Were it wider, a shared step could
+# pass for a separate step in every region, at the price of one.
+OFFSET_SD, OFFSET_SHAPE = 0.05, 0.5
 OFFSET_TETHER = 0.2  # they do not sum to zero, so only this tells their mean from the step's place
 STEP_ODDS = 1 / 3  # of one more step
 ORDER_PRIOR = (0.6, 0.3, 0.07, 0.03)

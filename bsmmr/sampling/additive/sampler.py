@@ -39,7 +39,9 @@ ANCHORS = 3
 MOST_DOUBLE_STEPS = 50
 MOST_SIZES = 12  # of steps, in one trajectory
 BINS = 256  # in which places for a step are weighed
-SHARED_JUMPS, OWN_JUMPS = 3, 2  # births or deaths in a cycle that the smooth terms follow
+# Births or deaths in a cycle that the smooth terms follow. On a larger map it takes more to meet the region
+# that wants a step, and more of the others are given up at a glance.
+SHARED_JUMPS, OWN_JUMPS = 3, (2, 96)
 OFFSET_WALKS, BEND_WALKS = 6, 2  # of each in a cycle
 BEND_ODDS = 0.15  # that a slot holds a bend
 
@@ -93,7 +95,7 @@ class Sampler:
             rng=np.zeros(4, np.uint64),
             tally=np.zeros((2, len(MOVES)), np.int64),
             capped=np.zeros(1, np.int64),
-            bins=np.zeros((3, BINS)),
+            bins=np.zeros((4, BINS)),
             spare=np.zeros(STEP_WIDTH),
         )
         self.bends, self.offsets = terms.curves.bends, arrays.offsets_of(additive, prior)
@@ -221,7 +223,7 @@ class Sampler:
             state = replace(state, steps=replace(steps, log_odds=steps.log_odds - surcharge))
         local = own * min(self.regions, 16 + self.regions // 8)
         if self.additive.plain:
-            followed = SHARED_JUMPS, own * min(OWN_JUMPS, self.regions)
+            followed = SHARED_JUMPS, own * int(np.clip(self.regions**2 // 8, *OWN_JUMPS))
             stepped, births = steps.number[0] > 0, state.tally[1, BIRTH]
             change_sizes(state, self.target, self.compensation, *followed, local)
             change_forms(state, self.offsets.values, own, subsets)
