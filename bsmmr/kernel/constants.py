@@ -35,6 +35,6 @@ MOVES: tuple[str, ...] = (
     "subset",
     "owner",
 )
-MOVES += ("offset", "rescale", "bend", "straighten", "bend walk", "part", "join")
+MOVES += ("offset", "rescale", "bend", "straighten", "bend walk", "part", "join", "slide")
 GRADIENT, BIRTH, DEATH, RESIZE, SPLIT, MERGE, WALK, CORNER, SUBSET, REOWN = range(10)
-OFFSET, RESCALE, BEND, STRAIGHTEN, BEND_WALK, PART, JOIN = range(10, len(MOVES))
+OFFSET, RESCALE, BEND, STRAIGHTEN, BEND_WALK, PART, JOIN, SLIDE = range(10, len(MOVES))

@@ -36,7 +36,7 @@ STEP_MOVES = {
     followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
     forms: ("split", "merge", "walk", "corner", "subset", "owner", "part", "join"),
-    offsets: ("offset", "rescale"),
+    offsets: ("offset", "rescale", "slide"),
     bends: ("bend", "straighten", "bend walk"),
 }
 

@@ -10,8 +10,20 @@ from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
 from bsmmr.kernel.additive.state import State, accepts, log_likelihood
-from bsmmr.kernel.additive.vectors import add, copy
-from bsmmr.kernel.constants import COVARIATE, OFFSET, ORDER, OWNER, RESCALE, SHARED, SIZE, TAIL
+from bsmmr.kernel.additive.vectors import add, copy, total
+from bsmmr.kernel.constants import (
+    CORNERS,
+    COVARIATE,
+    OFFSET,
+    ORDER,
+    OWNER,
+    POSITION,
+    RESCALE,
+    SHARED,
+    SIZE,
+    SLIDE,
+    TAIL,
+)
 from bsmmr.kernel.jit import entry, loop, routine
 from bsmmr.kernel.records import Record
 from bsmmr.kernel.variates import normal, uniform
@@ -149,6 +161,51 @@ def _rescale(state: State, offsets: Offsets, j: int, together: bool, used: bool)
             place(state.steps, j, k, field[k])
 
 
+@routine
+def _put_steps(state: State, j: int, sign: float) -> bool:
+    """Add or take out the shared steps in a covariate, at the trial point. False if one has too few rows."""
+    steps, allowed = state.steps, True
+    for s in range(steps.number[0]):
+        if _has(steps.rows[s], j):
+            allowed &= prior.centred(steps, steps.rows[s])
+            prior.add_shape(steps, SHARED, sign * steps.rows[s, SIZE], state.now.factor, state.trial.h)
+    return allowed
+
+
+@routine
+def _exchange(steps: prior.Steps, offsets: Offsets, j: int, by: float) -> bool:
+    """The shared steps' edges take over this much from every offset. False if one leaves the scale."""
+    inside = True
+    for s in range(steps.number[0]):
+        step, order = steps.rows[s], int(steps.rows[s, ORDER])
+        for at in range(order * int(step[CORNERS]) * _has(step, j)):
+            if step[COVARIATE + at % order] == j:
+                step[POSITION + at] += by
+                inside &= 0.0 < step[POSITION + at] < 1.0
+    for k in range(len(offsets.tether)):
+        offsets.values[j, k] -= by
+        place(steps, j, k, offsets.values[j, k])
+    return inside
+
+
+@routine
+def _slide(state: State, offsets: Offsets, j: int) -> None:
+    """The rows pin only the sum of an edge and an offset, so on a large map neither could move alone."""
+    width = math.exp(offsets.values[j, len(offsets.tether)]) / math.sqrt(total(offsets.tether))
+    by = 2.0 * width * normal(state.rng)
+    before = log_likelihood(state, SHARED, state.now) + _log_prior(offsets, j)
+    copy(state.trial.h, state.now.h)
+    _put_steps(state, j, -1.0)
+    allowed = _exchange(state.steps, offsets, j, by)
+    allowed &= _put_steps(state, j, 1.0)
+    after = log_likelihood(state, SHARED, state.trial) + _log_prior(offsets, j) if allowed else -math.inf
+    if accepts(state, SLIDE, after - before):
+        copy(state.now.h, state.trial.h)
+    else:
+        _exchange(state.steps, offsets, j, -by)
+        _put_steps(state, j, 1.0)  # for the means that the steps keep
+
+
 @entry
 def change_offsets(state: State, offsets: Offsets, turns: int) -> None:
     """A field that no step uses gets one turn. Leaves only h up to date."""
@@ -162,3 +219,5 @@ def change_offsets(state: State, offsets: Offsets, turns: int) -> None:
         for _ in range(turns // 2 if used else 1):
             _rescale(state, offsets, j, False, used)
             _rescale(state, offsets, j, True, used)
+        if used:
+            _slide(state, offsets, j)

@@ -141,6 +141,8 @@ def change_sizes(
     for turn in range(followed + 2 * local):
         owner = SHARED if turn < shared else pick(rng, len(state.now.factor))
         move = RESIZE if turn >= followed + local else BIRTH if uniform(rng) < 0.5 else DEATH
+        if steps.rows_in[owner, 0] > steps.rows_in[owner, 1]:  # too few rows for any step
+            continue
         mine = prior.count(steps, owner)[0]
         if move == BIRTH and has_room(state, owner, mine):
             s = steps.number[0]
