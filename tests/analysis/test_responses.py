@@ -76,9 +76,11 @@ def test_hidden_counts_give_the_fit_of_the_whole_table_with_wider_bands():
     frame["n"] //= 5
     frame["y"] = np.random.default_rng(0).binomial(frame["y"], 0.2)
     hidden = frame.assign(y=frame["y"].astype(str).mask(frame["y"] < 10, "Suppressed"))
+    # The bands differ by about 12%, which the ends of a 99% band resolve only with thousands of draws.
+    long = bsmmr.SamplerSettings(iterations=400_000, burn_in=20_000, chains=1, thin=100)
     fits = (
-        fit_of(frame, "poisson", sampler=BRIEF),
-        fit_of(hidden, "poisson", interval_code="Suppressed=0-9", sampler=BRIEF),
+        fit_of(frame, "poisson", sampler=long),
+        fit_of(hidden, "poisson", interval_code="Suppressed=0-9", sampler=long),
     )
     whole, partial = (fit.total(frame, interval=0.99).iloc[0] for fit in fits)
     assert partial["lower"] < whole["total"] < partial["upper"]

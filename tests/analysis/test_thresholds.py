@@ -65,7 +65,8 @@ def test_a_logarithm_of_a_skewed_covariate_is_no_threshold_but_a_jump_on_it_is()
     }
     frame = simulate(responses, 1, 800)
     frame["dose"] = np.exp(8 * (frame["dose"] - 1000) / 30_000)
-    table = thresholds(sample(dataset_of(frame)))
+    # Some chains keep the jump as a shared step, with a trace of it in `smooth`, so two are too few.
+    table = thresholds(sample(dataset_of(frame), chains=16))
     assert table["region"].tolist() == ["jumpy"]
     assert table["dose"].item() == pytest.approx(np.exp(4), rel=0.1)
 

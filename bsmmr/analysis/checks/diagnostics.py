@@ -97,7 +97,7 @@ def acceptance(posterior: Posterior) -> pd.DataFrame:
     draws = posterior.draws
     table = pd.DataFrame(
         {
-            "move": list(posterior.moves),
+            "move": list(posterior.moves[: draws.proposed.shape[1]]),  # an older fit lacks the later ones
             "proposed": draws.proposed.sum(axis=0),
             "accepted": draws.accepted.sum(axis=0),
         }

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bsmmr.inputs.dataset import Dataset
-from bsmmr.kernel.constants import MOVES
 from bsmmr.model.layout import Layout
 from bsmmr.model.settings import ModelSettings
 
@@ -52,11 +51,8 @@ def upgraded(dataset: Dataset, model: ModelSettings, arrays: dict[str, np.ndarra
     pairs, draws = arrays["pairs"], len(arrays["x"])
     if pairs.shape[2:] != (2,) or (pairs != pairs[:1]).any():
         raise ValueError("the arrays of the draws do not fit together")
-    later_moves = ((0, 0), (0, len(MOVES) - arrays["proposed"].shape[1]))
     return arrays | {
         "layout": np.array([_layout(dataset, model, pairs[0]).to_json()] * len(pairs)),
         "bends": np.zeros((draws, dataset.x.shape[1], 0, 2)),
         "offsets": np.zeros((draws, 0, len(dataset.graph.labels) + 1), np.float32),
-        "proposed": np.pad(arrays["proposed"], later_moves),
-        "accepted": np.pad(arrays["accepted"], later_moves),
     }
