@@ -11,6 +11,7 @@ import numpy as np
 from bsmmr.kernel.additive.bend_moves import change_bends
 from bsmmr.kernel.additive.form_moves import change_forms
 from bsmmr.kernel.additive.offsets import change_offsets
+from bsmmr.kernel.additive.owner_moves import change_owner
 from bsmmr.kernel.additive.size_moves import change_sizes
 from bsmmr.sampling.additive.cells import merge
 from bsmmr.sampling.additive.sampler import seeded
@@ -41,7 +42,12 @@ def local_sizes(sampler, rng, move=change_sizes):
 
 def forms(sampler, rng, move=change_forms):
     for _ in range(10):
-        move(sampler.state, sampler.offsets.values, True, 2)
+        move(sampler.state, True, 2)
+
+
+def owners(sampler, rng, move=change_owner):
+    for _ in range(30 * (len(sampler.steps) > 0)):
+        move(sampler.state, sampler.target, sampler.compensation, sampler.offsets.values)
 
 
 def offsets(sampler, rng, move=change_offsets):

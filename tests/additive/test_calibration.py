@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bsmmr.families import FAMILIES
-from bsmmr.kernel.additive import bend_moves, form_moves, size_moves
+from bsmmr.kernel.additive import bend_moves, form_moves, owner_moves, size_moves
 from bsmmr.kernel.additive import offsets as offset_moves
 from bsmmr.kernel.additive.state import accepts
 from bsmmr.kernel.constants import JOIN, MOVES, PART
@@ -25,6 +25,7 @@ from tests.additive.calibration import (
     forms,
     local_sizes,
     offsets,
+    owners,
     trajectories,
 )
 from tests.additive.compare import failures, paired_scores
@@ -35,7 +36,8 @@ STEP_MOVES = {
     trajectories: ("gradient",),
     followed_sizes: ("birth", "death"),
     local_sizes: ("birth", "death", "resize"),
-    forms: ("split", "merge", "walk", "corner", "subset", "owner", "part", "join"),
+    forms: ("split", "merge", "walk", "corner", "subset", "part", "join"),
+    owners: ("owner",),
     offsets: ("offset", "rescale", "slide"),
     bends: ("bend", "straighten", "bend walk"),
 }
@@ -289,6 +291,8 @@ def biased(module, name):
 def test_a_wrong_ratio_in_any_one_move_is_found(move):
     if move in STEP_MOVES[forms]:
         moves = functools.partial(forms, move=biased(form_moves, "change_forms"))
+    elif move in STEP_MOVES[owners]:
+        moves = functools.partial(owners, move=biased(owner_moves, "change_owner"))
     elif move in STEP_MOVES[offsets]:
         moves = functools.partial(offsets, move=biased(offset_moves, "change_offsets"))
     elif move in STEP_MOVES[bends]:

@@ -5,6 +5,7 @@ from scipy.special import expit
 from bsmmr.analysis.findings.inclusion import inclusion
 from bsmmr.analysis.findings.thresholds import thresholds
 from bsmmr.errors import InputError
+from bsmmr.kernel.constants import OWNER, SHARED, SIZE
 from tests.analysis.simulated import PRESETS, UNITS, dataset_of, in_units, noisy, sample, simulate
 
 
@@ -58,17 +59,26 @@ def test_a_jump_in_counts_is_given_on_the_link_scale(preset):
     assert_only_threshold(thresholds(posterior), (0.5, 0.4), 1)
 
 
-def test_a_logarithm_of_a_skewed_covariate_is_no_threshold_but_a_jump_on_it_is():
+def skewed_doses():
     responses = {
         "jumpy": noisy(lambda unit: unit[:, 0] + past(unit, 0.5), 0.15),
         "smooth": noisy(lambda unit: 2 * unit[:, 0], 0.15),
     }
     frame = simulate(responses, 1, 800)
     frame["dose"] = np.exp(8 * (frame["dose"] - 1000) / 30_000)
-    # Some chains keep the jump as a shared step, with a trace of it in `smooth`, so two are too few.
-    table = thresholds(sample(dataset_of(frame), chains=16))
+    return dataset_of(frame)
+
+
+def test_a_logarithm_of_a_skewed_covariate_is_no_threshold_but_a_jump_on_it_is():
+    table = thresholds(sample(skewed_doses()))
     assert table["region"].tolist() == ["jumpy"]
     assert table["dose"].item() == pytest.approx(np.exp(4), rel=0.1)
+
+
+def test_no_chain_keeps_one_regions_jump_as_a_shared_step():
+    """The other region's curve can hide a trace of it, which a change of owner must then take back."""
+    steps = sample(skewed_doses(), chains=32).draws.steps
+    assert np.mean(steps[steps[:, SIZE] > 0.5, OWNER] == SHARED) < 0.05
 
 
 def test_on_whole_numbers_the_first_value_past_the_jump_is_listed():

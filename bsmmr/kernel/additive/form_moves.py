@@ -1,11 +1,11 @@
-"""Moves that change where steps are raised, or whose they are, with the smooth terms held still."""
+"""Moves that change where steps are raised, with the smooth terms held still."""
 
 import math
 
 import numpy as np
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood
+from bsmmr.kernel.additive.state import State, accepts, has_room, log_likelihood, put
 from bsmmr.kernel.additive.vectors import copy
 from bsmmr.kernel.constants import (
     CORNER,
@@ -19,7 +19,6 @@ from bsmmr.kernel.constants import (
     OWNER,
     PART,
     POSITION,
-    REOWN,
     SHARED,
     SIZE,
     SPLIT,
@@ -31,15 +30,7 @@ from bsmmr.kernel.variates import between, normal, pick, uniform
 
 SHORTEST_WALK, LONGEST_WALK = 0.001, 0.3
 TURNS = (4, 16)  # of a step in one covariate, and in more
-JOINS, OWNERS = 3, 3  # tries to join or part for each to split or merge; tries to change an owner
-
-
-@routine
-def _put(state: State, step: np.ndarray, size: float, h: np.ndarray) -> bool:
-    """Returns whether the step has enough rows on each side."""
-    allowed = prior.centred(state.steps, step)
-    prior.add_shape(state.steps, int(step[OWNER]), size, state.now.factor, h)
-    return allowed
+JOINS = 3  # tries to join or part for each to split or merge
 
 
 @routine
@@ -125,7 +116,7 @@ def _add_or_drop_covariate(steps: prior.Steps, step: np.ndarray, rng: np.ndarray
 def _reshape(state: State, step: np.ndarray, turns: int, subset: bool) -> None:
     steps, owner, without = state.steps, int(step[OWNER]), state.now.h
     value = log_likelihood(state, owner, state.now) - prior.discrepancy(steps, owner)
-    _put(state, step, -step[SIZE], without)
+    put(state, step, -step[SIZE], without)
     for _ in range(turns):
         copy(state.spare, step)
         if subset:
@@ -137,13 +128,13 @@ def _reshape(state: State, step: np.ndarray, turns: int, subset: bool) -> None:
         proposed = -math.inf
         if log_prior_and_proposal > -math.inf:
             _copy_cells(state, owner, state.trial.h, without)
-            if _put(state, step, step[SIZE], state.trial.h):
+            if put(state, step, step[SIZE], state.trial.h):
                 proposed = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
         if accepts(state, move, proposed - value + log_prior_and_proposal):
             value = proposed
         else:
             copy(step, state.spare)
-    _put(state, step, step[SIZE], without)
+    put(state, step, step[SIZE], without)
 
 
 @routine
@@ -166,8 +157,8 @@ def _split_or_merge(state: State, owner: int) -> None:
     passed = part if splitting else -part
     keeper[SIZE], other[SIZE] = kept - passed, given + passed
     _copy_cells(state, owner, state.trial.h, state.now.h)
-    _put(state, keeper, -passed, state.trial.h)
-    allowed = _put(state, other, passed, state.trial.h)
+    put(state, keeper, -passed, state.trial.h)
+    allowed = put(state, other, passed, state.trial.h)
     after = (
         log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner) if allowed else -math.inf
     )
@@ -227,7 +218,7 @@ def _part_or_join(state: State, owner: int) -> None:
         return
     before = log_likelihood(state, owner, state.now) - prior.discrepancy(steps, owner)
     _copy_cells(state, owner, state.trial.h, state.now.h)
-    _put(state, kept, -kept[SIZE], state.trial.h)
+    put(state, kept, -kept[SIZE], state.trial.h)
     copy(old, kept)
     given, allowed = other[SIZE], True
     if parting:
@@ -236,17 +227,17 @@ def _part_or_join(state: State, owner: int) -> None:
         other[COVARIATE], other[POSITION] = old[COVARIATE + 1], old[POSITION + 1]
         other[SIZE] = 2.0 * old[SIZE] - kept[SIZE]
         steps.number[0] += 1
-        allowed = _put(state, other, other[SIZE], state.trial.h)
+        allowed = put(state, other, other[SIZE], state.trial.h)
         log_ratio = _log_parting(steps, old, kept, other, mine, kind)
     else:
-        _put(state, other, -given, state.trial.h)
+        put(state, other, -given, state.trial.h)
         place = int(other[COVARIATE] > old[COVARIATE])
         kept[COVARIATE + 1], kept[POSITION + 1] = old[COVARIATE], old[POSITION]
         kept[COVARIATE + place], kept[POSITION + place] = other[COVARIATE], other[POSITION]
         kept[ORDER], kept[EITHER], kept[SIZE] = 2, pick(rng, 2), 0.5 * (old[SIZE] + given)
         log_ratio = -_log_parting(steps, kept, old, other, mine - 1, kind - 1)
         other[SIZE] = 0.0
-    allowed &= _put(state, kept, kept[SIZE], state.trial.h)
+    allowed &= put(state, kept, kept[SIZE], state.trial.h)
     after = log_likelihood(state, owner, state.trial) - prior.discrepancy(steps, owner)
     if accepts(state, PART if parting else JOIN, after - before + log_ratio if allowed else -math.inf):
         _copy_cells(state, owner, state.now.h, state.trial.h)
@@ -257,54 +248,8 @@ def _part_or_join(state: State, owner: int) -> None:
         prior.remove(steps, s)
 
 
-@routine
-def _displace(step: np.ndarray, offsets: np.ndarray, region: int, sign: float) -> bool:
-    """By a region's offsets. Returns whether all of its corners are still on the scale."""
-    order, inside = int(step[ORDER]), True
-    for at in range(order * int(step[CORNERS]) * (len(offsets) > 0)):
-        step[POSITION + at] += sign * offsets[int(step[COVARIATE + at % order]), region]
-        inside &= 0.0 < step[POSITION + at] < 1.0
-    return inside
-
-
-@routine
-def _change_owner(state: State, step: np.ndarray, offsets: np.ndarray) -> None:
-    """A shared step becomes a random region's own, with its size and place there, or the reverse."""
-    steps, old, size, regions = state.steps, int(step[OWNER]), step[SIZE], len(state.now.factor)
-    region = pick(state.rng, regions) if old == SHARED else old
-    new, stretch = (
-        (region, state.now.factor[region]) if old == SHARED else (SHARED, 1 / state.now.factor[region])
-    )
-    mine, kind = prior.count(steps, new)
-    if mine >= state.cap[min(new + 1, 1)]:
-        return
-    log_prior_change = (
-        prior.log_arrival(steps, step, new, kind)
-        - prior.log_arrival(steps, step, old, prior.count(steps, old)[1] - 1)
-        + prior.log_size_prior(steps, size * stretch)
-        - prior.log_size_prior(steps, size)
-    )
-    log_proposal_ratio = math.log(stretch) + math.log(regions) * (1 if old == SHARED else -1)
-    before = log_likelihood(state, SHARED, state.now) - prior.discrepancy(steps, region)
-    copy(state.trial.h, state.now.h)
-    _put(state, step, -size, state.trial.h)
-    copy(state.spare, step)
-    step[OWNER], step[SIZE] = new, size * stretch
-    allowed = _displace(step, offsets, region, 1.0 if old == SHARED else -1.0)
-    allowed &= _put(state, step, step[SIZE], state.trial.h)
-    after = (
-        log_likelihood(state, SHARED, state.trial) - prior.discrepancy(steps, region)
-        if allowed
-        else -math.inf
-    )
-    if accepts(state, REOWN, after - before + log_prior_change + log_proposal_ratio):
-        copy(state.now.h, state.trial.h)
-    else:
-        copy(step, state.spare)
-
-
 @entry
-def change_forms(state: State, offsets: np.ndarray, own: bool, subsets: int) -> None:
+def change_forms(state: State, own: bool, subsets: int) -> None:
     """Moves for steps picked at random, as many times as there are steps. Leaves only h up to date."""
     steps, rng, regions = state.steps, state.rng, len(state.now.factor)
     number = steps.number[0]
@@ -313,8 +258,6 @@ def change_forms(state: State, offsets: np.ndarray, own: bool, subsets: int) -> 
         for subset in range(1 + (len(steps.order_share) > 1)):
             turns = subsets if subset else TURNS[0] if step[ORDER] == 1 else TURNS[1]
             _reshape(state, step, turns, subset > 0)
-    for _ in range(OWNERS * (own and number > 0)):
-        _change_owner(state, steps.rows[pick(rng, number)], offsets)
     for turn in range(1 + own * min(regions, 4)):
         owner = pick(rng, regions) if turn else SHARED
         _split_or_merge(state, owner)

@@ -9,15 +9,13 @@ import numpy as np
 from numpy import uint64
 
 from bsmmr.kernel.additive import steps as prior
-from bsmmr.kernel.additive.state import State, accepts, log_likelihood
+from bsmmr.kernel.additive.state import State, accepts, log_likelihood, put
 from bsmmr.kernel.additive.vectors import add, copy, total
 from bsmmr.kernel.constants import (
-    CORNERS,
     COVARIATE,
     OFFSET,
     ORDER,
     OWNER,
-    POSITION,
     RESCALE,
     SHARED,
     SIZE,
@@ -167,8 +165,7 @@ def _put_steps(state: State, j: int, sign: float) -> bool:
     steps, allowed = state.steps, True
     for s in range(steps.number[0]):
         if _has(steps.rows[s], j):
-            allowed &= prior.centred(steps, steps.rows[s])
-            prior.add_shape(steps, SHARED, sign * steps.rows[s, SIZE], state.now.factor, state.trial.h)
+            allowed &= put(state, steps.rows[s], sign * steps.rows[s, SIZE], state.trial.h)
     return allowed
 
 
@@ -177,11 +174,8 @@ def _exchange(steps: prior.Steps, offsets: Offsets, j: int, by: float) -> bool:
     """The shared steps' edges take over this much from every offset. False if one leaves the scale."""
     inside = True
     for s in range(steps.number[0]):
-        step, order = steps.rows[s], int(steps.rows[s, ORDER])
-        for at in range(order * int(step[CORNERS]) * _has(step, j)):
-            if step[COVARIATE + at % order] == j:
-                step[POSITION + at] += by
-                inside &= 0.0 < step[POSITION + at] < 1.0
+        if _has(steps.rows[s], j):
+            inside &= prior.displace(steps.rows[s], j, by)
     for k in range(len(offsets.tether)):
         offsets.values[j, k] -= by
         place(steps, j, k, offsets.values[j, k])
@@ -203,12 +197,11 @@ def _slide(state: State, offsets: Offsets, j: int) -> None:
         copy(state.now.h, state.trial.h)
     else:
         _exchange(state.steps, offsets, j, -by)
-        _put_steps(state, j, 1.0)  # for the means that the steps keep
 
 
 @entry
 def change_offsets(state: State, offsets: Offsets, turns: int) -> None:
-    """A field that no step uses gets one turn. Leaves only h up to date."""
+    """A field that no step uses gets one turn. Leaves only h up to date, not the steps' means."""
     steps = state.steps
     for j in range(len(offsets.values)):
         used = False

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from bsmmr.kernel.additive.steps import Steps, reach
+from bsmmr.kernel.additive.steps import Steps, add_shape, centred, reach
 from bsmmr.kernel.additive.target import Likelihood, Point
+from bsmmr.kernel.constants import OWNER
 from bsmmr.kernel.families.interface import call_cells
 from bsmmr.kernel.jit import routine
 from bsmmr.kernel.records import Record
@@ -33,6 +34,14 @@ def log_likelihood(state: State, owner: int, point: Point) -> float:
     family, (low, high) = state.likelihood, reach(state.steps, owner)
     theta, unused = state.now.q[family.at :], state.trial.gradient[family.at :]
     return call_cells(family.cells, family.observed, low, high, point.h, theta, point.slope, unused)
+
+
+@routine
+def put(state: State, step: np.ndarray, size: float, h: np.ndarray) -> bool:
+    """Add a step of this size to h. Returns whether it has enough rows on each side."""
+    allowed = centred(state.steps, step)
+    add_shape(state.steps, int(step[OWNER]), size, state.now.factor, h)
+    return allowed
 
 
 @routine

@@ -123,6 +123,17 @@ def add_up(steps: Steps, sums: np.ndarray) -> None:
 
 
 @routine
+def displace(step: np.ndarray, covariate: int, by: float) -> bool:
+    """Move a step's corners along a covariate. Returns whether they are all still on the scale."""
+    order, inside = int(step[ORDER]), True
+    for at in range(order * int(step[CORNERS])):
+        if step[COVARIATE + at % order] == covariate:
+            step[POSITION + at] += by
+            inside &= 0.0 < step[POSITION + at] < 1.0
+    return inside
+
+
+@routine
 def count(steps: Steps, owner: int) -> tuple[int, int]:
     """How many steps the owner has, and how many there are of its kind: shared, or regions' own."""
     mine = kind = 0

@@ -15,6 +15,7 @@ from bsmmr.kernel.additive.form_moves import change_forms
 from bsmmr.kernel.additive.hamiltonian import stir, trajectory
 from bsmmr.kernel.additive.metric import Metric
 from bsmmr.kernel.additive.offsets import change_offsets, place_all
+from bsmmr.kernel.additive.owner_moves import change_owner
 from bsmmr.kernel.additive.prior import natural
 from bsmmr.kernel.additive.quadratic import Quadratic
 from bsmmr.kernel.additive.size_moves import change_sizes
@@ -226,11 +227,14 @@ class Sampler:
             followed = SHARED_JUMPS, own * int(np.clip(self.regions**2 // 8, *OWN_JUMPS))
             stepped, births = steps.number[0] > 0, state.tally[1, BIRTH]
             change_sizes(state, self.target, self.compensation, *followed, local)
-            change_forms(state, self.offsets.values, own, subsets)
+            change_forms(state, own, subsets)
             change_offsets(self.state, self.offsets, OFFSET_WALKS)
             add_up(steps, self.target.terms.steps)
             if stepped or state.tally[1, BIRTH] > births:
                 from_rows(self.target, self.now, False)
+            # Last, so that a shared step that one region wanted is met before the curves settle around it.
+            if own and steps.number[0]:
+                change_owner(state, self.target, self.compensation, self.offsets.values)
         if bends and not self._guide:
             self._bend(self.state, self.target)
 
