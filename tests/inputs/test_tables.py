@@ -152,6 +152,18 @@ def test_another_column_settles_the_mark_and_says_so(write):
     assert "thousands" in dataset.notices[0]
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_so_it_does_where_it_makes_the_mark_decimal_and_both_ways_out_work(write, mark):
+    text, columns = f"x;y\n1{mark}234;1{mark}5\n2;2\n", Columns("y", None, ("x",))
+    dataset = prepare(write(text), None, columns)
+    assert dataset.x[:, 0].tolist() == [1.234, 2]
+    assert "line 2" in dataset.notices[0] and "thousands" in dataset.notices[0]
+    told = prepare(write(text), None, columns, read=ReadOptions(decimal=mark))
+    assert told.x[:, 0].tolist() == [1.234, 2] and not told.notices
+    mended = prepare(write(text.replace(f"{mark}234", "234")), None, columns)
+    assert mended.x[:, 0].tolist() == [2, 1234] and not mended.notices
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [

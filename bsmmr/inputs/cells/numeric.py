@@ -168,7 +168,14 @@ def _decimal_mark(table: Table, name: str, cells: Cells, seen: set[str], fitted:
         return "."
     in_doubt = cells.custom == "either" and not has_commas and seen == {"."}
     if len(seen) == 1 and (has_commas or table.separator != ",") and not in_doubt:
-        return next(iter(seen))
+        (mark,) = seen
+        if mark in example:
+            table.notices.append(
+                f"{table.place(cells.rows[first])}: {name} is {shown(example)}; {mark!r} was read as the "
+                "decimal mark, as in other columns. If it groups thousands here, remove it from this column; "
+                f"if not, --decimal {mark!r} ends this notice."
+            )
+        return mark
     if table.separator == ";" and "," in example and not seen:
         table.notices.append(
             f"{table.name}: the comma in {name} ({shown(example)}) was read as a decimal mark. "
