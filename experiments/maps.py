@@ -56,6 +56,17 @@ def simulate(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return train.assign(y=y.round(4)), rows(100)
 
 
+def fitted(name: str, train: pd.DataFrame) -> Fit:
+    family = "poisson" if name == "heat_counts" else "gaussian"
+    names = [column for column in train if column.startswith("x")]
+    model = Model(response="y", region="region", increasing=names, family=family)
+    return model.fit(train, [tuple(pair) for pair in LABELS[LINKS]], executor="serial", progress=False)
+
+
+def true_edges(table: pd.DataFrame) -> np.ndarray:
+    return EDGE[np.searchsorted(LABELS, table["region"].to_numpy(str))]
+
+
 def findings(name: str, fit: Fit) -> tuple[str, str, str]:
     """How many thresholds, bends and borders are listed, and how many of those are right."""
     jumps, bends = fit.thresholds(), fit.bends()
@@ -64,7 +75,7 @@ def findings(name: str, fit: Fit) -> tuple[str, str, str]:
         (jumps, jumps["x1"], name == "drifting_jump"),
         (bends, bends["at"].where(bends["covariate"] == "x1"), name in ("drifting_hinge", "heat_counts")),
     ):
-        near = np.abs(at - EDGE[np.searchsorted(LABELS, table["region"].to_numpy(str))]) <= NEAR
+        near = np.abs(at - true_edges(table)) <= NEAR
         found.append(f"{table['region'][near].nunique()} of {len(table)}" if planted else str(len(table)))
     borders = fit.borders()
     side = pd.Series(SIDES.get(name, np.zeros(len(REGIONS), bool)), LABELS)
@@ -77,14 +88,10 @@ def maps(wanted: Sequence[str], seed: int) -> Rows:
     ratios = []
     for name in selected(MAPS, wanted):
         train, truth = simulate(name, seed)
-        counts, names = name == "heat_counts", [column for column in train if column.startswith("x")]
-        model = Model(
-            response="y", region="region", increasing=names, family="poisson" if counts else "gaussian"
-        )
         began = time.process_time()
-        fit = model.fit(train, [tuple(pair) for pair in LABELS[LINKS]], executor="serial", progress=False)
+        fit = fitted(name, train)
         seconds, draws = time.process_time() - began, fit.draws(truth)
-        draws = np.log(draws) if counts else draws
+        draws = np.log(draws) if name == "heat_counts" else draws
         lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
         error = float(np.abs(draws.mean(axis=0) - truth["y"]).mean())
         ratios.append(error / MAPS[name][1] if seed == 1 else np.nan)

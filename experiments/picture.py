@@ -6,11 +6,11 @@ python experiments/picture.py docs/images/thresholds.png
 import numpy as np
 import pandas as pd
 from common import parser_for
-from maps import EDGE, LABELS, LINKS, simulate
+from maps import fitted, simulate, true_edges
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from bsmmr import Fit, Model
+from bsmmr import Fit
 
 
 def draw(fit: Fit, found: pd.DataFrame) -> Figure:
@@ -35,12 +35,9 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("file", help="to write, such as thresholds.png")
     file = parser.parse_args().file
-    model = Model(response="y", region="region", increasing=["x1", "x2"])
-    fit = model.fit(
-        simulate("drifting_jump", 1)[0], [tuple(pair) for pair in LABELS[LINKS]], executor="serial"
-    )
+    fit = fitted("drifting_jump", simulate("drifting_jump", 1)[0])
     found = fit.thresholds()
-    found["truth"] = EDGE[np.searchsorted(LABELS, found["region"].to_numpy(str))]
+    found["truth"] = true_edges(found)
     draw(fit, found.sort_values("truth")).savefig(file, dpi=110)
     covered = found["truth"].between(found["x1_lower"], found["x1_upper"]).sum()
     print(f"{len(found)} thresholds are listed, and the bands of {covered} hold the truth.")
