@@ -8,8 +8,11 @@ import pytest
 
 import bsmmr
 from bsmmr.families import FAMILIES
+from bsmmr.inputs.dataset import Columns
+from bsmmr.inputs.prepare import prepare
+from bsmmr.model.scaling import fit_scaling
 from bsmmr.model.terms.base import Rows
-from tests.additive.problems import problem
+from tests.additive.problems import Problem, problem
 from tests.additive.test_density import CASES, visited
 from tests.analysis.planted import HARD, SHORT, covered, fit_of
 
@@ -115,3 +118,17 @@ def test_every_chain_finds_a_slanted_jump():
     sampler = bsmmr.SamplerSettings(iterations=4000, burn_in=40_000, chains=4, thin=200)
     draws = fit_of(frame, increasing=names(2), sampler=sampler).draws(frame)
     assert np.sqrt(np.mean((draws - frame["truth"].to_numpy()) ** 2, axis=1)).max() < 0.06
+
+
+def test_a_scale_that_falls_a_long_way_in_burn_in_is_not_left_at_zero():
+    """Two thousand days have no shocks, so the scale of these starts many standard errors too high."""
+    frame = table(6000, 1, lambda x, region: x[0], regions="abc").assign(day=np.arange(6000) // 3)
+    frame["y"] = np.random.default_rng(0).poisson(40 * np.exp(frame["truth"]))
+    columns = Columns("y", "region", increasing=("x0",), family="poisson", time="day")
+    dataset, model = prepare(frame, [("a", "b"), ("b", "c")], columns), bsmmr.ModelSettings()
+    case = Problem(dataset, fit_scaling(dataset, model), model, 0.0, (), 0.0, {})
+    shocks = case.additive.parameters.scale_names.index("shocks in day")
+    for seed in range(3):
+        chain = case.chain(40, 100, seed=seed)
+        chain.run()
+        assert 0.001 < np.exp(chain.draws().others[:, shocks]).max() < 0.05

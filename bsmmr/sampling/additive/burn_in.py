@@ -34,6 +34,7 @@ STIFF = 0.025  # of their starting values, at which the scales of later terms ar
 MISFIT = 3.0  # Pearson's statistic for each cell, to which the likelihood of counts is first tempered
 WARMING = 1.1  # a rise of that power which earns a new metric at once
 MOST_ERROR = 3.0  # in a log ratio; a stand-in that errs by more is dropped until the next metric
+SUNK = 1e-7  # of a scale's standard deviation; the posterior all but never goes lower
 SUBSETS = 40  # tries to add a covariate to a step, which must find its corner before a pair takes its place
 
 
@@ -76,10 +77,23 @@ class BurnIn:
             climb(sampler)
         time = min(time, math.pi / 2) if held else time
         self.step.learn(sampler.trajectory(math.exp(self.step.trial), time, stage > Stage.STEPS))
+        self._catch_scales()
         if sampler.stand_in and not abs(sampler.stand_in.error) < MOST_ERROR:
             sampler.stand_in = None
         self._jump(cycle, stage)
         self.recent.append(sampler.here())
+
+    def _catch_scales(self) -> None:
+        """A scale that starts far too high falls so fast that it sinks deep into its soft wall at zero.
+
+        Its gradient is only rounding there, and a metric made from that would hold it down for good.
+        """
+        sampler = self.sampler
+        log_scales = sampler.now.q[sampler.scales]
+        sd = sampler.metric.sd[: len(log_scales)]
+        if (sunk := np.exp(log_scales) < SUNK * sd).any():
+            log_scales[sunk], sampler.state.velocity[sampler.scales][sunk] = np.log(sd[sunk]), 0.0
+            sampler.refresh()
 
     def _jump(self, cycle: int, stage: Stage) -> None:
         sampler, held = self.sampler, stage < Stage.TUNING
