@@ -30,7 +30,6 @@ from tests.additive.calibration import (
 )
 from tests.additive.compare import failures, paired_scores
 from tests.additive.problems import problem, states_of, with_arms
-from tests.families.marks import EVERY_FAMILY
 
 STEP_MOVES = {
     trajectories: ("gradient",),
@@ -77,8 +76,13 @@ def test_each_kind_of_move_alone(moves, number):
     assert min(accepted[move] for move in STEP_MOVES[moves]) > number / 4
 
 
-@pytest.mark.parametrize("number", [300, pytest.param(1200, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("family", EVERY_FAMILY)
+@pytest.mark.parametrize(
+    ("family", "number"),
+    [
+        *((name, 300) for name in ("gaussian", "negative-binomial", "gamma")),
+        *(pytest.param(name, 1200, marks=pytest.mark.slow) for name in FAMILIES),
+    ],
+)
 def test_whole_cycles_with_every_term(family, number):
     case = problem(family, pairs=[(0, 1)], context=True, omega=1.0, eta=3.0, max_points=3)
     replicates = Replicates(case, number)
@@ -198,6 +202,7 @@ def lighter_tails(sampler):
     sampler.target = replace(sampler.target, prior=replace(prior, power=1.2 * prior.power))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "moves"),
     [

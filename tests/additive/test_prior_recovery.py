@@ -23,6 +23,7 @@ CASES = {
     "wary": lambda: uninformed(regions=1, rows=400, covariates=1, surcharge=0.6),
     "eta, cap and levels": lambda: uninformed(regions=2, rows=60, eta=4.0, max_points=1, levels=[0, 1]),
 }
+SLOW = ("no rows", "p, q and domain")
 
 
 @functools.cache
@@ -37,7 +38,9 @@ def scores(name, chain):
     return chain_scores(expected, statistics(case, states_of(chain)))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES]
+)
 def test_the_prior_is_recovered(name):
     longer = 1 + (name == "every term")  # for the rarest moves
     chain = reference(name)[0].chain(longer * DRAWS, 200)

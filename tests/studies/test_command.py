@@ -117,6 +117,7 @@ def test_mistakes_in_a_study_file_are_named(content, message, tmp_path):
         compose_study(["study=mine"], str(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_sweep_shares_one_ray_and_one_parent_run(tmp_path):
     hook = tmp_path / "hook"
     hook.mkdir()
@@ -179,6 +180,7 @@ def test_the_default_beats_the_average_in_each_kind_of_study(name, tmp_path):
     assert bsmmr.load(tmp_path / "fit").config["model"]["preset"] == "default"
 
 
+@pytest.mark.slow
 def test_the_paper_command_skips_finished_jobs_and_rebuilds_its_tables(paper, tmp_path, capsys):
     cheap = ["--out", str(tmp_path), "executor=serial", "omega=10", *SHORT]
     assert paper.main(["--only", "design=2 model.p=1 model.q=1", *cheap]) == 0
