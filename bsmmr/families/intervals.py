@@ -220,7 +220,9 @@ class Intervals:
             result *= exact_share(family, power, y, rate, size, weight, noise)
             rate, noise = self._at(at, h, theta)
             each = score_within(family, self._bounds, exact, rate, self._size, self._weight, noise)[1]
-        result[at] += observed.columns[-1, at] * rows.spread**2 * np.where(np.isfinite(each), each, exact)
+        # Of an interval that is all but sure, the differences leave nothing, though its slope is not quite 0.
+        each = np.where(np.isfinite(each), np.maximum(each, 1e-12 * exact), exact)
+        result[at] += observed.columns[-1, at] * rows.spread**2 * each
         return result
 
     def _at(self, cells: Array, h: Array, theta: Array) -> tuple[Array, Noise]:

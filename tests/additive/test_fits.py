@@ -132,3 +132,16 @@ def test_a_scale_that_falls_a_long_way_in_burn_in_is_not_left_at_zero():
         chain = case.chain(40, 100, seed=seed)
         chain.run()
         assert 0.001 < np.exp(chain.draws().others[:, shocks]).max() < 0.05
+
+
+def test_intervals_that_the_fit_is_sure_of_do_not_pass_for_misfit():
+    """Their slopes and curvatures are mere rounding. Burn-in tempers counts by the ratio of the two."""
+    frame = table(400, 1, lambda x, region: 3 + 3 * x[0])
+    counts = pd.Series(np.random.default_rng(0).poisson(np.exp(frame["truth"])))
+    frame["y"] = counts.astype(str).mask(counts >= 100, ">=100")
+    columns = Columns("y", "region", increasing=("x0",), family="poisson")
+    dataset, model = prepare(frame, [("a", "b")], columns), bsmmr.ModelSettings()
+    chain = Problem(dataset, fit_scaling(dataset, model), model, 0.0, (), 0.0, {}).chain(1, 50)
+    while not chain.done:
+        chain.advance(0.0)
+        assert chain.sampler.power > 0.01
