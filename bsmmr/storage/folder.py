@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from bsmmr.errors import InputError
 from bsmmr.storage import earlier, store
@@ -26,6 +25,7 @@ from bsmmr.storage.files import (
     writing,
 )
 from bsmmr.storage.journal import Journal
+from bsmmr.storage.locks import locked
 from bsmmr.storage.secrets import redact
 from bsmmr.storage.versions import version
 
@@ -108,21 +108,10 @@ def open_folder(path: str | os.PathLike, job: Mapping[str, Any]) -> Iterator[Fol
     folder = Path(path).expanduser()
     progress = folder / store.PROGRESS
     _refuse_foreign(folder)
-    lock = FileLock(progress / _LOCK)
-    with writing(folder):
-        progress.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"{folder} is in use by another bsmmr process. Wait for it to end, or choose another --out."
-            ) from None
-    try:
+    with locked(folder, Path(store.PROGRESS, _LOCK)):
         key, resumed, kept = _claim(folder, redact(plain(job)))
         with closing(Journal(progress / _JOURNAL)) as journal:
             yield Folder(folder.absolute(), key, resumed, journal, kept)
-    finally:
-        lock.release()
 
 
 def _refuse_foreign(folder: Path) -> None:

@@ -4,12 +4,12 @@ import hashlib
 import json
 import re
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from bsmmr.errors import InputError
 from bsmmr.storage.earlier import comparable
@@ -58,23 +58,6 @@ def claim(folder: Path) -> str:
             return read_json(folder / MARK)["key"]
         write_json(folder / MARK, {"key": (key := uuid.uuid4().hex)})
     return key
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / LOCK)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"{folder} is in use by another bsmmr process. Wait for it to end, or choose another --out."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class JobFolders:

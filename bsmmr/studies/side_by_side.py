@@ -17,8 +17,9 @@ from bsmmr.execution.executors import Executor, OutOfTime, SerialExecutor
 from bsmmr.execution.ray.code import LostTask
 from bsmmr.notices import held_notices
 from bsmmr.storage.files import PARTIAL, atomic, writing
+from bsmmr.storage.locks import locked
 from bsmmr.storage.store import MANIFEST
-from bsmmr.studies.folders import LOCK, RECORD, locked
+from bsmmr.studies.folders import LOCK, RECORD
 from bsmmr.studies.replicate import Case, Replicate
 from bsmmr.studies.run import FITS, OUTPUTS, Attempt, Outcome
 
@@ -43,7 +44,7 @@ def run_side_by_side(jobs: Mapping[Path, Replicate], executor: Executor) -> Iter
             while waiting and len(locks) < 3 * executor.workers:  # so that none waits for the driver
                 folder = waiting.popleft()
                 locks[folder] = stack.enter_context(ExitStack())
-                locks[folder].enter_context(locked(folder))
+                locks[folder].enter_context(locked(folder, LOCK))
                 submit(folder)
 
         fill()

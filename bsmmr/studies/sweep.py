@@ -15,7 +15,8 @@ from bsmmr.inputs.files.writing import write_csv
 from bsmmr.recording import log_evaluation, log_summary
 from bsmmr.storage import store
 from bsmmr.storage.files import read_json, writing
-from bsmmr.studies.folders import FIGURE, REPLICATES, SUMMARY, JobFolders, locked
+from bsmmr.storage.locks import locked
+from bsmmr.studies.folders import FIGURE, LOCK, REPLICATES, SUMMARY, JobFolders
 from bsmmr.studies.replicate import Replicate
 from bsmmr.studies.run import OUTPUTS, SCORES, TRACEBACKS, Attempt, Outcome
 from bsmmr.studies.session import Session, Sweep
@@ -37,7 +38,7 @@ def run_alone(replicate: Replicate, out: Path, executor: Executor, tracker: Trac
     """One job on all cores, with its progress shown and its run kept up as that of any fit."""
     _say(f"{replicate.name} ({replicate.planned.title})")
     _tell_notices([replicate])
-    with locked(out):
+    with locked(out, LOCK):
         attempt = Attempt(replicate, replicate.case(), executor, out, progress=True)
         changed = attempt.earlier.code is not None and not attempt.repeats
         with (
@@ -57,7 +58,7 @@ def run_alone(replicate: Replicate, out: Path, executor: Executor, tracker: Trac
 
 def run_in_turn(replicate: Replicate, out: Path, executor: Executor) -> bool:
     """One job of a sweep on all cores. Returns whether there was anything to do."""
-    with locked(out):
+    with locked(out, LOCK):
         attempt = Attempt(replicate, replicate.case(), executor, out, progress=True)
         if not attempt.repeats:
             _say(replicate.name)
