@@ -120,13 +120,17 @@ def test_every_chain_finds_a_slanted_jump():
     assert np.sqrt(np.mean((draws - frame["truth"].to_numpy()) ** 2, axis=1)).max() < 0.06
 
 
+def counted(frame, links, **roles):
+    dataset = prepare(frame, links, Columns("y", "region", increasing=("x0",), family="poisson", **roles))
+    model = bsmmr.ModelSettings()
+    return Problem(dataset, fit_scaling(dataset, model), model, 0.0, (), 0.0, {})
+
+
 def test_a_scale_that_falls_a_long_way_in_burn_in_is_not_left_at_zero():
     """Two thousand days have no shocks, so the scale of these starts many standard errors too high."""
     frame = table(6000, 1, lambda x, region: x[0], regions="abc").assign(day=np.arange(6000) // 3)
     frame["y"] = np.random.default_rng(0).poisson(40 * np.exp(frame["truth"]))
-    columns = Columns("y", "region", increasing=("x0",), family="poisson", time="day")
-    dataset, model = prepare(frame, [("a", "b"), ("b", "c")], columns), bsmmr.ModelSettings()
-    case = Problem(dataset, fit_scaling(dataset, model), model, 0.0, (), 0.0, {})
+    case = counted(frame, [("a", "b"), ("b", "c")], time="day")
     shocks = case.additive.parameters.scale_names.index("shocks in day")
     for seed in range(3):
         chain = case.chain(40, 100, seed=seed)
@@ -139,9 +143,7 @@ def test_intervals_that_the_fit_is_sure_of_do_not_pass_for_misfit():
     frame = table(400, 1, lambda x, region: 3 + 3 * x[0])
     counts = pd.Series(np.random.default_rng(0).poisson(np.exp(frame["truth"])))
     frame["y"] = counts.astype(str).mask(counts >= 100, ">=100")
-    columns = Columns("y", "region", increasing=("x0",), family="poisson")
-    dataset, model = prepare(frame, [("a", "b")], columns), bsmmr.ModelSettings()
-    chain = Problem(dataset, fit_scaling(dataset, model), model, 0.0, (), 0.0, {}).chain(1, 50)
+    chain = counted(frame, [("a", "b")]).chain(1, 50)
     while not chain.done:
         chain.advance(0.0)
         assert chain.sampler.power > 0.01
